@@ -9,8 +9,8 @@ run: install
 
 # The papers' Monte Carlo studies and our own, in a folder of their own.
 replicate: install
-	$(BIN)/snakemake --cores $(CORES) -d replication --configfile config/replication/*.yaml
-	$(BIN)/python config/replication/compare.py replication docs/replication.md
+	$(BIN)/snakemake --cores $(CORES) -d replication --configfile studies/*.yaml
+	$(BIN)/python studies/compare.py replication docs/replication.md
 
 # Needs Debian's r-cran-lavaan and r-cran-jsonlite, and an idle machine.
 bench: install .venv/semopy/installed

@@ -17,8 +17,8 @@ import numpy as np
 import yaml
 from threadpoolctl import threadpool_limits
 
-from rsem_core.pipeline.jobs.simulate_batch import build_experiment
-from rsem_core.pipeline.study import plan_study
+from rsem_core.pipeline.config.study import plan_study
+from rsem_core.pipeline.jobs.draws.simulate_batch import build_experiment
 
 ROOT = Path(__file__).parents[1]
 N = 500
@@ -47,7 +47,7 @@ cat((spent[["user.self"]] + spent[["sys.self"]]) / replications)
 
 
 def config(replications: int) -> dict:
-    finch = yaml.safe_load((ROOT / "config/replication/finch.yaml").read_text(encoding="utf-8"))
+    finch = yaml.safe_load((ROOT / "studies/finch.yaml").read_text(encoding="utf-8"))
     changes = {"n": [N], "replications": replications, "models": ["mediation_ml"]}
     return finch | {"simulations": {"timed": finch["simulations"]["finch_normal"] | changes}}
 

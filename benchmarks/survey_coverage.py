@@ -10,8 +10,8 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 import rsem_core as rsem
-from rsem_core.simulation.generators import random_stream
-from rsem_core.simulation.population import read_population, symmetric_root
+from rsem_core.simulation.generating.generators import random_stream
+from rsem_core.simulation.generating.population import read_population, symmetric_root
 
 POPULATION = read_population("""
     f =~ 1*x1 + 0.8*x2 + 0.7*x3

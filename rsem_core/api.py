@@ -11,8 +11,8 @@ from rsem_core.data.frame import sample_from_frame
 from rsem_core.data.sample import Design, Sample
 from rsem_core.errors import ConfigError, DataError
 from rsem_core.inference.conventions import CONVENTIONS, ConventionName
+from rsem_core.inference.estimates.influence import influence_table
 from rsem_core.inference.fit import Fit, fit_table
-from rsem_core.inference.influence import influence_table
 from rsem_core.inference.procedures import three_procedures
 from rsem_core.model.read import read_model
 from rsem_core.model.settings import ModelOptions

@@ -4,7 +4,7 @@ import sys
 import pytest
 
 import rsem_core as rsem
-from rsem_core.pipeline.schema import TABLES
+from rsem_core.pipeline.artifacts.schema import TABLES
 from tests.examples import ABILITIES, ROOT, TESTS, TWO_FACTOR, read
 
 

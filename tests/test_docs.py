@@ -13,8 +13,8 @@ import pytest
 import yaml
 
 import rsem_core as rsem
-from rsem_core.pipeline.schema import TABLES
-from rsem_core.pipeline.study import plan_study
+from rsem_core.pipeline.artifacts.schema import TABLES
+from rsem_core.pipeline.config.study import plan_study
 from tests.examples import ROOT, TWO_FACTOR, read, statistics
 from tests.studies import StudyFolder
 

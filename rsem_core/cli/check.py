@@ -12,10 +12,10 @@ from rsem_core.data.settings import DataSettings
 from rsem_core.data.wording import counted
 from rsem_core.errors import RsemError
 from rsem_core.model.read import read_hypothesis
-from rsem_core.pipeline.config import Config, DatasetSettings
-from rsem_core.pipeline.config_file import DEFAULT_CONFIG, read_config, read_sheet
-from rsem_core.pipeline.simulations import plan_simulation
-from rsem_core.pipeline.study import Source, plan_study
+from rsem_core.pipeline.config.files import DEFAULT_CONFIG, read_config, read_sheet
+from rsem_core.pipeline.config.keys import Config, DatasetSettings
+from rsem_core.pipeline.config.simulations import plan_simulation
+from rsem_core.pipeline.config.study import Source, plan_study
 from rsem_core.validation import validated
 
 

@@ -13,9 +13,9 @@ from rsem_core.data.sample import Sample
 from rsem_core.data.settings import DataSettings
 from rsem_core.errors import ConfigError, EstimationError
 from rsem_core.inference.fit import Fit, fit_table
-from rsem_core.model.eqs_sections import is_eqs
-from rsem_core.pipeline.config import Config, ModelSettings
-from rsem_core.pipeline.models import Model, expand_model
+from rsem_core.model.eqs.sections import is_eqs
+from rsem_core.pipeline.config.keys import Config, ModelSettings
+from rsem_core.pipeline.config.models import Model, expand_model
 from rsem_core.stage_one.estimate import estimate
 from rsem_core.stage_one.estimator import Estimator
 from rsem_core.validation import validated

@@ -7,16 +7,16 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from rsem_core.data.assemble import Columns, assemble
-from rsem_core.data.cells import Notation, label_cells, number_cells, require_numbers
-from rsem_core.data.codes import holds
-from rsem_core.data.design import lost_clusters
 from rsem_core.data.limits import check_variable_count
-from rsem_core.data.notation import read_numbers
-from rsem_core.data.readers.formats import open_table
+from rsem_core.data.preparing.assemble import Columns, assemble
+from rsem_core.data.preparing.codes import holds
+from rsem_core.data.preparing.design import lost_clusters
+from rsem_core.data.preparing.schema import validate
+from rsem_core.data.preparing.selection import Selection, role_names, select_columns
+from rsem_core.data.reading.cells import Notation, label_cells, number_cells, require_numbers
+from rsem_core.data.reading.formats import open_table
+from rsem_core.data.reading.notation import read_numbers
 from rsem_core.data.sample import Sample
-from rsem_core.data.schema import validate
-from rsem_core.data.selection import Selection, role_names, select_columns
 from rsem_core.data.settings import DataSettings
 from rsem_core.data.wording import counted, in_rows, quote, quoted
 from rsem_core.errors import DataError

@@ -9,13 +9,17 @@ import pandas as pd
 from rsem_core.errors import ConfigError, EstimationError
 from rsem_core.inference import summary
 from rsem_core.inference.conventions import CONVENTIONS, NOT_WITH_A_DESIGN, ConventionName
-from rsem_core.inference.effects import effect_table
-from rsem_core.inference.fit_tests import FitTest, fit_tests
-from rsem_core.inference.indices import fit_indices
-from rsem_core.inference.local_tests import WALD_COLUMNS, score_table, wald_test
-from rsem_core.inference.parameters import constraint_table, parameter_table, r_squared_table
-from rsem_core.inference.residuals import residual_table
+from rsem_core.inference.estimates.effects import effect_table
+from rsem_core.inference.estimates.parameters import (
+    constraint_table,
+    parameter_table,
+    r_squared_table,
+)
+from rsem_core.inference.estimates.residuals import residual_table
 from rsem_core.inference.sandwich import Sandwich
+from rsem_core.inference.testing.fit_tests import FitTest, fit_tests
+from rsem_core.inference.testing.indices import fit_indices
+from rsem_core.inference.testing.local_tests import WALD_COLUMNS, score_table, wald_test
 from rsem_core.model.read import read_hypothesis
 from rsem_core.model.table import ParameterTable
 from rsem_core.stage_one.moments import Moments

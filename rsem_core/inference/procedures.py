@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.special import chdtrc
 
 from rsem_core.inference.fit import Fit, refit
-from rsem_core.inference.fit_tests import SATURATED
+from rsem_core.inference.testing.fit_tests import SATURATED
 from rsem_core.stage_one.moments import Moments
 
 

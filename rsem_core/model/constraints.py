@@ -8,9 +8,9 @@ import numpy as np
 
 from rsem_core.errors import suggestion
 from rsem_core.model.expressions import Expression, parse_expression
+from rsem_core.model.lavaan.tokens import Statement, spelled
 from rsem_core.model.source import Source, Token
 from rsem_core.model.table import Constraint, Definition, ParameterTable
-from rsem_core.model.tokens import Statement, spelled
 
 _ROUNDING = 1e-12
 

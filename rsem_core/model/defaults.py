@@ -4,7 +4,7 @@ from collections import Counter
 from itertools import combinations, combinations_with_replacement
 
 from rsem_core.model.draft import Draft, Key, key_of
-from rsem_core.model.formulas import Formulas
+from rsem_core.model.lavaan.formulas import Formulas
 from rsem_core.model.settings import ModelOptions
 
 

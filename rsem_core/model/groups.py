@@ -2,10 +2,10 @@
 
 from rsem_core.errors import ModelError, suggestion
 from rsem_core.model.draft import Draft, Key, Row
-from rsem_core.model.formulas import FORMULA_OPERATORS, read_formulas
+from rsem_core.model.lavaan.formulas import FORMULA_OPERATORS, read_formulas
+from rsem_core.model.lavaan.tokens import read_statements
 from rsem_core.model.settings import ModelOptions
 from rsem_core.model.source import Source
-from rsem_core.model.tokens import read_statements
 
 
 def check_group_options(options: ModelOptions, n_groups: int, source: Source) -> None:

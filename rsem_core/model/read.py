@@ -5,14 +5,14 @@ from pathlib import Path
 
 from rsem_core.errors import ModelError
 from rsem_core.model.constraints import constant_values, read_constraint
-from rsem_core.model.eqs import read_eqs
-from rsem_core.model.eqs_sections import is_eqs
+from rsem_core.model.eqs.reader import read_eqs
+from rsem_core.model.eqs.sections import is_eqs
 from rsem_core.model.groups import check_group_options
-from rsem_core.model.lavaan import read_lavaan
+from rsem_core.model.lavaan.reader import read_lavaan
+from rsem_core.model.lavaan.tokens import read_statements
 from rsem_core.model.settings import ModelOptions
 from rsem_core.model.source import MAX_CHARACTERS, Source
 from rsem_core.model.table import Constraint, ParameterTable
-from rsem_core.model.tokens import read_statements
 
 _MAX_BYTES = 4 * MAX_CHARACTERS + 4
 _MARKS = (  # the mark of UTF-32 starts with that of UTF-16

@@ -11,7 +11,7 @@ from rsem_core.data.sample import Sample
 from rsem_core.errors import EstimationError, ModelError
 from rsem_core.inference.fit import Fit, fit_table, refit
 from rsem_core.model.table import ParameterTable
-from rsem_core.simulation.generators import random_stream
+from rsem_core.simulation.generating.generators import random_stream
 from rsem_core.simulation.quantities import Quantities
 from rsem_core.simulation.record import Record
 from rsem_core.simulation.resampling import Resampler

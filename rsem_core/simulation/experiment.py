@@ -8,13 +8,13 @@ import numpy as np
 
 from rsem_core.errors import EstimationError, ModelError
 from rsem_core.inference.conventions import ConventionName
-from rsem_core.inference.difference import compare
 from rsem_core.inference.fit import Fit, fit_table, refit
-from rsem_core.inference.local_tests import wald_test
 from rsem_core.inference.sandwich import standard_errors
+from rsem_core.inference.testing.difference import compare
+from rsem_core.inference.testing.local_tests import wald_test
 from rsem_core.model.table import Constraint, ParameterTable
-from rsem_core.simulation.generators import Generator, random_stream
-from rsem_core.simulation.population import Population
+from rsem_core.simulation.generating.generators import Generator, random_stream
+from rsem_core.simulation.generating.population import Population
 from rsem_core.simulation.quantities import Quantities
 from rsem_core.simulation.record import Record
 from rsem_core.simulation.signs import aligned

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from rsem_core.errors import EstimationError
-from rsem_core.inference.effects import indirect_effects, indirect_pairs
+from rsem_core.inference.estimates.effects import indirect_effects, indirect_pairs
+from rsem_core.inference.estimates.parameters import with_definitions
 from rsem_core.inference.fit import Fit, refit
-from rsem_core.inference.parameters import with_definitions
 from rsem_core.model.table import ParameterTable
 
 

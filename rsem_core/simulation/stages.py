@@ -3,7 +3,7 @@
 from collections.abc import Collection
 
 from rsem_core.data.sample import Sample
-from rsem_core.data.screening import screen
+from rsem_core.data.screening.checks import screen
 from rsem_core.errors import DataError, EstimationError
 from rsem_core.stage_one.estimate import estimate
 from rsem_core.stage_one.estimator import Estimator

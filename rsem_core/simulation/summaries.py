@@ -8,7 +8,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from rsem_core.inference.parameters import Z95
+from rsem_core.inference.estimates.parameters import Z95
 
 Summary = dict[str, np.ndarray]
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from rsem_core.inference.difference import EXACT, STATISTICS
+from rsem_core.inference.testing.difference import EXACT, STATISTICS
 from rsem_core.simulation.experiment import Analysis, Experiment
 from rsem_core.simulation.record import Record
 from rsem_core.simulation.summaries import summarise_estimates, summarise_tests

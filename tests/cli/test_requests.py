@@ -2,9 +2,9 @@
 
 from types import SimpleNamespace
 
-from rsem_core.pipeline.plan import Plan
-from rsem_core.pipeline.resources import Requests
-from rsem_core.pipeline.study import plan_study
+from rsem_core.pipeline.config.study import plan_study
+from rsem_core.pipeline.plan.analyses import Plan
+from rsem_core.pipeline.plan.resources import Requests
 
 
 def request(kind, variables, megabytes, attempt=1):

@@ -11,10 +11,10 @@ import pytest
 
 import rsem_core as rsem
 from rsem_core import storage
-from rsem_core.pipeline.fits import restore_fit
-from rsem_core.pipeline.parts import load_dataset, load_part, read_parts
-from rsem_core.pipeline.run import run_here
-from rsem_core.pipeline.schema import TABLES
+from rsem_core.pipeline.artifacts.fits import restore_fit
+from rsem_core.pipeline.artifacts.parts import load_dataset, load_part, read_parts
+from rsem_core.pipeline.artifacts.schema import TABLES
+from rsem_core.pipeline.running.run import run_here
 from rsem_core.simulation.record import Record
 from rsem_core.stage_one.estimate import estimate
 from rsem_core.stage_one.estimator import Estimator

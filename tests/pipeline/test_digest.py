@@ -2,7 +2,7 @@ import shutil
 
 import pytest
 
-from rsem_core.pipeline import digest
+from rsem_core.pipeline.plan import digest
 from tests.examples import ROOT
 
 STAGES = ["validate", "sort_patterns", "stage_one", "stage_two", "compare"]
@@ -11,14 +11,14 @@ STAGES = ["validate", "sort_patterns", "stage_one", "stage_two", "compare"]
 @pytest.mark.parametrize(
     ("edited", "first_rerun"),
     [
-        ("data/schema.py", "validate"),
+        ("data/preparing/schema.py", "validate"),
         ("storage.py", "validate"),
         ("stage_one/patterns.py", "sort_patterns"),
         ("stage_one/weights.py", "stage_one"),
         ("vech.py", "stage_one"),
         ("model/defaults.py", "stage_two"),
         ("inference/summary.py", "stage_two"),
-        ("inference/difference.py", "compare"),
+        ("inference/testing/difference.py", "compare"),
     ],
 )
 def test_an_edit_reaches_the_first_stage_that_uses_it(tmp_path, monkeypatch, edited, first_rerun):
@@ -26,7 +26,10 @@ def test_an_edit_reaches_the_first_stage_that_uses_it(tmp_path, monkeypatch, edi
     monkeypatch.setattr(digest, "_ROOT", tmp_path)
 
     def digests():
-        return [digest.SourceDigests().of(f"rsem_core.pipeline.jobs.{stage}") for stage in STAGES]
+        return [
+            digest.SourceDigests().of(f"rsem_core.pipeline.jobs.analysis.{stage}")
+            for stage in STAGES
+        ]
 
     before = digests()
     with (tmp_path / "rsem_core" / edited).open("a") as file:

@@ -4,9 +4,9 @@ from pathlib import Path
 
 import pytest
 
-from rsem_core.pipeline.recovery import release_stale_locks
+from rsem_core.pipeline.running.recovery import release_stale_locks
 
-RUN = "from rsem_core.pipeline.recovery import *; release_stale_locks(); print(flush=True); input()"
+RUN = "from rsem_core.pipeline.running.recovery import *; release_stale_locks(); print(flush=True); input()"
 
 
 @pytest.fixture

@@ -4,11 +4,11 @@ from pathlib import Path
 import pytest
 
 from rsem_core.errors import ConfigError, RsemError
-from rsem_core.pipeline.config import Config
-from rsem_core.pipeline.config_file import read_config
-from rsem_core.pipeline.paths import part_folders
-from rsem_core.pipeline.records import as_text
-from rsem_core.pipeline.study import plan_study
+from rsem_core.pipeline.artifacts.paths import part_folders
+from rsem_core.pipeline.artifacts.records import as_text
+from rsem_core.pipeline.config.files import read_config
+from rsem_core.pipeline.config.keys import Config
+from rsem_core.pipeline.config.study import plan_study
 from rsem_core.validation import _models_in
 from tests.examples import ABILITIES, ROOT
 

@@ -5,7 +5,7 @@ import signal
 import pytest
 
 from rsem_core.errors import ArtifactError, RsemError
-from rsem_core.pipeline.workers import Workers
+from rsem_core.pipeline.running.workers import Workers
 
 
 @pytest.fixture

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import rsem_core as rsem
-from rsem_core.report.comparable import comparison_bases
+from rsem_core.inference.estimates.comparable import comparison_bases
 
 MODEL = """
 f =~ visual + a*cubes + lozenges

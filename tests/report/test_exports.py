@@ -3,9 +3,9 @@ import zipfile
 import pandas as pd
 from openpyxl import load_workbook
 
-from rsem_core.pipeline.schema import TABLES
-from rsem_core.report.latex import escape
-from rsem_core.report.workbook import write_workbook
+from rsem_core.pipeline.artifacts.schema import TABLES
+from rsem_core.report.exports.latex import escape
+from rsem_core.report.exports.workbook import write_workbook
 
 
 def test_the_workbook_holds_every_table_with_text_as_text(study):

@@ -5,12 +5,12 @@ import numpy as np
 import pytest
 from scipy.stats import chi2
 
-from rsem_core.report.cases import Cases, oddest_value
 from rsem_core.report.figures.distances import distance_figure, quantile_points
 from rsem_core.report.figures.intervals import MARGIN, WIDTH, Interval, Scale
 from rsem_core.report.figures.path_layout import lay_out
 from rsem_core.report.figures.variables import box
 from rsem_core.report.numbers import number, p_value
+from rsem_core.report.tables.cases import Cases, oddest_value
 
 
 def cases(d2, n_observed):

@@ -1,8 +1,8 @@
 import pytest
 
-from rsem_core.report import advice
-from rsem_core.report.changes import estimates
-from rsem_core.report.findings import find
+from rsem_core.report.conclusions import advice
+from rsem_core.report.conclusions.changes import estimates
+from rsem_core.report.conclusions.findings import find
 
 
 def of_kind(findings, kind):

@@ -6,7 +6,7 @@ import subprocess
 
 import pytest
 
-from rsem_core.report.index import forests, index_page
+from rsem_core.report.pages.index import forests, index_page
 
 LINKS = {"workbook": "tables.xlsx", "tables": {}}
 # Loads each page in a frame as wide as a small laptop, and reports what a reader would see amiss.

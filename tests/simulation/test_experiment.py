@@ -4,9 +4,9 @@ import pytest
 
 import rsem_core as rsem
 from rsem_core.inference.fit import fit_table, refit
-from rsem_core.pipeline.jobs.simulate_batch import build_experiment
-from rsem_core.pipeline.study import plan_study
-from rsem_core.simulation.generators import random_stream
+from rsem_core.pipeline.config.study import plan_study
+from rsem_core.pipeline.jobs.draws.simulate_batch import build_experiment
+from rsem_core.simulation.generating.generators import random_stream
 from rsem_core.simulation.record import Record
 from rsem_core.simulation.signs import aligned
 from rsem_core.simulation.summaries import summarise_estimates, summarise_tests

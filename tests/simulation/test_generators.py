@@ -5,9 +5,9 @@ import pytest
 from scipy import stats
 
 from rsem_core.errors import ConfigError, ModelError
-from rsem_core.simulation.fleishman import coefficients
-from rsem_core.simulation.generators import Generator, random_stream
-from rsem_core.simulation.population import read_population
+from rsem_core.simulation.generating.fleishman import coefficients
+from rsem_core.simulation.generating.generators import Generator, random_stream
+from rsem_core.simulation.generating.population import read_population
 from rsem_core.simulation.settings import Sampling
 
 TEXT = "f =~ 1*a + 2*b + -1*c; f ~~ 1*f; a ~~ 1*a; b ~~ 4*b; c ~~ 0.5*c; a ~ 3*1"

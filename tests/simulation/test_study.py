@@ -9,10 +9,10 @@ import pytest
 import yaml
 
 from rsem_core.errors import RsemError
-from rsem_core.pipeline.batches import Batches, batch_paths
-from rsem_core.pipeline.config_file import read_config
-from rsem_core.pipeline.plan import Plan
-from rsem_core.pipeline.study import plan_study
+from rsem_core.pipeline.config.files import read_config
+from rsem_core.pipeline.config.study import plan_study
+from rsem_core.pipeline.plan.analyses import Plan
+from rsem_core.pipeline.plan.batches import Batches, batch_paths
 
 ROOT = Path(__file__).parents[2]
 POPULATION = "m ~ 0.5*x; y ~ 0.5*m; x ~~ 1*x; m ~~ 1*m; y ~~ 1*y"
@@ -68,7 +68,7 @@ def test_an_invariance_ladder_is_compared_step_by_step():
 
 
 def test_the_replication_configs_are_valid_and_can_be_merged():
-    files = [read_config(file) for file in ROOT.glob("config/replication/*.yaml")]
+    files = [read_config(file) for file in ROOT.glob("studies/*.yaml")]
     assert sum(len(plan_study(file).simulations) for file in files) == 17
     for key in ("simulations", "models"):
         names = [name for file in files for name in file[key]]

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import rsem_core as rsem
-from rsem_core.inference.parameters import standardise
+from rsem_core.inference.estimates.parameters import standardise
 from rsem_core.model.read import read_model
 from rsem_core.model.settings import ModelOptions
 from rsem_core.stage_two.discrepancy import DISCREPANCIES

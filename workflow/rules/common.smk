@@ -2,15 +2,16 @@ import os
 import sys
 
 from rsem_core.errors import RsemError
-from rsem_core.pipeline import batches as batching
-from rsem_core.pipeline import paths, recovery
-from rsem_core.pipeline.config_file import study_config
-from rsem_core.pipeline.plan import Plan
-from rsem_core.pipeline.resources import Requests
-from rsem_core.pipeline.run import run_here
-from rsem_core.pipeline.schema import TABLES
-from rsem_core.pipeline.study import plan_study
-from rsem_core.pipeline.workers import Workers
+from rsem_core.pipeline.plan import batches as batching
+from rsem_core.pipeline.artifacts import paths
+from rsem_core.pipeline.running import recovery
+from rsem_core.pipeline.config.files import study_config
+from rsem_core.pipeline.plan.analyses import Plan
+from rsem_core.pipeline.plan.resources import Requests
+from rsem_core.pipeline.running.run import run_here
+from rsem_core.pipeline.artifacts.schema import TABLES
+from rsem_core.pipeline.config.study import plan_study
+from rsem_core.pipeline.running.workers import Workers
 
 try:
     study = plan_study(*study_config(config, workflow.overwrite_configfiles))

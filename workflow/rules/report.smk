@@ -1,4 +1,4 @@
-from rsem_core.pipeline import report_plan
+from rsem_core.pipeline.plan import report_plan
 
 pages = report_plan.ReportPlan(plan)
 
@@ -33,7 +33,7 @@ rule sensitivity:
     resources:
         **requests.analysis,
     params:
-        plan.settings("sensitivity"),
+        plan.settings("reports.sensitivity"),
     run:
         run_job(input, output, params[0], log)
 
@@ -81,7 +81,7 @@ rule workbook:
     log:
         "logs/workbook.log",
     params:
-        plan.in_order("workbook", simulations=list(study.simulations)),
+        plan.in_order("reports.workbook", simulations=list(study.simulations)),
     run:
         run_job(input, output, params[0], log)
 
@@ -104,6 +104,6 @@ rule report_verdict:
     retries: 0
     localrule: True
     params:
-        plan.settings("verdict", results=paths.INDEX),
+        plan.settings("reports.verdict", results=paths.INDEX),
     run:
         run_here(input, output, params[0], log)

@@ -43,6 +43,6 @@ rule simulation_page:
     wildcard_constraints:
         simulation="[^/]+",
     params:
-        plan.settings("simulation_page"),
+        plan.settings("reports.simulation_page"),
     run:
         run_job(input, output, params[0], log)

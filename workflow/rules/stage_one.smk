@@ -26,7 +26,7 @@ rule diagnose:
     resources:
         **requests.analysis,
     params:
-        plan.settings("diagnose"),
+        plan.settings("analysis.diagnose"),
     run:
         run_job(input, output, params[0], log)
 

@@ -24,7 +24,7 @@ rule write_tables:
     log:
         "logs/write_tables.log",
     params:
-        plan.in_order("write_tables", simulations=list(study.simulations)),
+        plan.in_order("reports.write_tables", simulations=list(study.simulations)),
     run:
         run_job(input, output, params[0], log)
 
@@ -40,6 +40,6 @@ rule tables_verdict:
     retries: 0
     localrule: True
     params:
-        plan.settings("verdict", results="reports/tables"),
+        plan.settings("reports.verdict", results="reports/tables"),
     run:
         run_here(input, output, params[0], log)

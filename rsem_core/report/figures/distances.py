@@ -7,9 +7,9 @@ from markupsafe import Markup
 from matplotlib.ticker import MaxNLocator
 from scipy.special import chdtri
 
-from rsem_core.report.cases import Cases
 from rsem_core.report.figures.style import FONT_SIZE, GREY, INK, inline_image, new_axes, new_figure
 from rsem_core.report.numbers import percent
+from rsem_core.report.tables.cases import Cases
 from rsem_core.stage_one.estimator import Estimator
 
 ACROSS = 4

@@ -7,7 +7,6 @@ from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.ticker import MaxNLocator
 
 from rsem_core.data.sample import Sample
-from rsem_core.report.data_tables import CommonPatterns
 from rsem_core.report.figures.style import (
     FONT_SIZE,
     INK,
@@ -17,6 +16,7 @@ from rsem_core.report.figures.style import (
     new_figure,
     plain,
 )
+from rsem_core.report.tables.data_tables import CommonPatterns
 
 PER_FIGURE = 30  # variables, so that a figure fits a printed page
 MOST_POINTS = 40  # beyond one variable's whiskers

@@ -1,0 +1,86 @@
+"""R's .rds and .rda files, holding a data frame (a tibble or data.table too)."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import rdata
+
+from rsem_core.data.reading.choice import choose_sheet
+from rsem_core.data.reading.table import Table
+from rsem_core.data.settings import DataSettings
+from rsem_core.data.wording import quoted
+from rsem_core.errors import DataError
+
+
+@dataclass(frozen=True)
+class _Frame:
+    names: list[str]  # as in R, where they may repeat
+    columns: Mapping[str, Any]
+    length: int
+
+
+class _EveryClass(dict):
+    """Gives rdata one constructor for all classes; it would warn of each that it does not know."""
+
+    def get(self, key: object, default: object = None) -> Any:
+        return _construct
+
+
+def open_table(settings: DataSettings, expected: Collection[str]) -> Table:
+    parsed = rdata.parser.parse_file(
+        settings.path, extension=".rds" if settings.file_format == "RDS" else ".rda"
+    )
+    content = rdata.conversion.convert(
+        parsed,
+        _EveryClass(),
+        default_encoding=settings.encoding or parsed.extra.encoding or "utf-8",
+        force_default_encoding=settings.encoding is not None,
+    )
+    objects = content if settings.file_format == "RData" else {"": content}
+    frames = {str(name): value for name, value in objects.items() if isinstance(value, _Frame)}
+    if not frames:
+        raise DataError("It holds no data frame. In R, save `as.data.frame(x)`.")
+    if settings.sheet is None and len(frames) > 1:
+        raise DataError(f"It holds the data frames {quoted(frames)}. Choose one with `sheet`.")
+    chosen = next(iter(frames)) if settings.sheet is None else settings.sheet
+    frame = frames[choose_sheet(chosen, list(frames))]
+
+    def read(positions: Sequence[int], numeric: Collection[int]) -> list[pd.Series]:
+        return [_column(frame, frame.names[position]) for position in positions]
+
+    return Table(frame.names, read)
+
+
+def _construct(value: Any, attributes: Mapping[str, Any]) -> Any:
+    classes = list(attributes["class"])
+    if "data.frame" in classes:
+        rows = attributes["row.names"]  # NA and the count, when they are just 1 to n
+        length = abs(int(rows[1])) if np.ma.is_masked(rows) else len(rows)
+        return _Frame([str(name) for name in attributes.get("names", ())], value, length)
+    if "factor" in classes:
+        levels = np.array([None, *attributes["levels"]], dtype=object)
+        return levels[np.ma.filled(value, 0)]
+    if "integer64" in classes:  # integers stored in the bits of doubles
+        integers = np.ascontiguousarray(value).view(np.int64)
+        return np.ma.masked_equal(integers, np.iinfo(np.int64).min)
+    if "haven_labelled_spss" in classes:
+        absent = np.isin(value, attributes.get("na_values", []))
+        if "na_range" in attributes:
+            absent |= (attributes["na_range"][0] <= value) & (value <= attributes["na_range"][1])
+        return np.ma.masked_where(absent, value)
+    return value
+
+
+def _column(frame: _Frame, name: str) -> pd.Series:
+    values = frame.columns[name]
+    values = getattr(values, "values", values)  # a matrix with names arrives as an xarray
+    # A one-column matrix is what `scale()` leaves behind.
+    if not isinstance(values, np.ndarray) or values.size != frame.length:
+        return pd.Series(["a list or matrix"] * frame.length)
+    values = values.ravel()
+    if np.ma.is_masked(values):
+        return pd.Series(values.tolist(), dtype=object)
+    return pd.Series(np.asarray(values))

@@ -1,0 +1,1 @@
+"""What follows from the estimates, with standard errors."""

@@ -1,0 +1,152 @@
+"""The right side of a lavaan formula: terms such as `x`, `0.5*x`, `c(a, b)*x`, `start(1)*x`."""
+
+import math
+from typing import NamedTuple
+
+from rsem_core.model.arithmetic import FUNCTIONS
+from rsem_core.model.expressions import parse_expression
+from rsem_core.model.lavaan.tokens import spelled
+from rsem_core.model.source import Source, Token
+
+_REMEDIES = {
+    "lower": "Label the parameter and write a bound such as 'a > 0'.",
+    "upper": "Label the parameter and write a bound such as 'a < 1'.",
+}
+
+
+class Setting(NamedTuple):
+    aspect: str  # fixed, start, label or equal
+    value: float | str | None  # `fixed` is None for NA, which frees the parameter
+
+
+class Modifier(NamedTuple):
+    settings: tuple[Setting, ...]  # one for all groups, or one for each
+    position: int
+
+
+class Term(NamedTuple):
+    target: Token
+    modifiers: list[Modifier]
+
+
+def read_terms(tokens: list[Token], source: Source) -> list[Term]:
+    return [_term(part, source) for part, _ in _split(tokens, ("+",), source)]
+
+
+def _split(
+    tokens: list[Token], separators: tuple[str, ...], source: Source
+) -> list[tuple[list[Token], str]]:
+    """The parts between separators outside parentheses, each with the separator after it."""
+    parts: list[tuple[list[Token], str]] = []
+    part: list[Token] = []
+    opened: list[Token] = []
+    for token in tokens:
+        if opened or token.text not in separators:
+            part.append(token)
+            if token.text == "(":
+                opened.append(token)
+            elif token.text == ")":
+                if not opened:
+                    raise source.error(token.start, "this ')' closes nothing. Remove it.")
+                opened.pop()
+        elif part:
+            parts.append((part, token.text))
+            part = []
+        elif token.text != "+":  # a continued line often has '+' on both sides of the break
+            message = f"nothing stands before this '{token.text}'. Add what is missing."
+            raise source.error(token.start, message)
+    if opened:
+        raise source.error(opened[-1].start, "this '(' is not closed. Add ')'.")
+    if not part:
+        message = f"nothing follows this '{tokens[-1].text}'. Add what is missing, or remove it."
+        raise source.error(tokens[-1].start, message)
+    return [*parts, (part, "")]
+
+
+def _term(tokens: list[Token], source: Source) -> Term:
+    *before, (target, _) = _split(tokens, ("*", "?"), source)
+    if target[0].kind not in ("name", "number"):
+        message = f"'{target[0].text}' is not expected here. Write the name of a variable."
+        raise source.error(target[0].start, message)
+    if len(target) > 1:
+        raise source.error(target[1].start, _unexpected(target[0], target[1]))
+    modifiers = [_modifier(part, separator == "?", source) for part, separator in before]
+    fixing = [m for m in modifiers if m.settings[0].aspect == "fixed"]
+    if len(fixing) > 1:
+        message = "this is a second value in one term. Write one, or a product in parentheses."
+        raise source.error(fixing[1].position, message)
+    return Term(target[0], modifiers)
+
+
+def _unexpected(before: Token, token: Token) -> str:
+    if before.kind == "number" and token.kind == "name":
+        return (
+            f"'*' is missing between {before.text} and '{token.text}'. A name cannot start with "
+            "a digit: use 'rename' for such a column."
+        )
+    if token.text == "(":
+        return f"{before.text}() is not supported as a term. Write the name of a variable."
+    return (
+        f"'{token.text}' is not expected after '{before.text}'. Join terms with '+'. A name has "
+        "only letters, digits, '.' and '_': use 'rename' for other columns."
+    )
+
+
+def _modifier(tokens: list[Token], is_start: bool, source: Source) -> Modifier:
+    position = tokens[0].start
+    wrapper = "start" if is_start else _called(tokens)
+    if wrapper not in ("start", "label", "equal"):
+        wrapper = ""
+    elif not is_start:
+        tokens = _inside(tokens, source)
+    if _called(tokens) == "c":
+        tokens = _inside(tokens, source)
+    settings = [_setting(part, source) for part, _ in _split(tokens, (",",), source)]
+    if wrapper:
+        if any((setting.aspect == "fixed") != (wrapper == "start") for setting in settings):
+            wanted = "numbers" if wrapper == "start" else "names in quotation marks"
+            raise source.error(position, f"{wrapper}() takes {wanted}. Correct its arguments.")
+        settings = [Setting(wrapper, setting.value) for setting in settings]
+    elif len(settings) > 1 and tokens[0].start == position:
+        message = "these values are not in c(). Write c(a, b)* for groups, and decimals with '.'."
+        raise source.error(position, message)
+    return Modifier(tuple(settings), position)
+
+
+def _called(tokens: list[Token]) -> str:
+    """The function's name, if the tokens start with a call."""
+    is_call = len(tokens) > 1 and tokens[0].kind == "name" and tokens[1].text == "("
+    return tokens[0].text if is_call else ""
+
+
+def _inside(tokens: list[Token], source: Source) -> list[Token]:
+    if len(tokens) < 4 or tokens[-1].text != ")":
+        message = f"this is not of the form {tokens[0].text}(values)*variable. Correct it."
+        raise source.error(tokens[0].start, message)
+    return tokens[2:-1]
+
+
+def _setting(tokens: list[Token], source: Source) -> Setting:
+    first = tokens[0]
+    if len(tokens) == 1 and first.text == "NA":
+        return Setting("fixed", None)
+    if len(tokens) == 1 and first.kind in ("name", "string"):
+        label = first.text.strip("\"'")
+        if label in ("Inf", "NaN", "NULL", "TRUE", "FALSE") or label[:1] == "." == label[-1:]:
+            message = f"'{label}' is reserved and cannot be a label. Choose another."
+            raise source.error(first.start, message)
+        return Setting("label", label)
+    if (called := _called(tokens)) and called not in FUNCTIONS:
+        remedy = _REMEDIES.get(called, "Use a number, NA, a label, c(), start() or equal().")
+        raise source.error(first.start, f"the modifier {called}() is not supported here. {remedy}")
+    expression = parse_expression(tokens, source)
+    if expression.names:
+        raise source.error(
+            first.start,
+            f"'{spelled(tokens)}' is neither a number nor a label. Join terms with '+', and "
+            "write a relation between labels as a constraint with '=='.",
+        )
+    value = float(expression.evaluate({}))
+    if not math.isfinite(value):
+        raise source.error(first.start, f"'{spelled(tokens)}' is not a finite number. Correct it.")
+    return Setting("fixed", value)

@@ -1,0 +1,42 @@
+"""Fits as stored: the model, the estimates and the tables, or the reason that there are none."""
+
+from typing import Any
+
+import numpy as np
+
+from rsem_core.errors import ArtifactError
+from rsem_core.inference.fit import Fit
+from rsem_core.pipeline.config.models import Model
+from rsem_core.stage_one.moments import Moments
+from rsem_core.stage_two.discrepancy import DISCREPANCIES
+from rsem_core.stage_two.problem import Problem
+from rsem_core.stage_two.search import Solution
+
+
+def stored_solution(fit: Fit) -> dict[str, Any]:
+    solution = fit._solution
+    return {
+        "variables": fit.moments.names,
+        "values": solution.point.values.tolist(),
+        "held": solution.held.tolist(),
+        "faults": solution.faults,
+        "warnings": solution.warnings,
+    }
+
+
+def restore_fit(stored: dict[str, Any], moments: Moments) -> Fit:
+    """The `Fit` of a loaded fit artifact that has a solution, with no new search."""
+    model, kept = Model(**stored["model"]), stored["solution"]
+    table = model.table(len(moments.groups))
+    problem = Problem(table, moments.select(table.observed), DISCREPANCIES[model.method])
+    values = np.array(kept["values"])
+    point = (
+        problem.at(problem.coordinates(values)) if len(values) == len(table.parameters) else None
+    )
+    if point is None:
+        raise ArtifactError(
+            f"The stored fit of '{model.name}' is corrupt. Delete it and run again."
+        )
+    held = np.array(kept["held"], dtype=bool)
+    solution = Solution(problem, point, held, tuple(kept["faults"]), tuple(kept["warnings"]))
+    return Fit(solution, model.method, stored["convention"])

@@ -1,0 +1,44 @@
+"""Tabulate one stage one, write its transformed sample, and test both samples for normality."""
+
+import pyarrow as pa
+from pyarrow.csv import write_csv
+
+from rsem_core import storage
+from rsem_core.data.sample import Sample
+from rsem_core.errors import EstimationError
+from rsem_core.pipeline.artifacts.parts import load_dataset
+from rsem_core.pipeline.artifacts.records import as_text, columns_of, messages
+from rsem_core.pipeline.running.run import Job
+from rsem_core.stage_one.moments import Moments
+from rsem_core.stage_one.transformation import mardia_before_and_after, transform
+
+
+def run(job: Job) -> None:
+    sample = load_dataset(job.input.patterns).sample
+    tables, transformed = {}, pa.table({"row": pa.array([], pa.int64())})
+    try:
+        if sample is not None:
+            moments = Moments.load(job.input.moments)
+            after = transform(sample, moments)
+            transformed = _table(after)
+            own = [text for text in moments.warnings if text not in sample.warnings]
+            tables["moments"] = columns_of(moments.table)
+            tables["warnings"] = messages("warning", own)
+            tables["mardia"] = columns_of(mardia_before_and_after(sample, after))
+    except EstimationError as error:
+        tables["warnings"] = messages("failure", [str(error)])
+    with storage.replacing(job.output.transformed) as scratch:
+        write_csv(transformed, scratch)
+    storage.save_json(job.output.diagnostics, "diagnostics", {"tables": tables})
+
+
+def _table(sample: Sample) -> pa.Table:
+    columns = [("row", pa.array(sample.rows))]
+    if sample.ids is not None:
+        columns.append(("id", pa.array(map(as_text, sample.ids.astype(str).tolist()))))
+    if sample.groups != ("",):
+        columns.append(("group", pa.array(map(as_text, sample.groups)).take(sample.group)))
+    for name, values in zip(sample.names, sample.values.T, strict=True):
+        columns.append((as_text(name), pa.array(values, from_pandas=True)))  # NaN as empty
+    names, arrays = zip(*columns, strict=True)
+    return pa.table(list(arrays), names=list(names))

@@ -1,0 +1,63 @@
+"""Fit one model to one stage one."""
+
+from typing import Any
+
+import pandas as pd
+
+from rsem_core import storage
+from rsem_core.errors import EstimationError, ModelError
+from rsem_core.inference.fit import Fit, fit_table
+from rsem_core.inference.procedures import three_procedures
+from rsem_core.pipeline.artifacts.fits import stored_solution
+from rsem_core.pipeline.artifacts.parts import load_dataset
+from rsem_core.pipeline.artifacts.records import Columns, Level, columns_of, messages, one_row
+from rsem_core.pipeline.config.models import Model
+from rsem_core.pipeline.running.run import Job
+from rsem_core.stage_one.moments import Moments
+from rsem_core.stage_one.transformation import transformed_moments
+
+FIT_TABLES = (
+    *("parameters", "tests", "indices", "r_squared", "constraints"),
+    *("effects", "residuals", "score_tests"),
+)
+
+
+def run(job: Job) -> list[str]:
+    model, convention = Model(**job.settings["model"]), job.settings["convention"]
+    content: dict[str, Any] = {"model": model.model_dump(), "convention": convention}
+    status: dict[str, Any] = {"converged": False, "admissible": False, "method": model.method}
+    tables: dict[str, Columns] = {}
+    moments = None
+    try:
+        moments = Moments.load(job.input.moments, job.settings["variables"])
+        status["n"] = int(moments.sizes.sum())
+        fit = fit_table(model.table(len(moments.groups)), moments, model.method, convention)
+        frames = {name: getattr(fit, name) for name in FIT_TABLES}
+        frames["wald_tests"] = fit.wald(*model.wald)
+    except (EstimationError, ModelError) as error:
+        status["message"] = str(error)
+        if moments is not None:  # a failed stage one is reported once, not for each model
+            level: Level = "error" if isinstance(error, ModelError) else "failure"
+            tables["warnings"] = messages(level, [str(error)])
+    else:
+        if moments.complete and model.method == "ml":
+            frames |= _procedures(fit, job.input.patterns)
+        tables = {name: columns_of(frame) for name, frame in frames.items()}
+        tables["warnings"] = messages("warning", fit.warnings)
+        status |= {"converged": True, "admissible": fit.admissible, "df": fit.df}
+        status["message"] = " ".join(fit.warnings)
+        content["solution"] = stored_solution(fit)
+    content["tables"] = {"status": one_row(**status), **tables}
+    storage.save_json(job.output.fit, "fit", content)
+    return [f"{key}: {value}" for key, value in status.items()]
+
+
+def _procedures(fit: Fit, patterns: str) -> dict[str, pd.DataFrame]:
+    sample = load_dataset(patterns).sample
+    assert sample is not None
+    try:
+        tests, parameters = three_procedures(fit, transformed_moments(sample, fit.moments))
+    except EstimationError as error:
+        withheld = pd.DataFrame({"statistic": ["T_ML", "T_SB", "T_R"], "note": str(error)})
+        return {"transformation_tests": withheld}
+    return {"transformation_tests": tests, "transformation_parameters": parameters}

@@ -1,0 +1,1 @@
+"""Batches of random draws, and their summaries."""

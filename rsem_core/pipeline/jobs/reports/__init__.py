@@ -1,0 +1,1 @@
+"""From stored results to tables, pages and the exit status."""

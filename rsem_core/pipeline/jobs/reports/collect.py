@@ -1,0 +1,74 @@
+"""Gather one dataset's tables into one file, with their key columns filled in."""
+
+from pathlib import Path
+
+from rsem_core import storage
+from rsem_core.data.sample import Sample
+from rsem_core.pipeline.artifacts.parts import load_dataset
+from rsem_core.pipeline.artifacts.records import Columns, append, messages, one_row
+from rsem_core.pipeline.artifacts.schema import TABLES
+from rsem_core.pipeline.running.run import Job
+from rsem_core.stage_one.transformation import smallest_passing_phi
+
+
+def run(job: Job) -> None:
+    dataset = load_dataset(job.input.patterns)
+    tables: dict[str, Columns] = {name: {c: [] for c in own} for name, own in TABLES.items()}
+    variables = dataset.sample.names if dataset.sample else ()
+
+    def add(more: dict[str, Columns], **keys: str) -> None:
+        for name, columns in more.items():
+            append(tables[name], columns, dataset=dataset.name, **keys)
+
+    if dataset.sample:
+        add({"warnings": messages("warning", dataset.sample.warnings)})
+        for row in _row_counts(dataset.sample):
+            add({"rows": row})
+    else:
+        add({"warnings": messages("error", [dataset.failure])})
+
+    models = {}
+    inputs = {"diagnostics": job.input.diagnostics, "fit": job.input.fits}
+    for kind, paths in (inputs | {"comparison": job.input.comparisons}).items():
+        for path in paths:
+            stored = storage.load_json(path, kind)
+            folder = Path(path).relative_to(Path(job.input.patterns).parent).parts[0]
+            keys = {"estimator": job.settings["estimators"][folder]}
+            if "model" in stored:
+                models[stored["model"]["name"]] = stored["model"]
+                keys["model"] = stored["model"]["name"]
+            if "solution" in stored:
+                own = stored["solution"]["variables"]
+                keys["auxiliary"] = "; ".join(name for name in variables if name not in own)
+            if kind == "comparison" and not dataset.sample:
+                del stored["tables"]["warnings"]
+            add(stored["tables"], **keys)
+    for stored in (storage.load_json(path, "bootstrap") for path in job.input.bootstraps):
+        add(stored["tables"], model=stored["model"])
+    _mark_smallest_passing(tables["mardia"])
+
+    about = {key: value for key, value in vars(dataset).items() if key != "sample"}
+    about |= {"variables": variables, "estimators": job.settings["estimators"], "models": models}
+    storage.save_json(job.output.collected, "tables", {**about, "tables": tables})
+
+
+def _row_counts(sample: Sample) -> list[Columns]:
+    return [
+        one_row(
+            group=count.group,
+            read=count.read,
+            used=count.used,
+            dropped=count.read - count.used,
+            reasons="; ".join(f"{reason}: {rows}" for reason, rows in count.dropped.items()),
+        )
+        for count in sample.counts
+    ]
+
+
+def _mark_smallest_passing(mardia: Columns) -> None:
+    after = [i for i, sample in enumerate(mardia["sample"]) if sample == "transformed"]
+    best = smallest_passing_phi(
+        [mardia["estimator"][i] for i in after], [mardia["kurtosis_p"][i] or 0.0 for i in after]
+    )
+    for i in after:
+        mardia["smallest_passing"][i] = mardia["estimator"][i] == best

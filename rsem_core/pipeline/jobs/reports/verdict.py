@@ -1,0 +1,41 @@
+"""End the run: list its warnings, and fail if any input was at fault."""
+
+import csv
+import logging
+import os
+from collections import defaultdict
+
+from rsem_core import storage
+from rsem_core.errors import RsemError
+from rsem_core.pipeline.running.run import Job
+
+MOST_LINES = 20
+
+
+def run(job: Job) -> None:
+    with open(job.input.warnings, encoding="utf-8", newline="") as file:
+        rows = list(csv.DictReader(file))
+    lines = {level: _lines(rows, level) for level in ("failure", "warning", "error")}
+    notices = lines["failure"] + lines["warning"]
+    shown = notices[:MOST_LINES]
+    if len(notices) > MOST_LINES:
+        shown.append(f"{len(notices) - MOST_LINES} more are in {job.input.warnings}.")
+    text = "\n".join([*shown, f"Results: {os.path.abspath(job.settings['results'])}"])
+    faults = "\n".join(lines["error"])
+    # Our logger plugin knows this record by its field, and prints it after all else.
+    logging.getLogger("snakemake.logging").warning(text, extra={"input_faults": faults})
+    if faults:
+        raise RsemError(faults)
+    storage.write_text(job.output.verdict, text + "\n")
+
+
+def _lines(rows: list[dict[str, str]], level: str) -> list[str]:
+    """One line for a message that several estimators share."""
+    estimators = defaultdict(list)
+    for row in rows:
+        if row["level"] == level:
+            estimators[row["dataset"], row["model"], row["message"]].append(row["estimator"])
+    return [
+        f"{level.capitalize()} [{', '.join(filter(None, (dataset, model, *own)))}]: {message}"
+        for (dataset, model, message), own in estimators.items()
+    ]

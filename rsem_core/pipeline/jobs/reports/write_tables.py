@@ -1,0 +1,22 @@
+"""Write each table over all datasets, holding one dataset in memory at a time."""
+
+import csv
+from contextlib import ExitStack
+
+from rsem_core import storage
+from rsem_core.pipeline.artifacts.records import csv_rows
+from rsem_core.pipeline.artifacts.schema import TABLES
+from rsem_core.pipeline.running.run import Job
+
+
+def run(job: Job) -> None:
+    with ExitStack() as stack:
+        writers = {}
+        for (name, columns), path in zip(TABLES.items(), job.output.tables, strict=True):
+            scratch = stack.enter_context(storage.replacing(path))
+            file = stack.enter_context(scratch.open("w", encoding="utf-8", newline=""))
+            writers[name] = csv.writer(file, lineterminator="\n")
+            writers[name].writerow(columns)
+        for path in (*job.input.collected, *job.input.simulations):
+            for name, table in storage.load_json(path, "tables")["tables"].items():
+                writers[name].writerows(csv_rows(table))

@@ -1,0 +1,156 @@
+"""Each rule's inputs and settings, as functions of its wildcards.
+
+Snakemake reruns a job when its params change, but compares them as a set and skips those that are
+not plain values. So each rule gets one JSON string, with all that its job reads from the config.
+"""
+
+import json
+import os
+import re
+from collections.abc import Callable, Iterable
+from typing import Any
+
+from rsem_core.pipeline.artifacts import paths
+from rsem_core.pipeline.artifacts.parts import read_parts
+from rsem_core.pipeline.config.study import Source, Study
+from rsem_core.pipeline.plan.digest import SourceDigests
+
+Wildcards = Any
+THREADS_FROM = 5e9  # rows times squared moments, below which threads gain nothing
+
+
+class Plan:
+    def __init__(self, study: Study, await_split: Callable[[str], object]) -> None:
+        """`await_split` raises, as a checkpoint does, until a source's split has been made."""
+        self.study = study
+        self._await_split = await_split
+        self._digests = SourceDigests()
+
+    def settings(self, job: str, **settings: Any) -> str:
+        code = self._digests.of(f"rsem_core.pipeline.jobs.{job}")
+        return json.dumps({"job": job, "code": code, **settings})
+
+    def source_pattern(self, split: bool) -> str:
+        """A regular expression for the sources that are split, or for the others."""
+        sources = self.study.sources.values()
+        names = "|".join(re.escape(s.folder) for s in sources if s.settings.split_by) or "/"
+        return names if split else rf"(?!(?:{names})(?:\.npz$|/))[^/]+"
+
+    def datasets(self) -> list[str]:
+        """Every dataset's folder, in the config's order."""
+        folders = []
+        for source in self.study.sources.values():
+            if source.settings.split_by:
+                self._await_split(source.folder)
+                folders += read_parts(paths.VALIDATED.format(source=source.folder))
+            else:
+                folders.append(source.folder)
+        return folders
+
+    def for_datasets(self, template: str) -> Callable[[Wildcards], list[str]]:
+        return lambda _: [template.format(dataset=dataset) for dataset in self.datasets()]
+
+    def data_file(self, wildcards: Wildcards) -> list[str]:
+        """No input when the file is absent: that fails its dataset, not the whole run."""
+        path = self.study.sources[wildcards.source].settings.path
+        return [path] if os.path.isfile(path) else []
+
+    def validate(self, wildcards: Wildcards) -> str:
+        source = self.study.sources[wildcards.source]
+        # Snakemake alone would miss a file that is replaced by an older one.
+        stats = [os.stat(path) for path in self.data_file(wildcards)]
+        return self.settings(
+            "analysis.validate",
+            name=source.name,
+            folder=source.folder,
+            reading=source.reading,
+            variables=source.variables,
+            stamp=[(stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns) for stat in stats],
+        )
+
+    def validated(self, wildcards: Wildcards) -> str:
+        return paths.VALIDATED.format(source=self.source(wildcards).folder)
+
+    def sort_patterns(self, wildcards: Wildcards) -> str:
+        return self.settings("analysis.sort_patterns", dataset=wildcards.dataset)
+
+    def stage_one(self, wildcards: Wildcards) -> str:
+        estimator = self.source(wildcards).estimators[wildcards.estimator]
+        return self.settings("analysis.stage_one", estimator=estimator)
+
+    def stage_one_threads(self, wildcards: Wildcards) -> int:
+        source = self.source(wildcards)
+        q = len(source.variables)
+        return 8 if self.rough_rows(source) * (q * q / 2) ** 2 > THREADS_FROM else 1
+
+    def rough_rows(self, source: Source) -> float:
+        """From the file's size, at four bytes a value, so that no file is opened."""
+        path = source.settings.path
+        return os.path.getsize(path) / (4 * len(source.variables)) if os.path.isfile(path) else 0
+
+    def stage_two(self, wildcards: Wildcards) -> str:
+        source = self.source(wildcards)
+        return self.settings(
+            "analysis.stage_two",
+            model=source.models[wildcards.model].model_dump(),
+            variables=source.observed[wildcards.model],
+            convention=self.study.config.convention,
+        )
+
+    def export(self, wildcards: Wildcards) -> str:
+        return self.settings(
+            "analysis.export", variables=self.source(wildcards).observed[wildcards.model]
+        )
+
+    def compare(self, wildcards: Wildcards) -> str:
+        pair = (wildcards.restricted, wildcards.general)
+        return self.settings("analysis.compare", trial=pair in self.source(wildcards).trial_pairs)
+
+    def moments(self, wildcards: Wildcards) -> list[str]:
+        return self._by_estimator(paths.MOMENTS, wildcards, [{}])
+
+    def diagnostics(self, wildcards: Wildcards) -> list[str]:
+        return self._by_estimator(paths.DIAGNOSTICS, wildcards, [{}])
+
+    def fits(self, wildcards: Wildcards) -> list[str]:
+        models = [{"model": name} for name in self.source(wildcards).models]
+        return self._by_estimator(paths.FIT, wildcards, models)
+
+    def comparisons(self, wildcards: Wildcards) -> list[str]:
+        source = self.source(wildcards)
+        pairs = [{"restricted": a, "general": b} for a, b in source.pairs + source.trial_pairs]
+        return self._by_estimator(paths.COMPARISON, wildcards, pairs)
+
+    def collect(self, wildcards: Wildcards) -> str:
+        source = self.source(wildcards)
+        return self.settings(
+            "reports.collect",
+            estimators=source.estimators,
+            models=list(source.models),
+            pairs=source.pairs,
+        )
+
+    def in_order(self, job: str, **settings: Any) -> str:
+        """The settings of a job over all datasets, which Snakemake sees only as a set."""
+        return self.settings(job, order=list(self.study.sources), **settings)
+
+    def exports(self, _: Wildcards) -> list[str]:
+        return [
+            paths.EXPORT.format(dataset=dataset, estimator=estimator, model=model)
+            for dataset in self.datasets()
+            for source in [self.study.source_of(dataset)]
+            for estimator in source.estimators
+            for model in source.models
+        ]
+
+    def source(self, wildcards: Wildcards) -> Source:
+        return self.study.source_of(wildcards.dataset)
+
+    def _by_estimator(
+        self, template: str, wildcards: Wildcards, fields: Iterable[dict[str, str]]
+    ) -> list[str]:
+        return [
+            template.format(dataset=wildcards.dataset, estimator=estimator, **own)
+            for estimator in self.source(wildcards).estimators
+            for own in fields
+        ]

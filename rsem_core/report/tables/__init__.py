@@ -1,0 +1,1 @@
+"""Tables for people, their numbers already text."""

@@ -1,0 +1,140 @@
+"""The tables that describe a dataset's rows, variables and missing values."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rsem_core.data.sample import Sample
+from rsem_core.report.numbers import count, fixed, known, number, p_value, percent
+from rsem_core.report.results import Results
+from rsem_core.report.tables.table import Table, plain_table
+from rsem_core.report.wording import counted, listed
+
+MOST_PATTERNS = 15
+MATRIX_UP_TO = 10  # variables
+_BLOCK = 50_000  # rows
+
+
+@dataclass(frozen=True, eq=False)
+class CommonPatterns:
+    """The commonest missing patterns over all groups, commonest first."""
+
+    missing: np.ndarray  # (J, q)
+    counts: np.ndarray  # (J,)
+    total: int  # patterns, those left out included
+
+
+def common_patterns(sample: Sample) -> CommonPatterns:
+    missing = np.isnan(sample.values)
+    packed = np.ascontiguousarray(np.packbits(missing, axis=1))
+    keys = packed.view(f"V{packed.shape[1]}").ravel()
+    _, first, counts = np.unique(keys, return_index=True, return_counts=True)
+    kept = np.argsort(-counts, kind="stable")[:MOST_PATTERNS]
+    return CommonPatterns(missing[first[kept]], counts[kept], len(counts))
+
+
+def row_table(results: Results) -> list[Table]:
+    rows = [
+        [row["group"], *(count(row[key]) for key in ("read", "dropped", "used")), row["reasons"]]
+        for row in results.all("rows")
+    ]
+    return plain_table("Rows", ["Group", "Read", "Dropped", "Used", "Why dropped"], rows, (0, 4))
+
+
+def descriptives(sample: Sample) -> list[Table]:
+    rows = []
+    for j, name in enumerate(sample.names):
+        values = sample.values[:, j]
+        values = values[~np.isnan(values)]
+        sd, z = values.std(ddof=1), (values - values.mean()) / values.std()
+        located = (values.mean(), sd, *np.quantile(values, [0, 0.5, 1]))
+        rows.append(
+            [
+                *(str(j + 1), name, count(len(values))),
+                percent(1 - len(values) / len(sample.rows), 1),
+                *(number(value, sd) for value in located),
+                *(fixed((z * z * z).mean()), fixed(((z * z) ** 2).mean() - 3)),
+            ]
+        )
+    heads = ["#", "Variable", "Observed", "Missing", "Mean", "SD", "Min.", "Median", "Max."]
+    note = "Of the observed values, unweighted"
+    note += ", over all groups." if len(sample.groups) > 1 else "."
+    return plain_table("Variables", [*heads, "Skewness", "Excess kurtosis"], rows, (1,), note)
+
+
+def missing_tables(sample: Sample, patterns: CommonPatterns) -> list[Table]:
+    if not patterns.missing.any():
+        return []
+    n, names = len(sample.rows), np.array(sample.names)
+    rows = [
+        [str(j + 1), count(size), percent(size / n, 1), listed(list(names[gone]), most=8) or "none"]
+        for j, (gone, size) in enumerate(zip(patterns.missing, patterns.counts, strict=True))
+    ]
+    note = ""
+    if rest := patterns.total - len(rows):
+        note = f"Not shown: {counted(rest, 'rarer pattern')}, "
+        note += f"with {counted(n - int(patterns.counts.sum()), 'row')}."
+    heads = ["Pattern", "Rows", "Share", "Missing"]
+    return plain_table("Missing patterns", heads, rows, (3,), note) + _coverage(sample)
+
+
+def coverage(sample: Sample) -> np.ndarray:
+    """(G, q, q): the share of each group's rows in which both variables are observed."""
+    q = len(sample.names)
+    together = np.zeros((len(sample.groups), q, q))
+    for start in range(0, len(sample.rows), _BLOCK):
+        observed = ~np.isnan(sample.values[start : start + _BLOCK])
+        group = sample.group[start : start + _BLOCK]
+        for g in np.unique(group):
+            own = observed[group == g].astype(float)
+            together[g] += own.T @ own
+    return together / np.bincount(sample.group)[:, None, None]
+
+
+def _coverage(sample: Sample) -> list[Table]:
+    shares, names = coverage(sample), sample.names
+    note = "The share of rows in which both variables are observed."
+    if len(shares) == 1 and len(names) <= MATRIX_UP_TO:
+        rows = [
+            [
+                f"{i + 1}. {name}",
+                *(percent(s) if j <= i else "" for j, s in enumerate(shares[0, i])),
+            ]
+            for i, name in enumerate(names)
+        ]
+        heads = ["Variable", *(str(j + 1) for j in range(len(names)))]
+        return plain_table("Coverage", heads, rows, note=note)
+    i, j = np.triu_indices(len(names), 1)
+    pairs = shares[:, i, j]
+    lowest = np.unravel_index(np.argsort(pairs, axis=None, kind="stable")[:8], pairs.shape)
+    rows = [
+        [f"{names[i[k]]} and {names[j[k]]}", sample.groups[g], percent(pairs[g, k], 1)]
+        for g, k in zip(*lowest, strict=True)
+    ]
+    return plain_table("Lowest coverage", ["Pair", "Group", "Coverage"], rows, (0, 1), note)
+
+
+def mardia_table(results: Results) -> list[Table]:
+    found = {}
+    for row in results.all("mardia"):
+        if row["sample"] == "raw":
+            found["As observed", row["group"]] = row
+        elif row["estimator"] != "NML":
+            found[f"Transformed by {row['estimator']}", row["group"]] = row
+    rows = [
+        [
+            *(name, group, fixed(row["kurtosis_z"]), p_value(row["kurtosis_p"])),
+            *(
+                (fixed(row["skewness"], 1), count(row["skewness_df"]), p_value(row["skewness_p"]))
+                if known(row["skewness"])
+                else ("", "", "")
+            ),
+        ]
+        for (name, group), row in found.items()
+    ]
+    notes = dict.fromkeys(row["note"] for row in found.values() if row["note"])
+    note = "Unweighted."
+    if not all(known(row["skewness"]) for row in found.values()):
+        note += " Kurtosis assumes that values are missing completely at random."
+    heads = ["Sample", "Group", "Kurtosis z", "p", "Skewness", "df", "p"]
+    return plain_table("Mardia's statistics", heads, rows, (0, 1), " ".join([note, *notes]))

@@ -1,0 +1,132 @@
+"""Samples from a population: the distribution first, then outliers, then missing values."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+
+import numpy as np
+
+from rsem_core.data.sample import Sample
+from rsem_core.errors import ConfigError, suggestion
+from rsem_core.simulation.generating import fleishman
+from rsem_core.simulation.generating.population import Population, symmetric_root
+from rsem_core.simulation.settings import Distribution, Sampling
+
+Random = np.random.Generator
+Deviations = Callable[[Random, int], np.ndarray]  # (n, p), with mean 0 and the population's Sigma
+
+
+def random_stream(seed: int, *key: int) -> Random:
+    """A stream for one draw alone, so that no result depends on cores or batches."""
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))
+
+
+class Generator:
+    """Raises ConfigError, led by the key at fault, if the settings do not suit the population."""
+
+    def __init__(self, population: Population, sampling: Sampling) -> None:
+        self.population, self.sampling = population, sampling
+        names, groups = population.names, range(len(population.groups))
+        self._deviations = [_deviations(population, g, sampling.distribution) for g in groups]
+        self._mu, sd = population.mu, np.sqrt(population.sigma.diagonal(axis1=1, axis2=2))
+        if outliers := sampling.contamination:
+            self._shift = _by_variable(outliers.shift, names, "contamination.shift") * sd
+        if missing := sampling.missing:
+            self._cause = _positions([missing.by] if missing.by else [], names, "missing.by")
+            losing = missing.variables or [name for name in names if name != missing.by]
+            if not losing:
+                raise ConfigError(f"missing.by: '{missing.by}' is the only variable.")
+            self._losing = np.unique(_positions(losing, names, "missing.variables"))
+
+    def sample(self, random: Random, sizes: Sequence[int]) -> Sample:
+        """A row that loses all its values is dropped, as it is from a data file."""
+        values = np.vstack([self._rows(random, g, n) for g, n in enumerate(sizes)])
+        rows = np.flatnonzero(~np.isnan(values).all(axis=1))
+        group = np.repeat(np.arange(len(sizes)), sizes)[rows]
+        return Sample(self.population.names, values[rows], rows + 1, group, self.population.groups)
+
+    def _rows(self, random: Random, g: int, n: int) -> np.ndarray:
+        values = self._deviations[g](random, n)
+        if outliers := self.sampling.contamination:
+            hit = random.random(n) < outliers.rate
+            values[hit] = values[hit] * outliers.scale + self._shift[g]
+        if missing := self.sampling.missing:
+            if self._cause:
+                lowest = np.argsort(values[:, self._cause[0]])[: round(missing.rate * n)]
+                values[np.ix_(lowest, self._losing)] = np.nan
+            else:
+                lost = random.random((n, len(self._losing))) < missing.rate
+                values[:, self._losing] = np.where(lost, np.nan, values[:, self._losing])
+        return values + self._mu[g]
+
+
+def _deviations(population: Population, g: int, distribution: Distribution) -> Deviations:
+    if distribution.skewness is not None or distribution.kurtosis is not None:
+        return _vale_maurelli(population.sigma[g], population.names, distribution)
+    if distribution.chi_square is not None or distribution.lognormal is not None:
+        return _components(population, g, distribution)
+    return partial(_elliptical, root=symmetric_root(population.sigma[g]), df=distribution.t)
+
+
+def _elliptical(random: Random, n: int, root: np.ndarray, df: float | None) -> np.ndarray:
+    normal = random.standard_normal((n, len(root))) @ root.T
+    return normal if df is None else normal * np.sqrt((df - 2) / random.chisquare(df, (n, 1)))
+
+
+def _vale_maurelli(
+    sigma: np.ndarray, names: tuple[str, ...], distribution: Distribution
+) -> Deviations:
+    skewness = _by_variable(distribution.skewness, names, "distribution.skewness")
+    kurtosis = _by_variable(distribution.kurtosis, names, "distribution.kurtosis")
+    sd = np.sqrt(sigma.diagonal())
+    try:
+        h = np.array(list(map(fleishman.coefficients, skewness.tolist(), kurtosis.tolist())))
+        normal = fleishman.intermediate_correlations(sigma / np.outer(sd, sd), h, names)
+    except ConfigError as error:
+        raise ConfigError(f"distribution: {error}") from None
+    root = symmetric_root(normal)
+
+    def draw(random: Random, n: int) -> np.ndarray:
+        basis = fleishman.hermite(_elliptical(random, n, root, None))
+        return np.einsum("knp,pk->np", basis, h) * sd
+
+    return draw
+
+
+def _components(population: Population, g: int, distribution: Distribution) -> Deviations:
+    """Each variable's own part is drawn independently. Those that covary are then mixed."""
+    variables, at = population.variables, population.implied[g]
+    df = _by_variable(distribution.chi_square, variables, "distribution.chi_square")
+    log_sd = _by_variable(distribution.lognormal, variables, "distribution.lognormal")
+    for both in np.flatnonzero(df * log_sd):
+        raise ConfigError(f"distribution: '{variables[both]}' is both chi_square and lognormal.")
+    loadings = at.total[: len(population.names)] @ symmetric_root(at.residual_cov)
+    is_chi_square, is_lognormal = df > 0, log_sd > 0
+    df, log_sd = df[is_chi_square], log_sd[is_lognormal]
+
+    def draw(random: Random, n: int) -> np.ndarray:
+        parts = random.standard_normal((n, len(variables)))
+        parts[:, is_chi_square] = (random.chisquare(df, (n, len(df))) - df) / np.sqrt(2 * df)
+        centred = np.expm1(log_sd * parts[:, is_lognormal] - log_sd**2 / 2)
+        parts[:, is_lognormal] = centred / np.sqrt(np.expm1(log_sd**2))
+        return parts @ loadings.T
+
+    return draw
+
+
+def _by_variable(
+    value: float | Mapping[str, float] | None, names: Sequence[str], key: str
+) -> np.ndarray:
+    """One number stands for all variables, and a variable that is not named gets zero."""
+    if not isinstance(value, Mapping):
+        return np.full(len(names), float(value or 0))
+    numbers = np.zeros(len(names))
+    numbers[_positions(list(value), names, key)] = list(value.values())
+    return numbers
+
+
+def _positions(chosen: Sequence[str], names: Sequence[str], key: str) -> list[int]:
+    for name in chosen:
+        if name not in names:
+            hint = suggestion(name, names) or f" They are {', '.join(names[:20])}."
+            raise ConfigError(f"{key}: '{name}' is not one of the variables it can name.{hint}")
+    return [names.index(name) for name in chosen]
