@@ -17,9 +17,8 @@ from rsem_core.errors import (
 )
 
 if TYPE_CHECKING:
-    from rsem_core.api import Transformed, estimate_moments, fit, influence, transform
+    from rsem_core.api import Transformed, compare, estimate_moments, fit, influence, transform
     from rsem_core.inference.fit import Fit
-    from rsem_core.inference.testing.difference import compare
     from rsem_core.stage_one.moments import Moments
 
 __version__ = "0.1.0"
@@ -44,8 +43,7 @@ __all__ = [
 def __getattr__(name: str) -> object:
     if name not in __all__:
         raise AttributeError(f"module 'rsem_core' has no attribute '{name}'")
-    home = "inference.testing.difference" if name == "compare" else "api"
-    return getattr(import_module(f"rsem_core.{home}"), name)
+    return getattr(import_module("rsem_core.api"), name)
 
 
 def __dir__() -> list[str]:

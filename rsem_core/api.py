@@ -12,8 +12,10 @@ from rsem_core.data.sample import Design, Sample
 from rsem_core.errors import ConfigError, DataError
 from rsem_core.inference.conventions import CONVENTIONS, ConventionName
 from rsem_core.inference.estimates.influence import influence_table
-from rsem_core.inference.fit import Fit, fit_table
+from rsem_core.inference.fit import Fit
+from rsem_core.inference.fitted import fit_table
 from rsem_core.inference.procedures import three_procedures
+from rsem_core.inference.testing import difference
 from rsem_core.model.read import read_model
 from rsem_core.model.settings import ModelOptions
 from rsem_core.stage_one import transformation
@@ -66,7 +68,12 @@ def fit(
     options: dict[str, object] = {"type": type, "std_lv": std_lv}
     options |= {"group_equal": group_equal, "group_partial": group_partial}
     table = read_model(syntax, validated(ModelOptions, options), n_groups=len(moments.groups))
-    return fit_table(table, moments, method, convention)
+    return Fit(fit_table(table, moments, method, convention))
+
+
+def compare(restricted: Fit, general: Fit) -> pd.DataFrame:
+    """The four difference tests. A pair that has none gets the reason in `note`, and no p."""
+    return difference.compare(restricted.internal, general.internal)
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +91,7 @@ class Transformed:
             raise DataError("The three procedures need complete data.")
         _require_fitted_to(fitted, self._moments)
         moments = transformation.transformed_moments(self._sample, fitted.moments)
-        return three_procedures(fitted, moments)
+        return three_procedures(fitted.internal, moments)
 
 
 def transform(frame: pd.DataFrame, moments: Moments) -> Transformed:
@@ -100,12 +107,12 @@ def influence(fitted: Fit, frame: pd.DataFrame, moments: Moments, count: int = 3
     """For each estimate, the `count` rows of the frame (numbered from 1) that move it most."""
     _require_fitted_to(fitted, moments)
     sample = _sample_of(frame, moments)
-    return influence_table(fitted._sandwich, fitted.parameters, sample, moments, count)
+    return influence_table(fitted.internal.sandwich, fitted.parameters, sample, moments, count)
 
 
 def _sample_of(frame: pd.DataFrame, moments: Moments) -> Sample:
     """The rows that stage one used, once their distances show that they are the same."""
-    cases = moments._cases
+    cases = moments.by_row
     if not cases or cases["row"].max() > len(frame) or not set(moments.names) <= set(frame):
         raise DataError(NOT_THE_FRAME)
     values = frame[list(moments.names)].to_numpy(float, na_value=np.nan)[cases["row"] - 1]

@@ -12,7 +12,8 @@ from rsem_core.data.load import load_parts
 from rsem_core.data.sample import Sample
 from rsem_core.data.settings import DataSettings
 from rsem_core.errors import ConfigError, EstimationError
-from rsem_core.inference.fit import Fit, fit_table
+from rsem_core.inference.fit import Fit
+from rsem_core.inference.fitted import fit_table
 from rsem_core.model.eqs.sections import is_eqs
 from rsem_core.pipeline.config.keys import Config, ModelSettings
 from rsem_core.pipeline.config.models import Model, expand_model
@@ -41,7 +42,7 @@ def run(arguments: Namespace) -> int:
         for name in config.estimators:
             try:
                 moments = estimate(sample, Estimator.parse(name))
-                fits[name] = fit_table(table, moments, model.method, config.convention)
+                fits[name] = Fit(fit_table(table, moments, model.method, config.convention))
             except EstimationError as error:
                 if arguments.traceback:
                     raise

@@ -9,7 +9,7 @@ import pandas as pd
 
 from rsem_core.data.sample import Sample
 from rsem_core.errors import EstimationError, ModelError
-from rsem_core.inference.fit import Fit, fit_table, refit
+from rsem_core.inference.fitted import Fitted, fit_table, refit
 from rsem_core.model.table import ParameterTable
 from rsem_core.simulation.generating.generators import random_stream
 from rsem_core.simulation.quantities import Quantities
@@ -31,7 +31,7 @@ class Bootstrap:
     ) -> None:
         self.quantities = Quantities(table, sample.groups)
         self._method, self._resampler = method, Resampler(sample)
-        self.fits: dict[str, Fit] = {}
+        self.fits: dict[str, Fitted] = {}
         for name, moments in moments_or_reason(sample, estimators, method == "adf").items():
             if isinstance(moments, Moments):
                 with suppress(EstimationError, ModelError):
@@ -99,9 +99,9 @@ class Bootstrap:
             return dict.fromkeys(self.fits, LONE_CLUSTER)
         return moments_or_reason(sample, self.fits, sandwich=adf)
 
-    def _refit(self, original: Fit, moments: Moments | str) -> Fit:
+    def _refit(self, original: Fitted, moments: Moments | str) -> Fitted:
         if isinstance(moments, str):
             raise EstimationError(moments)
         # The groups keep their shares of the discrepancy, however many rows a design's draw has.
         fit = refit(original, replace(moments, n=original.moments.n), self._method)
-        return aligned(fit, original._solution.point.values)
+        return aligned(fit, original.solution.point.values)

@@ -8,7 +8,7 @@ import numpy as np
 
 from rsem_core.errors import EstimationError, ModelError
 from rsem_core.inference.conventions import ConventionName
-from rsem_core.inference.fit import Fit, fit_table, refit
+from rsem_core.inference.fitted import Fitted, fit_table, refit
 from rsem_core.inference.sandwich import standard_errors
 from rsem_core.inference.testing.difference import compare
 from rsem_core.inference.testing.local_tests import wald_test
@@ -36,7 +36,7 @@ class Analysis:
     ) -> None:
         self.table, self.method, self.hypotheses = table, method, hypotheses
         self.quantities = Quantities(table, population.groups)
-        self.truth: Fit | None = None
+        self.truth: Fitted | None = None
         self.why_no_truth = ""
         # For normal data ADF tends to GLS. For a true model all three agree.
         limit: Method = "ml" if method == "ml" else "gls"
@@ -46,9 +46,9 @@ class Analysis:
         except (EstimationError, ModelError) as error:
             self.why_no_truth = str(error)
         truth = self.truth
-        self._reference = truth._solution.point.values if truth else population.values_for(table)
+        self._reference = truth.solution.point.values if truth else population.values_for(table)
 
-    def fit(self, moments: Moments, convention: ConventionName) -> Fit:
+    def fit(self, moments: Moments, convention: ConventionName) -> Fitted:
         if self.truth:
             fit = refit(self.truth, moments, self.method, convention)
         else:
@@ -113,14 +113,14 @@ class Experiment:
                 _add_tests(record, key, zip(*columns, strict=True))
 
 
-def _add_fit(record: Record, key: str, fit: Fit, analysis: Analysis) -> None:
-    sandwich = fit._sandwich
+def _add_fit(record: Record, key: str, fit: Fitted, analysis: Analysis) -> None:
+    sandwich = fit.sandwich
     est, gradients = analysis.quantities.of(fit)
     se = standard_errors(gradients, sandwich.covariance)
     record.add(key, est=est, se=se, se_naive=standard_errors(gradients, sandwich.naive_covariance))
     if fit.method == "adf":
         record.add(key, se_corrected=se * sandwich.se_correction)
-    tests: list[tuple] = [(t.statistic, t.value, t.df, t.p, t.note) for t in fit._tests.values()]
+    tests: list[tuple] = [(t.statistic, t.value, t.df, t.p, t.note) for t in fit.tests.values()]
     for hypothesis in analysis.hypotheses:
         text, *result = wald_test(sandwich, hypothesis)
         tests.append((f"Wald: {text}", *result))

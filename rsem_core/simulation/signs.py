@@ -3,13 +3,13 @@
 import numpy as np
 
 from rsem_core.errors import EstimationError
-from rsem_core.inference.fit import Fit, fit_table
+from rsem_core.inference.fitted import Fitted, fit_table
 from rsem_core.stage_two.problem import Problem
 
 
-def aligned(fit: Fit, reference: np.ndarray) -> Fit:
+def aligned(fit: Fitted, reference: np.ndarray) -> Fitted:
     """The fit with each factor pointing as it does in `reference`, a value for each row."""
-    problem, values = fit._solution.problem, fit._solution.point.values
+    problem, values = fit.solution.problem, fit.solution.point.values
     agreement = values * reference / problem.units**2
     signs = np.concatenate([_signs(problem, g, agreement) for g in range(len(problem.rows))])
     if (signs > 0).all():

@@ -75,7 +75,7 @@ def estimate(
         design_df=sums.degrees_of_freedom,
         gamma_joint=joint,
         warnings=(*sample.warnings, *warnings),
-        _cases=cases,
+        by_row=cases,
     )
 
 

@@ -35,7 +35,7 @@ class Moments:
     # clusters or strata, since otherwise the groups are independent.
     gamma_joint: np.ndarray | None = None
     warnings: tuple[str, ...] = ()
-    _cases: Mapping[str, np.ndarray] = field(default_factory=dict)
+    by_row: Mapping[str, np.ndarray] = field(default_factory=dict)
 
     @property
     def sizes(self) -> np.ndarray:
@@ -44,7 +44,7 @@ class Moments:
 
     @property
     def has_design(self) -> bool:
-        return "weight" in self._cases
+        return "weight" in self.by_row
 
     def stacked(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """`mu`, `sigma` and `gamma`, with a leading axis of groups even when there are none."""
@@ -66,9 +66,9 @@ class Moments:
     @property
     def cases(self) -> pd.DataFrame:
         """Each row's squared distance `d2`, and its weights in the means and the covariances."""
-        if not self._cases:
+        if not self.by_row:
             return pd.DataFrame(columns=_CASE_COLUMNS)
-        columns = {"id": "", **self._cases, "group": np.array(self.groups)[self._cases["group"]]}
+        columns = {"id": "", **self.by_row, "group": np.array(self.groups)[self.by_row["group"]]}
         return pd.DataFrame({name: columns[name] for name in _CASE_COLUMNS})
 
     def select(self, variables: Sequence[str]) -> "Moments":
@@ -98,9 +98,9 @@ class Moments:
 
     def save(self, path: storage.StrPath) -> None:
         """Write an .npz file that plain `numpy.load` opens."""
-        arrays: dict[str, Any] = {k: v for k, v in vars(self).items() if k != "_cases"}
+        arrays: dict[str, Any] = {k: v for k, v in vars(self).items() if k != "by_row"}
         arrays["warnings"] = np.array(self.warnings, dtype=str)
-        arrays |= {f"case_{name}": column for name, column in self._cases.items()}
+        arrays |= {f"case_{name}": column for name, column in self.by_row.items()}
         storage.save_arrays(path, "moments", arrays)
 
     @classmethod
@@ -124,7 +124,7 @@ class Moments:
                 design_df=int(stored["design_df"]),
                 gamma_joint=stored.get("gamma_joint"),
                 warnings=tuple(stored["warnings"].tolist()),
-                _cases={key.removeprefix("case_"): stored[key] for key in cases},
+                by_row={key.removeprefix("case_"): stored[key] for key in cases},
             )
         moments = whole if variables is None else whole.select(variables)
         # A part read in place has no checksum, but damage would break its symmetry.

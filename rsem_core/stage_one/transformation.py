@@ -25,7 +25,7 @@ def transform(sample: Sample, moments: Moments) -> Sample:
     """Equation 2.5a, sqrt(w2) (x - mu), in the sample's row order. Missing cells stay missing."""
     values = sample.values[:, [sample.names.index(name) for name in moments.names]]
     values -= moments.stacked()[0][sample.group]
-    values *= np.sqrt(moments._cases["w2"])[:, None]
+    values *= np.sqrt(moments.by_row["w2"])[:, None]
     return replace(sample, names=moments.names, values=values, warnings=())
 
 
@@ -38,7 +38,7 @@ def transformed_moments(sample: Sample, moments: Moments) -> Moments:
     unbiased = np.asarray(plain.n / (plain.n - 1))[..., None, None]
     gamma = plain.gamma if sample.design else plain.gamma * unbiased  # a design has its own
     return replace(
-        plain, mu=plain.mu + moments.mu, sigma=plain.sigma * unbiased, gamma=gamma, _cases={}
+        plain, mu=plain.mu + moments.mu, sigma=plain.sigma * unbiased, gamma=gamma, by_row={}
     )
 
 
@@ -53,7 +53,7 @@ def mardia(sample: Sample) -> pd.DataFrame:
     except EstimationError as error:
         failed = [(group, *[np.nan] * 5, f"NML failed. {error}") for group in sample.groups]
         return pd.DataFrame(failed, columns=MARDIA_COLUMNS)
-    cases, q = normal._cases, len(sample.names)
+    cases, q = normal.by_row, len(sample.names)
     rows = []
     for g, (mu, sigma, _) in enumerate(zip(*normal.stacked(), strict=True)):
         own = sample.group == g

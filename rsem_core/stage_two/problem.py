@@ -51,7 +51,7 @@ class Problem:
     ) -> None:
         """`moments` are those of the model's observed variables, in any order."""
         self.table = table
-        self._aim_at(moments, discrepancy)
+        self.aim_at(moments, discrepancy)
         self.variables = (*moments.names, *table.latent)
         self.p, self.k = len(moments.names), table.n_free
 
@@ -95,7 +95,7 @@ class Problem:
         """The same coordinates for other moments, of the same variables, groups and design."""
         assert moments.names == self.moments.names
         other = copy(self)
-        other._aim_at(moments, discrepancy)
+        other.aim_at(moments, discrepancy)
         return other
 
     def coordinates(self, values: np.ndarray) -> np.ndarray:
@@ -210,7 +210,7 @@ class Problem:
     def in_group(self, g: int) -> str:
         return f" in group '{self.moments.groups[g]}'" if self.moments.groups[g] else ""
 
-    def _aim_at(self, moments: Moments, discrepancy: type[GeneralisedLeastSquares]) -> None:
+    def aim_at(self, moments: Moments, discrepancy: type[GeneralisedLeastSquares]) -> None:
         self.moments, self.blocks = moments, blocks_of(moments, self.table.has_means)
         self.discrepancies = tuple(discrepancy(block) for block in self.blocks)
         self._latest = None

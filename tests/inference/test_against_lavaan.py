@@ -18,7 +18,9 @@ PATH = "y1 ~ a*x1; y5 ~ b*y1; y6 ~ y5 + x1; y1 ~ 1"
 def normal_theory_fit(syntax, frame, **options):
     fit = rsem.fit(syntax, rsem.estimate_moments(frame, "NML", **options))
     p = len(fit.moments.names)
-    gamma = [np.linalg.inv(normal_weight(at.cov[:p, :p])) for at in fit._solution.point.implied]
+    gamma = [
+        np.linalg.inv(normal_weight(at.cov[:p, :p])) for at in fit.internal.solution.point.implied
+    ]
     return rsem.fit(syntax, replace(fit.moments, gamma=np.reshape(gamma, fit.moments.gamma.shape)))
 
 

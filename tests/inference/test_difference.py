@@ -74,9 +74,9 @@ def test_a_negative_sb2001_is_withheld_and_sb2010_stands():
 
 def test_a_general_model_that_fits_worse_is_restarted(moments):
     restricted, general = rsem.fit(ORTHOGONAL, moments), rsem.fit(ABILITIES, moments)
-    solution = general._solution
+    solution = general.internal.solution
     stuck = replace(solution, point=solution.problem.at(solution.point.x * 2))
     assert stuck.point.discrepancy > restricted.discrepancy
-    table = rsem.compare(restricted, replace(general, _solution=stuck))
+    table = rsem.compare(restricted, rsem.Fit(replace(general.internal, solution=stuck)))
     np.testing.assert_allclose(table.value, rsem.compare(restricted, general).value, rtol=1e-6)
     assert table.note.str.contains("restarted").all()

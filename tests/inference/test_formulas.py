@@ -24,7 +24,11 @@ def test_joint_statistics_over_groups(design):
     frame = read("holzinger_holes.csv").assign(pair=np.arange(301) % 200)
     moments = rsem.estimate_moments(frame, variables=TESTS, group="school", design=design)
     fit = rsem.fit(ABILITIES, moments, group_equal=["loadings", "intercepts"])
-    problem, point, shares = fit._solution.problem, fit._solution.point, moments.n / 301
+    problem, point, shares = (
+        fit.internal.solution.problem,
+        fit.internal.solution.point,
+        moments.n / 301,
+    )
 
     def beta(x):
         at = problem.at(x).implied

@@ -6,7 +6,8 @@ import pytest
 
 from rsem_core.pipeline.running.recovery import release_stale_locks
 
-RUN = "from rsem_core.pipeline.running.recovery import *; release_stale_locks(); print(flush=True); input()"
+RUN = "from rsem_core.pipeline.running.recovery import *; release_stale_locks(); "
+RUN += "print(flush=True); input()"
 
 
 @pytest.fixture

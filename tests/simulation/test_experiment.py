@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import rsem_core as rsem
-from rsem_core.inference.fit import fit_table, refit
+from rsem_core.inference.fitted import fit_table, refit
 from rsem_core.pipeline.config.study import plan_study
 from rsem_core.pipeline.jobs.draws.simulate_batch import build_experiment
 from rsem_core.simulation.generating.generators import random_stream
@@ -128,8 +128,8 @@ def test_reversed_factors_are_turned_back_at_every_order(turned):
     true = analysis.true_values[: len(analysis.table.parameters)]
     signs = [-1 if (p.lhs in turned) != (p.rhs in turned) else 1 for p in analysis.table.parameters]
     mirrored = fit_table(analysis.table, analysis.truth.moments, start=true * signs)
-    assert mirrored._solution.point.values.min() < -0.9
-    assert aligned(mirrored, true)._solution.point.values == pytest.approx(true)
+    assert mirrored.solution.point.values.min() < -0.9
+    assert aligned(mirrored, true).solution.point.values == pytest.approx(true)
 
 
 def test_a_rate_leaves_out_the_replications_without_a_p_value():
@@ -158,8 +158,8 @@ def test_a_refit_is_a_fit_from_the_same_start(method, n):
         sample = experiment.generator.sample(random_stream(1, number), [n])
         frame = pd.DataFrame(sample.values * 10.0 ** (number % 3), columns=sample.names)
         moments = rsem.estimate_moments(frame, "NML")
-        afresh = fit_table(table, moments, method, start=truth._solution.point.values)
+        afresh = fit_table(table, moments, method, start=truth.solution.point.values)
         again = refit(truth, moments, method)
         assert again.warnings == afresh.warnings
         pd.testing.assert_frame_equal(again.parameters, afresh.parameters, rtol=1e-6)
-        pd.testing.assert_frame_equal(again.tests, afresh.tests, rtol=1e-6)
+        pd.testing.assert_frame_equal(rsem.Fit(again).tests, rsem.Fit(afresh).tests, rtol=1e-6)

@@ -9,30 +9,39 @@ from typing import Literal
 import numpy as np
 
 from rsem_core.inference.estimates.parameters import standardise, with_definitions
-from rsem_core.inference.fit import Fit
-from rsem_core.inference.sandwich import standard_errors
+from rsem_core.inference.fitted import Fitted
+from rsem_core.inference.sandwich import Sandwich, standard_errors
 
 Basis = Literal["raw", "standardised", ""]
 NEGLIGIBLE = 0.01  # standard errors, for each unit of log(scale)
 
 
-def comparison_bases(fit: Fit) -> list[Basis]:
-    """For each row of `fit.parameters`, the form of it that ignores Sigma's scale, if any.
+def ignores_scale(sandwich: Sandwich, gradients: np.ndarray) -> np.ndarray:
+    """(e,): true for each quantity with `gradients` (e, k) that a multiple of Sigma leaves alone.
 
     This is read off the derivatives, so it holds however the factors are scaled, and for `:=`.
+    It needs no Gamma.
     """
-    sandwich = fit._sandwich
-    problem, point, p = sandwich.problem, sandwich.point, sandwich.problem.p
-    pull = np.zeros(problem.k)
+    point, p = sandwich.point, sandwich.problem.p
+    pull = np.zeros(sandwich.problem.k)
     for block, slope in zip(sandwich.blocks, sandwich.slopes, strict=True):
         fitted = np.array([point.implied[g].cov[:p, :p] for g in block.groups])
         pull[slope.columns] += slope.weighted @ block.pack(np.zeros_like(block.mu), fitted)
     step = sandwich.bread @ pull  # how the coordinates follow log(scale)
+    se = standard_errors(gradients, sandwich.naive_covariance)
+    rounding = 1e-9 * np.linalg.norm(gradients, axis=1)
+    return np.abs(gradients @ step) <= NEGLIGIBLE * se + rounding
+
+
+def comparison_bases(fit: Fitted) -> list[Basis]:
+    """For each row of `fit.parameters`, the form of it that ignores Sigma's scale, if any."""
+    sandwich = fit.sandwich
+    problem, point = sandwich.problem, sandwich.point
 
     def steady(values: np.ndarray, jacobian: np.ndarray) -> np.ndarray:
         _, gradients = with_definitions(problem, values, jacobian)
-        se = standard_errors(gradients, sandwich.covariance)
-        return (se > 0) & (np.abs(gradients @ step) <= NEGLIGIBLE * se)
+        varies = standard_errors(gradients, sandwich.covariance) > 0
+        return varies & ignores_scale(sandwich, gradients)
 
     raw, std = steady(point.values, problem.spread), steady(*standardise(problem, point))
     table = fit.parameters

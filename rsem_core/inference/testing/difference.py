@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.special import chdtrc
 
 from rsem_core.errors import EstimationError
-from rsem_core.inference.fit import Fit, fit_table
+from rsem_core.inference.fitted import Fitted, fit_table
 from rsem_core.inference.sandwich import Sandwich
 from rsem_core.stage_two.discrepancy import MaximumLikelihood
 from rsem_core.stage_two.problem import Problem
@@ -26,7 +26,7 @@ class NotNested(EstimationError):
     """The two fits have no difference test."""
 
 
-def compare(restricted: Fit, general: Fit) -> pd.DataFrame:
+def compare(restricted: Fitted, general: Fitted) -> pd.DataFrame:
     """The four difference tests. A pair that has none gets the reason in `note`, and no p."""
     try:
         return difference_tests(restricted, general)
@@ -39,7 +39,7 @@ def withheld(reason: str) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=COLUMNS)
 
 
-def difference_tests(restricted: Fit, general: Fit) -> pd.DataFrame:
+def difference_tests(restricted: Fitted, general: Fitted) -> pd.DataFrame:
     _require_comparable(restricted, general)
     twin = _at_restricted_moments(restricted, general)
     note = ""
@@ -52,23 +52,23 @@ def difference_tests(restricted: Fit, general: Fit) -> pd.DataFrame:
                 f"The general model fits worse, and a restart failed. {error}"
             ) from None
         note = RESTARTED
-    if restricted._sandwich.has_active_bound or general._sandwich.has_active_bound:
+    if restricted.sandwich.has_active_bound or general.sandwich.has_active_bound:
         note = f"{note} A bound is active, so the chi-square distribution does not hold exactly."
     df = restricted.df - general.df
-    difference = max(restricted._sandwich.statistic - general._sandwich.statistic, 0.0)
+    difference = max(restricted.sandwich.statistic - general.sandwich.statistic, 0.0)
 
     def test(name: str, value: float, scale: float = np.nan, reason: str = "") -> tuple:
         return name, value, float(df), scale, chdtrc(df, value), f"{note} {reason}".strip()
 
     def scaled(name: str, general_trace: float) -> tuple:
-        scale = (restricted._traces[0] - general_trace) / df
+        scale = (restricted.traces[0] - general_trace) / df
         if scale > 1e-10:
             return test(name, difference / scale, scale)
         return test(name, np.nan, scale, "The scaling factor is not positive.")
 
-    rows = [test("unscaled", difference, 1.0), scaled("SB2001", general._traces[0])]
+    rows = [test("unscaled", difference, 1.0), scaled("SB2001", general.traces[0])]
     rows.append(scaled("SB2010", twin.traces()[0]))
-    radf = [fit._tests["RADF"] if fit.df else None for fit in (restricted, general)]
+    radf = [fit.tests["RADF"] if fit.df else None for fit in (restricted, general)]
     gap = sum(sign * own.value for sign, own in zip((1, -1), radf, strict=True) if own)
     reason = next((own.note for own in radf if own and own.note), "")
     if -1e-6 < gap < 0:  # the same fit twice, but for rounding
@@ -79,13 +79,13 @@ def difference_tests(restricted: Fit, general: Fit) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=COLUMNS)
 
 
-def _require_comparable(restricted: Fit, general: Fit) -> None:
+def _require_comparable(restricted: Fitted, general: Fitted) -> None:
     a, b = restricted.moments, general.moments
     if set(a.names) != set(b.names):
         differing = ", ".join(sorted(set(a.names) ^ set(b.names)))
         raise NotNested(f"The models are not nested: only one of them has {differing}.")
     if not a.same_as(b):
-        raise NotNested("The fits come from different stage ones. Fit both to the same moments.")
+        raise NotNested("The fits come from different stage ones. Fitted both to the same moments.")
     if (restricted.method, restricted.convention) != (general.method, general.convention):
         raise NotNested("The fits differ in method or convention.")
     if restricted.df <= general.df:
@@ -95,9 +95,9 @@ def _require_comparable(restricted: Fit, general: Fit) -> None:
         )
 
 
-def _at_restricted_moments(restricted: Fit, general: Fit) -> Sandwich:
+def _at_restricted_moments(restricted: Fitted, general: Fitted) -> Sandwich:
     """The general model where it reproduces the restricted one's fitted moments."""
-    own, other = general._solution, restricted._solution
+    own, other = general.solution, restricted.solution
     moments, p = general.moments, own.problem.p
     mu = np.reshape([at.mean[:p] for at in other.point.implied], moments.mu.shape)
     sigma = np.reshape([at.cov[:p, :p] for at in other.point.implied], moments.sigma.shape)
@@ -116,7 +116,7 @@ def _at_restricted_moments(restricted: Fit, general: Fit) -> Sandwich:
         point = own.problem.at(own.problem.coordinates(found.point.values))
         if found.point.discrepancy < EXACT and point is not None:
             solution = Solution(own.problem, point, found.held, ())
-            return Sandwich(solution, general._sandwich.convention)
+            return Sandwich(solution, general.sandwich.convention)
     raise NotNested(reason)
 
 

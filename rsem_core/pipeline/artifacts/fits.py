@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from rsem_core.errors import ArtifactError
-from rsem_core.inference.fit import Fit
+from rsem_core.inference.fitted import Fitted
 from rsem_core.pipeline.config.models import Model
 from rsem_core.stage_one.moments import Moments
 from rsem_core.stage_two.discrepancy import DISCREPANCIES
@@ -13,8 +13,8 @@ from rsem_core.stage_two.problem import Problem
 from rsem_core.stage_two.search import Solution
 
 
-def stored_solution(fit: Fit) -> dict[str, Any]:
-    solution = fit._solution
+def stored_solution(fit: Fitted) -> dict[str, Any]:
+    solution = fit.solution
     return {
         "variables": fit.moments.names,
         "values": solution.point.values.tolist(),
@@ -24,8 +24,8 @@ def stored_solution(fit: Fit) -> dict[str, Any]:
     }
 
 
-def restore_fit(stored: dict[str, Any], moments: Moments) -> Fit:
-    """The `Fit` of a loaded fit artifact that has a solution, with no new search."""
+def restore_fit(stored: dict[str, Any], moments: Moments) -> Fitted:
+    """The `Fitted` of a loaded fit artifact that has a solution, with no new search."""
     model, kept = Model(**stored["model"]), stored["solution"]
     table = model.table(len(moments.groups))
     problem = Problem(table, moments.select(table.observed), DISCREPANCIES[model.method])
@@ -39,4 +39,4 @@ def restore_fit(stored: dict[str, Any], moments: Moments) -> Fit:
         )
     held = np.array(kept["held"], dtype=bool)
     solution = Solution(problem, point, held, tuple(kept["faults"]), tuple(kept["warnings"]))
-    return Fit(solution, model.method, stored["convention"])
+    return Fitted(solution, model.method, stored["convention"])

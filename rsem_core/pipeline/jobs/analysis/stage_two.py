@@ -6,7 +6,8 @@ import pandas as pd
 
 from rsem_core import storage
 from rsem_core.errors import EstimationError, ModelError
-from rsem_core.inference.fit import Fit, fit_table
+from rsem_core.inference.fit import Fit
+from rsem_core.inference.fitted import Fitted, fit_table
 from rsem_core.inference.procedures import three_procedures
 from rsem_core.pipeline.artifacts.fits import stored_solution
 from rsem_core.pipeline.artifacts.parts import load_dataset
@@ -32,8 +33,9 @@ def run(job: Job) -> list[str]:
         moments = Moments.load(job.input.moments, job.settings["variables"])
         status["n"] = int(moments.sizes.sum())
         fit = fit_table(model.table(len(moments.groups)), moments, model.method, convention)
-        frames = {name: getattr(fit, name) for name in FIT_TABLES}
-        frames["wald_tests"] = fit.wald(*model.wald)
+        public = Fit(fit)
+        frames = {name: getattr(public, name) for name in FIT_TABLES}
+        frames["wald_tests"] = public.wald(*model.wald)
     except (EstimationError, ModelError) as error:
         status["message"] = str(error)
         if moments is not None:  # a failed stage one is reported once, not for each model
@@ -52,7 +54,7 @@ def run(job: Job) -> list[str]:
     return [f"{key}: {value}" for key, value in status.items()]
 
 
-def _procedures(fit: Fit, patterns: str) -> dict[str, pd.DataFrame]:
+def _procedures(fit: Fitted, patterns: str) -> dict[str, pd.DataFrame]:
     sample = load_dataset(patterns).sample
     assert sample is not None
     try:

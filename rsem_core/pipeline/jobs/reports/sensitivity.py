@@ -32,9 +32,7 @@ def run(job: Job) -> None:
             Path(own).stem: own for own in job.input.fits if Path(path).parent in Path(own).parents
         }
         fits = [restore_fit(storage.load_json(stored[model], "fit"), moments) for model in models]
-        tables = influence_tables(
-            [(fit._sandwich, fit.parameters) for fit in fits], sample, moments
-        )
+        tables = influence_tables([(fit.sandwich, fit.parameters) for fit in fits], sample, moments)
         for model, fit, table in zip(models, fits, tables, strict=True):
             keys = {"dataset": results.name, "estimator": estimator, "model": model}
             append(influence, columns_of(table), **keys)

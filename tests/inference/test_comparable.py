@@ -29,7 +29,7 @@ def moments(pytestconfig):
 )
 def test_what_is_compared_survives_a_refit_to_a_multiple_of_sigma(moments, options):
     fit = rsem.fit(MODEL, moments, **options)
-    before, bases = fit.parameters, np.array(comparison_bases(fit))
+    before, bases = fit.parameters, np.array(comparison_bases(fit.internal))
     after = rsem.fit(MODEL, replace(moments, sigma=0.6 * moments.sigma), **options).parameters
     steady = np.isclose(before["est"], after["est"], rtol=1e-4) & (before["se"] > 0)
     if options.get("method") == "adf":  # its weight ties the means to the covariances' misfit

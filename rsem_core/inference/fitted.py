@@ -1,0 +1,118 @@
+"""A solution with its large-sample theory: what the library's own functions take and return."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from rsem_core.errors import ConfigError, EstimationError
+from rsem_core.inference.conventions import CONVENTIONS, NOT_WITH_A_DESIGN, ConventionName
+from rsem_core.inference.estimates.parameters import parameter_table
+from rsem_core.inference.sandwich import Sandwich
+from rsem_core.inference.testing.fit_tests import FitTest, fit_tests
+from rsem_core.model.table import ParameterTable
+from rsem_core.stage_one.moments import Moments
+from rsem_core.stage_two.diagnosis import near_collinearity
+from rsem_core.stage_two.discrepancy import DISCREPANCIES, Method
+from rsem_core.stage_two.problem import Problem
+from rsem_core.stage_two.search import Solution, solve, solve_near
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    """A model that converged and is identified. Users see it through `Fit`."""
+
+    solution: Solution
+    method: Method
+    convention: ConventionName
+
+    @property
+    def moments(self) -> Moments:
+        return self.solution.problem.moments
+
+    @property
+    def n(self) -> int:
+        return self.sandwich.n
+
+    @property
+    def df(self) -> int:
+        return self.sandwich.df
+
+    @property
+    def discrepancy(self) -> float:
+        return self.solution.point.discrepancy
+
+    @property
+    def admissible(self) -> bool:
+        return not self.solution.faults
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """About this fit. Those about the data are on `moments`."""
+        solution = self.solution
+        table = solution.problem.table
+        bounds = [
+            f"The bound '{constraint.text}' is active: standard errors take it as fixed, and the "
+            "tests' chi-square distributions are only approximate."
+            for constraint, held in zip(table.constraints, solution.held, strict=True)
+            if held and not constraint.equality
+        ]
+        named = table.named_values(solution.point.values)
+        undefined = [
+            f"The defined parameter '{definition.name}' does not exist at the estimates."
+            for definition in table.definitions
+            if not np.isfinite(named[definition.name])
+        ]
+        numerical = (*solution.warnings, *near_collinearity(solution.problem))
+        return (*solution.faults, *numerical, *bounds, *undefined, *table.notes)
+
+    @cached_property
+    def sandwich(self) -> Sandwich:
+        return Sandwich(self.solution, CONVENTIONS[self.convention])
+
+    @cached_property
+    def traces(self) -> tuple[float, float]:
+        return self.sandwich.traces()
+
+    @cached_property
+    def tests(self) -> dict[str, FitTest]:
+        tests = fit_tests(self.sandwich, self.traces, self.method == "adf")
+        return {test.statistic: test for test in tests}
+
+    @cached_property
+    def parameters(self) -> pd.DataFrame:
+        return parameter_table(self.sandwich, self.method == "adf")
+
+
+def fit_table(
+    table: ParameterTable,
+    moments: Moments,
+    method: Method = "ml",
+    convention: ConventionName = "standard",
+    start: np.ndarray | None = None,
+) -> Fitted:
+    """Fit a parameter table. `start` has a value for each of its rows."""
+    _check_convention(convention, moments)
+    problem = Problem(table, moments.select(table.observed), DISCREPANCIES[method])
+    try:
+        return Fitted(solve(problem, start), method, convention)
+    except EstimationError as error:
+        raise EstimationError(" ".join([*near_collinearity(problem), str(error)])) from None
+
+
+def refit(
+    fit: Fitted, moments: Moments, method: Method = "ml", convention: ConventionName = "standard"
+) -> Fitted:
+    """The model of `fit`, from its solution, on another sample of the same kind."""
+    _check_convention(convention, moments)
+    known, start = fit.solution.problem, fit.solution.point.values
+    problem = known.with_moments(moments.select(known.table.observed), DISCREPANCIES[method])
+    if solution := solve_near(problem, start):
+        return Fitted(solution, method, convention)
+    return fit_table(known.table, moments, method, convention, start)
+
+
+def _check_convention(convention: ConventionName, moments: Moments) -> None:
+    if CONVENTIONS[convention].implied_mean_block and moments.has_design:
+        raise ConfigError(NOT_WITH_A_DESIGN)
