@@ -1,6 +1,6 @@
 """The checked rows that stage one starts from."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -37,3 +37,5 @@ class Sample:
     design: Design | None = None
     counts: tuple[RowCount, ...] = ()
     warnings: tuple[str, ...] = ()
+    categories: dict[str, tuple[str, ...]] = field(default_factory=dict)  # dummies, by column
+    columns: tuple[str, ...] = ()  # all the input's column names, used or not

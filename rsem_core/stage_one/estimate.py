@@ -76,6 +76,8 @@ def estimate(
         gamma_joint=joint,
         warnings=(*sample.warnings, *warnings),
         by_row=cases,
+        categories=sample.categories,
+        columns=sample.columns,
     )
 
 

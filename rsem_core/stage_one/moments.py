@@ -1,5 +1,6 @@
 """The result of stage one, and all that stage two sees of the data."""
 
+import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -12,6 +13,7 @@ from rsem_core.errors import ArtifactError, EstimationError, ModelError, suggest
 from rsem_core.vech import moment_keys, moment_positions, vech
 
 _CASE_COLUMNS = ("row", "id", "group", "n_observed", "d2", "w1", "w2")
+_LABELS = ("unweighted", "categories", "columns", "has_rows", "has_means")  # stored as JSON
 _MAP_ABOVE = 40  # variables; Gamma is then worth reading in part
 
 
@@ -36,6 +38,11 @@ class Moments:
     gamma_joint: np.ndarray | None = None
     warnings: tuple[str, ...] = ()
     by_row: Mapping[str, np.ndarray] = field(default_factory=dict)
+    unweighted: Mapping[str, str] = field(default_factory=dict)  # why, by column
+    categories: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # as in `Sample`
+    columns: tuple[str, ...] = ()
+    has_rows: bool = True  # false for summary statistics, whose Gamma assumes normal data
+    has_means: bool = True  # false for summary statistics without them; `mu` is then zero
 
     @property
     def sizes(self) -> np.ndarray:
@@ -73,6 +80,7 @@ class Moments:
 
     def select(self, variables: Sequence[str]) -> "Moments":
         """The moments of some variables, which keep the order that they have here."""
+        variables = [own for name in variables for own in self.categories.get(name, [name])]
         for name in variables:
             if name not in self.names:
                 raise ModelError(
@@ -98,7 +106,9 @@ class Moments:
 
     def save(self, path: storage.StrPath) -> None:
         """Write an .npz file that plain `numpy.load` opens."""
-        arrays: dict[str, Any] = {k: v for k, v in vars(self).items() if k != "by_row"}
+        arrays: dict[str, Any] = {k: v for k, v in vars(self).items() if k not in _LABELS}
+        del arrays["by_row"]
+        arrays["labels"] = json.dumps({name: getattr(self, name) for name in _LABELS})
         arrays["warnings"] = np.array(self.warnings, dtype=str)
         arrays |= {f"case_{name}": column for name, column in self.by_row.items()}
         storage.save_arrays(path, "moments", arrays)
@@ -125,6 +135,7 @@ class Moments:
                 gamma_joint=stored.get("gamma_joint"),
                 warnings=tuple(stored["warnings"].tolist()),
                 by_row={key.removeprefix("case_"): stored[key] for key in cases},
+                **_read_labels(stored),
             )
         moments = whole if variables is None else whole.select(variables)
         # A part read in place has no checksum, but damage would break its symmetry.
@@ -155,3 +166,11 @@ class Moments:
         sizes = " + ".join(map(str, self.sizes))
         head = f"{self.estimator} moments of {', '.join(self.names)} from {sizes} rows"
         return "\n".join([head, *(f"Warning: {text}" for text in self.warnings)])
+
+
+def _read_labels(stored: Mapping[str, np.ndarray]) -> dict[str, Any]:
+    if "labels" not in stored:  # format 1
+        return {}
+    labels = json.loads(str(stored["labels"]))
+    categories = {name: tuple(dummies) for name, dummies in labels["categories"].items()}
+    return {**labels, "categories": categories, "columns": tuple(labels["columns"])}
