@@ -90,6 +90,9 @@ class DatasetSettings(DataSettings):
     compare: Annotated[list[tuple[Text, Text]] | Literal["all"], BeforeValidator(_pairs_or_all)] = (
         Field([], description="Pairs of a restricted and a general model, or the word all.")
     )
+    unweighted: Names = Field(
+        ["auto"], description="Columns that take no part in the weights; the word auto finds them."
+    )
     bootstrap: BootstrapSettings | None = Field(None, description="Resample both stages.")
 
 

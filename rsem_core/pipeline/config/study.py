@@ -42,6 +42,10 @@ class Source:
         """The keys of `DataSettings`."""
         return self.settings.model_dump(mode="json", include=set(DataSettings.model_fields))
 
+    @property
+    def unweighted(self) -> list[str]:
+        return sorted(self.settings.unweighted)
+
 
 @dataclass(frozen=True)
 class Study:

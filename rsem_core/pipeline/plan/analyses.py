@@ -75,8 +75,12 @@ class Plan:
         return self.settings("analysis.sort_patterns", dataset=wildcards.dataset)
 
     def stage_one(self, wildcards: Wildcards) -> str:
-        estimator = self.source(wildcards).estimators[wildcards.estimator]
-        return self.settings("analysis.stage_one", estimator=estimator)
+        source = self.source(wildcards)
+        return self.settings(
+            "analysis.stage_one",
+            estimator=source.estimators[wildcards.estimator],
+            unweighted=source.unweighted,
+        )
 
     def stage_one_threads(self, wildcards: Wildcards) -> int:
         source = self.source(wildcards)
