@@ -1,6 +1,7 @@
 """The model language: text in lavaan syntax or in EQS's, to a parameter table."""
 
 import codecs
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 
 from rsem_core.errors import ModelError
@@ -23,9 +24,18 @@ _MARKS = (  # the mark of UTF-32 starts with that of UTF-16
 
 
 def read_model(
-    text: str, options: ModelOptions, *, n_groups: int = 1, source: str = "model"
+    text: str,
+    options: ModelOptions,
+    *,
+    n_groups: int = 1,
+    source: str = "model",
+    categories: Mapping[str, Sequence[str]] | None = None,
+    columns: Collection[str] = (),
 ) -> ParameterTable:
-    """The whole model, defaults filled in. `source` is what errors call the text."""
+    """The whole model, defaults filled in. `source` is what errors call the text.
+
+    `categories` has each categorical column's dummies, and `columns` all the data's names.
+    """
     if n_groups < 1:
         raise ValueError(f"n_groups is {n_groups}, and must be at least 1")
     return _read(Source.of(text, source), options, n_groups)

@@ -1,6 +1,6 @@
 """The options that decide how a model's text becomes a parameter table."""
 
-from typing import Literal
+from typing import Literal, get_args
 
 from pydantic import BaseModel, ConfigDict, Field
 
@@ -14,15 +14,49 @@ ParameterKind = Literal[
     "lv.covariances",
     "regressions",
 ]
+ModelType = Literal["sem", "cfa", "growth", "lavaan"]
+Default = Literal[  # by the names of lavaan's arguments
+    "auto.fix.first",
+    "auto.fix.single",
+    "auto.var",
+    "auto.cov.lv.x",
+    "auto.cov.y",
+    "int.ov.free",
+    "int.lv.free",
+]
+_ALL = frozenset(get_args(Default))
+_OF_TYPE: dict[ModelType, frozenset[str]] = {
+    "sem": _ALL - {"int.lv.free"},
+    "cfa": _ALL - {"int.lv.free"},
+    "growth": _ALL - {"int.ov.free"},
+    "lavaan": frozenset(),
+}
 
 
 class ModelOptions(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid")
 
-    type: Literal["sem", "growth"] = Field(
+    type: ModelType = Field(
         default="sem",
-        description="Whose defaults fill in the model: lavaan's sem(), or its growth(), which "
-        "frees the latent means and fixes the observed intercepts at zero.",
+        description="The lavaan function whose defaults fill in the model. cfa is sem, growth "
+        "frees the latent means in place of the observed intercepts, and lavaan adds nothing.",
+    )
+    defaults: tuple[Default, ...] = Field(
+        default=(),
+        description="More of lavaan's defaults than the type has, such as int.ov.free or auto.var.",
+    )
+    orthogonal: bool = Field(
+        default=False, description="Factors covary only where the text says so."
+    )
+    meanstructure: bool | None = Field(
+        default=None,
+        description="Whether to model the means. Unless set, a model with groups does. One that "
+        "names an intercept or has type growth always does.",
+    )
+    information: Literal["expected", "observed"] = Field(
+        default="expected",
+        description="The information matrix behind the standard errors. observed stays right "
+        "when the model is wrong.",
     )
     std_lv: bool = Field(
         default=False,
@@ -36,3 +70,6 @@ class ModelOptions(BaseModel):
         default=(),
         description="Parameters that group_equal leaves alone, such as 'x3 ~ 1' or 'f =~ x2'.",
     )
+
+    def has(self, default: Default) -> bool:
+        return default in self.defaults or default in _OF_TYPE[self.type]

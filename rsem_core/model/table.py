@@ -1,6 +1,6 @@
 """The parameter table: what every model reader produces and all that stage two sees of a model."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -55,6 +55,8 @@ class ParameterTable:
     constraints: tuple[Constraint, ...] = ()
     definitions: tuple[Definition, ...] = ()  # each uses only labels and the ones before it
     notes: tuple[str, ...] = ()  # what the user may not expect, such as a label that ties groups
+    # By a name such as 'y ~ race': that all of a categorical predictor's slopes are zero.
+    joint_tests: dict[str, tuple[Constraint, ...]] = field(default_factory=dict, hash=False)
 
     @property
     def n_free(self) -> int:

@@ -94,7 +94,6 @@ def test_constraints_are_zero_or_positive_when_they_hold():
         ("f =~ a*x1 + x2; a == 1", {}, "'a == 1' names only fixed values"),
         ("y ~ x + x*z", {}, "does not form a product"),
         ("y ~ x + z + w; x ~~ z", {}, "unless you add them: 'x ~~ w', 'z ~~ w'."),
-        (FACTOR + "; f ~ age", {"type": "growth"}, "add 'age ~ 1'"),
         ("y ~ c(a, b)*x", {"n_groups": 2, "group_equal": ["regressions"]}, "does not tie it"),
         (
             FACTOR,
@@ -177,7 +176,7 @@ def test_absent_file_and_folder(tmp_path):
         read_model_file(tmp_path)
 
 
-@pytest.mark.parametrize("options", [{"type": "cfa"}, {"group_equal": ["loading"]}, {"std": True}])
+@pytest.mark.parametrize("options", [{"type": "efa"}, {"group_equal": ["loading"]}, {"std": True}])
 def test_unknown_options_are_refused(options):
     with pytest.raises(ValidationError):
         ModelOptions(**options)

@@ -41,6 +41,7 @@ MODELS = {
         LINEAR, equal_errors("e", *(f"wage{year}" for year in (77, 80, 82, 85, 88))), type="growth"
     ),
     "free_shape": {"file": "config/models/free_shape.lav", "type": "growth"},
+    "conditional": model(LINEAR, "level + slope ~ schooling", type="growth"),
     "configural": model(ABILITIES),
     "metric": model(ABILITIES, group_equal=["loadings"]),
     "scalar": model(ABILITIES, group_equal=["loadings", "intercepts"]),
@@ -97,10 +98,10 @@ EXPECTED = {
         "planned": dataset("holzinger_planned.csv", "three_factor"),
         "nls": dataset(
             "nls_wages.csv",
-            "linear linear_equal_errors free_shape",
+            "linear linear_equal_errors free_shape conditional",
             "linear_equal_errors<linear linear<free_shape",
             split_by="cohort",
-            auxiliary=["wage73", "schooling"],
+            auxiliary=["wage73"],
         ),
         "schools": dataset(
             "holzinger_holes.csv",

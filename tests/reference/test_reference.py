@@ -32,7 +32,7 @@ def tolerance(folder, answers, column):
 
 
 @pytest.mark.parametrize(
-    ("folder", "config", "count"), [("printed", PRINTED, 120), ("expected", EXPECTED, 8648)]
+    ("folder", "config", "count"), [("printed", PRINTED, 120), ("expected", EXPECTED, 9128)]
 )
 def test_tables_agree(tmp_path, folder, config, count):
     study = StudyFolder(tmp_path, config)

@@ -3,7 +3,7 @@
 from itertools import pairwise
 
 from rsem_core.model.constraints import add_constraints
-from rsem_core.model.defaults import add_means
+from rsem_core.model.defaults import add_means, wants_means
 from rsem_core.model.draft import Draft, Row
 from rsem_core.model.eqs.paths import Paths
 from rsem_core.model.eqs.sections import Program, read_program
@@ -20,10 +20,10 @@ Side = list[tuple[Token, list[Row]]]  # a token that stands for a parameter come
 
 
 def read_eqs(source: Source, options: ModelOptions, n_groups: int) -> ParameterTable:
-    if options.std_lv or options.type != "sem":
-        option = "std_lv" if options.std_lv else "type"
-        message = f"{option} chooses lavaan's defaults, and an EQS file has none. Remove {option}."
-        raise source.error(None, message)
+    for option in ("std_lv", "type", "defaults", "orthogonal"):
+        if getattr(options, option) not in (False, "sem", "cfa", ()):
+            message = f"{option} chooses lavaan's defaults, and an EQS file has none."
+            raise source.error(None, f"{message} Remove {option}.")
     program = read_program(source)
     if not program.statements["EQUATIONS"] and not program.statements["VARIANCES"]:
         raise source.error(None, "the EQS file has no model. Add /EQUATIONS and /VARIANCES.")
@@ -60,7 +60,7 @@ def _add_means(draft: Draft, program: Program, options: ModelOptions) -> None:
     elif program.moment_analysis is not None:
         message = "ANALYSIS=MOMENT needs V999 in the equations. Add it, or remove the setting."
         raise draft.source.error(program.moment_analysis, message)
-    elif draft.n_groups > 1:
+    elif wants_means(draft, options):
         add_means(draft, options)
 
 

@@ -1,6 +1,6 @@
 """A config's models as the jobs get them: files read, invariance ladders expanded."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping, Sequence
 from typing import Literal
 
 from rsem_core.errors import ConfigError, suggestion
@@ -27,8 +27,20 @@ class Model(ModelOptions):
     method: Literal["ml", "gls", "adf"] = "ml"
     wald: tuple[str, ...] = ()
 
-    def table(self, n_groups: int) -> ParameterTable:
-        return read_model(self.text, self, n_groups=n_groups, source=self.source)
+    def table(
+        self,
+        n_groups: int,
+        categories: Mapping[str, Sequence[str]] | None = None,
+        columns: Collection[str] = (),
+    ) -> ParameterTable:
+        return read_model(
+            self.text,
+            self,
+            n_groups=n_groups,
+            source=self.source,
+            categories=categories,
+            columns=columns,
+        )
 
     def checked_variables(self, grouped: bool) -> tuple[str, ...]:
         """The observed variables, after every check that needs no data."""

@@ -11,10 +11,12 @@ answer <- function(model) {
   groups <- if (is.null(model$n_groups)) 1 else model$n_groups
   data$group <- rep_len(seq_len(groups), nrow(data))
   arguments <- list(
-    model = model$syntax, data = data, group = if (groups > 1) "group", fixed.x = FALSE,
+    model = model$syntax, data = data, group = if (groups > 1) "group",
+    orthogonal = model$orthogonal, meanstructure = model$meanstructure,
     std.lv = isTRUE(model$std_lv), group.equal = model$group_equal,
     group.partial = model$group_partial, do.fit = FALSE
   )
+  arguments[model$defaults] <- TRUE
   arguments <- Filter(Negate(is.null), arguments)
   fit <- suppressWarnings(do.call(if (is.null(model$type)) "sem" else model$type, arguments))
   table <- parTable(fit)
@@ -27,6 +29,9 @@ answer <- function(model) {
     numbers <- rows$free[match(c(ties$lhs[i], ties$rhs[i]), rows$plabel)]
     rows$free[rows$free == numbers[2]] <- numbers[1]
   }
+  # lavaan fixes the predictors' moments at the sample's, which is where ours are estimated.
+  sampled <- rows$exo == 1 & rows$op %in% c("~~", "~1")
+  rows$free[sampled] <- max(rows$free) + seq_len(sum(sampled))
   value <- ifelse(rows$free > 0, paste0("free", rows$free), as.character(rows$ustart))
   list(
     df = unbox(lav_partable_ndat(table) - lav_partable_npar(table) + sum(table$op == "==")),
