@@ -33,7 +33,8 @@ def test_the_library_loads_neither_snakemake_nor_plotting():
     ],
 )
 def test_tables_have_the_pipelines_columns(moments, name):
-    assert tuple(getattr(rsem.fit(TWO_FACTOR, moments), name)) == TABLES[name][3:]
+    columns = [column for column in TABLES[name][3:] if column != "p_mcse"]  # of `calibrate` alone
+    assert list(getattr(rsem.fit(TWO_FACTOR, moments), name)) == columns
 
 
 def test_summary(moments):

@@ -76,7 +76,7 @@ class Fit:
 
     @cached_property
     def indices(self) -> pd.DataFrame:
-        indices = fit_indices(self.internal.sandwich, self.internal.traces[0])
+        indices = fit_indices(self.internal.sandwich)
         return pd.DataFrame(indices, columns=["index", "value", "note"])
 
     @cached_property

@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from rsem_core.errors import ConfigError, EstimationError
+from rsem_core.errors import ConfigError, EstimationError, ModelError
 from rsem_core.inference.conventions import CONVENTIONS, NOT_WITH_A_DESIGN, ConventionName
 from rsem_core.inference.estimates.parameters import parameter_table
-from rsem_core.inference.sandwich import Sandwich
+from rsem_core.inference.sandwich import Information, Sandwich
 from rsem_core.inference.testing.fit_tests import FitTest, fit_tests
 from rsem_core.model.table import ParameterTable
 from rsem_core.stage_one.moments import Moments
@@ -26,6 +26,7 @@ class Fitted:
     solution: Solution
     method: Method
     convention: ConventionName
+    information: Information = "expected"
 
     @property
     def moments(self) -> Moments:
@@ -69,20 +70,15 @@ class Fitted:
 
     @cached_property
     def sandwich(self) -> Sandwich:
-        return Sandwich(self.solution, CONVENTIONS[self.convention])
-
-    @cached_property
-    def traces(self) -> tuple[float, float]:
-        return self.sandwich.traces()
+        return Sandwich(self.solution, self.method, CONVENTIONS[self.convention], self.information)
 
     @cached_property
     def tests(self) -> dict[str, FitTest]:
-        tests = fit_tests(self.sandwich, self.traces, self.method == "adf")
-        return {test.statistic: test for test in tests}
+        return {test.statistic: test for test in fit_tests(self.sandwich)}
 
     @cached_property
     def parameters(self) -> pd.DataFrame:
-        return parameter_table(self.sandwich, self.method == "adf")
+        return parameter_table(self.sandwich)
 
 
 def fit_table(
@@ -91,28 +87,39 @@ def fit_table(
     method: Method = "ml",
     convention: ConventionName = "standard",
     start: np.ndarray | None = None,
+    information: Information = "expected",
 ) -> Fitted:
     """Fit a parameter table. `start` has a value for each of its rows."""
-    _check_convention(convention, moments)
+    _check_request(table, moments, method, convention)
     problem = Problem(table, moments.select(table.observed), DISCREPANCIES[method])
     try:
-        return Fitted(solve(problem, start), method, convention)
+        return Fitted(solve(problem, start), method, convention, information)
     except EstimationError as error:
         raise EstimationError(" ".join([*near_collinearity(problem), str(error)])) from None
 
 
 def refit(
-    fit: Fitted, moments: Moments, method: Method = "ml", convention: ConventionName = "standard"
+    fit: Fitted, moments: Moments, method: Method = "ml", convention: ConventionName = "standard", information: Information = "expected"
 ) -> Fitted:
     """The model of `fit`, from its solution, on another sample of the same kind."""
-    _check_convention(convention, moments)
     known, start = fit.solution.problem, fit.solution.point.values
+    _check_request(known.table, moments, method, convention)
     problem = known.with_moments(moments.select(known.table.observed), DISCREPANCIES[method])
     if solution := solve_near(problem, start):
-        return Fitted(solution, method, convention)
-    return fit_table(known.table, moments, method, convention, start)
+        return Fitted(solution, method, convention, information)
+    return fit_table(known.table, moments, method, convention, start, information)
 
 
-def _check_convention(convention: ConventionName, moments: Moments) -> None:
+def _check_request(table: ParameterTable, moments: Moments, method: Method, convention: ConventionName) -> None:
     if CONVENTIONS[convention].implied_mean_block and moments.has_design:
         raise ConfigError(NOT_WITH_A_DESIGN)
+    if method == "adf" and not moments.has_rows:
+        raise ModelError(
+            "ADF needs the rows' fourth moments, which summary statistics do not have. Use "
+            "`method: ml` or `gls`."
+        )
+    if table.has_means and not moments.has_means:
+        raise ModelError(
+            "The model has means or intercepts, and the summary statistics have no means. Give "
+            "`means`, or fit a model of the covariances alone."
+        )

@@ -1,34 +1,50 @@
 """The large-sample theory of one solution (Yuan and Zhang, section 3), in k coordinates."""
 
 from dataclasses import replace
+from functools import cached_property
 from statistics import median
+from typing import Literal
 
 import numpy as np
 
 from rsem_core.errors import EstimationError
 from rsem_core.inference.conventions import Convention
+from rsem_core.inference.sensitivity import constraint_curvature, pull
 from rsem_core.matrices import inverse
 from rsem_core.stage_two.constraints import linearise, tangent_basis
-from rsem_core.stage_two.discrepancy import Block
+from rsem_core.stage_two.discrepancy import Block, Method, Weight
 from rsem_core.stage_two.problem import Point
 from rsem_core.stage_two.search import Solution
+
+Information = Literal["expected", "observed"]
+EXACT = 1e-9  # the discrepancy of a model that reproduces the moments
+CHUNK = 2**16  # entries of Gamma that are weighted at once, to stay in the cache
 
 
 class Sandwich:
     """With D (k, M), W and Gamma over all groups, U = W - W D' bread D W.
 
-    An active bound counts as free in the df and in U, and as fixed everywhere else.
+    An active bound counts as free in the df and in U, and as fixed everywhere else. Summary
+    statistics have no Gamma of their own: `normal_theory` then takes it to be inv(W).
     """
 
-    def __init__(self, solution: Solution, convention: Convention) -> None:
+    def __init__(
+        self,
+        solution: Solution,
+        method: Method,
+        convention: Convention,
+        information: Information = "expected",
+    ) -> None:
         problem, point = solution.problem, solution.point
         self.solution, self.problem, self.point = solution, problem, point
-        self.convention = convention
+        self.method, self.convention, self.information = method, convention, information
+        self.normal_theory = not problem.moments.has_rows
         self.n = int(problem.moments.sizes.sum())
         self.multiplier = self.n - convention.rows_lost
         # Gamma rests on this many independent units: rows, or clusters less strata plus one.
         self.units = problem.moments.design_df + 1 if problem.moments.design_df else self.n
         self.statistic = self.multiplier * max(point.discrepancy, 0.0)
+        self.is_exact = point.discrepancy < EXACT
         self.blocks = problem.blocks
         if convention.implied_mean_block and problem.table.has_means:
             self.blocks = tuple(_with_implied_mean_block(block, point) for block in self.blocks)
@@ -37,20 +53,68 @@ class Sandwich:
         self.constraints = linearise(problem, point.x)
         self.basis = tangent_basis(self.constraints.normals[self.constraints.equality])
         self.df = sum(len(block.gamma) for block in self.blocks) - self.basis.shape[1]
-        information = problem.information(self.slopes)
-        self._test_bread = self.bread = inverse_along(information, self.basis)
+        self.expected_hessian = problem.information(self.slopes)  # D W D'
+        self._test_bread = self.bread = inverse_along(self.expected_hessian, self.basis)
         self.has_active_bound = bool((solution.held != self.constraints.equality).any())
         if self.has_active_bound:
             self.basis = tangent_basis(self.constraints.normals[solution.held])
-            self.bread = inverse_along(information, self.basis)
+            self.bread = inverse_along(self.expected_hessian, self.basis)
 
-        by_block = list(zip(self.slopes, self.blocks, strict=True))
-        self.spreads = [slope.weighted @ block.gamma for slope, block in by_block]  # D W Gamma
-        self._meat = problem.gather(
-            [spread @ s.weighted.T for spread, s in zip(self.spreads, self.slopes, strict=True)]
-        )
-        self.covariance = self.bread @ self._meat @ self.bread / self.multiplier  # equation 11
-        self.naive_covariance = self.bread / self.multiplier
+    @cached_property
+    def spreads(self) -> list[np.ndarray]:
+        """D W Gamma (c, M) of each block."""
+        return [s.weighted @ block.gamma for s, block in zip(self.slopes, self.blocks, strict=True)]
+
+    @cached_property
+    def meat(self) -> np.ndarray:
+        """(k, k): D W Gamma W D'."""
+        by_block = zip(self.spreads, self.slopes, strict=True)
+        return self.problem.gather([spread @ slope.weighted.T for spread, slope in by_block])
+
+    @cached_property
+    def observed_bread(self) -> np.ndarray:
+        """(k, k): the inverse of the Lagrangian's Hessian, along the constraints."""
+        hessian = self.expected_hessian + self.problem.hessian_excess(self.point, self.slopes)
+        hessian -= constraint_curvature(self.solution, self.constraints)
+        try:
+            return inverse_along(hessian, self.basis)
+        except np.linalg.LinAlgError:
+            return np.full_like(hessian, np.nan)
+
+    @cached_property
+    def pulls(self) -> list[np.ndarray]:
+        """P (c, M) of each block: the coordinates follow the moments by `observed_bread` P."""
+        by_block = zip(self.blocks, self.point.misfits, self.slopes, strict=True)
+        return [pull(self.method, block, misfit, s.weighted) for block, misfit, s in by_block]
+
+    @property
+    def covariance(self) -> np.ndarray:
+        """(k, k), of the coordinates: the one behind z, p, intervals and Wald tests."""
+        observed = self.information == "observed"
+        return self.observed_covariance if observed else self.expected_covariance
+
+    @cached_property
+    def naive_covariance(self) -> np.ndarray:
+        return self.bread / self.multiplier
+
+    @cached_property
+    def expected_covariance(self) -> np.ndarray:
+        """Equation 11, which takes the model to be true."""
+        if self.normal_theory:
+            return self.naive_covariance
+        return self.bread @ self.meat @ self.naive_covariance
+
+    @cached_property
+    def observed_covariance(self) -> np.ndarray:
+        """inv(H) P Gamma P' inv(H) / n, which does not."""
+        bread = self.observed_bread
+        if self.normal_theory:
+            return bread / self.multiplier
+        if self.pulls[0] is self.slopes[0].weighted:
+            return bread @ self.meat @ bread / self.multiplier
+        by_block = zip(self.pulls, self.blocks, strict=True)
+        meat = self.problem.gather([own @ block.gamma @ own.T for own, block in by_block])
+        return bread @ meat @ bread / self.multiplier
 
     def correction(self, statistic: float) -> float:
         """1 + F of Yuan and Bentler's equation 24, for a statistic that inverts Gamma."""
@@ -61,19 +125,31 @@ class Sandwich:
         """The factor of ADF's corrected standard errors (Yuan and Bentler, section 6)."""
         return float(np.sqrt(self.correction(self.statistic)))
 
-    def traces(self) -> tuple[float, float]:
-        """tr(U Gamma) and tr((U Gamma)^2), with U never formed."""
-        plain, squared, parts = 0.0, 0.0, []
-        for block, misfit, spread in zip(
-            self.blocks, self.point.misfits, self.spreads, strict=True
-        ):
-            product = misfit.weight(block.gamma)
+    @cached_property
+    def trace(self) -> float:
+        """tr(U Gamma), with U never formed."""
+        if self.normal_theory:
+            return float(self.df)
+        return self._weighted_traces[0] - float(np.vdot(self._test_bread, self.meat))
+
+    @cached_property
+    def trace_of_square(self) -> float:
+        """tr((U Gamma)^2)."""
+        by_block = zip(self.point.misfits, self.spreads, strict=True)
+        cross = self.problem.gather([misfit.weight(own) @ own.T for misfit, own in by_block])
+        explained = self._test_bread @ self.meat
+        lost = 2 * np.vdot(self._test_bread, cross) - np.vdot(explained, explained.T)
+        return self._weighted_traces[1] - float(lost)
+
+    @cached_property
+    def _weighted_traces(self) -> tuple[float, float]:
+        """tr(W Gamma) and tr((W Gamma)^2)."""
+        plain = squared = 0.0
+        for block, misfit in zip(self.blocks, self.point.misfits, strict=True):
+            product = _weight_in_chunks(misfit.weight, block.gamma)
             plain += np.trace(product)
             squared += np.einsum("ij,ji->", product, product)
-            parts.append(misfit.weight(spread) @ spread.T)
-        explained = self._test_bread @ self._meat
-        cross = np.vdot(self._test_bread, self.problem.gather(parts))
-        return plain - np.trace(explained), squared - 2 * cross + np.vdot(explained, explained.T)
+        return plain, squared
 
     def residual_form(self) -> float:
         """r' Q r. Raises EstimationError when Gamma is singular."""
@@ -104,6 +180,13 @@ def inverse_along(matrix: np.ndarray, basis: np.ndarray) -> np.ndarray:
     size = np.sqrt(np.abs(reduced.diagonal()))
     scaled = basis / size
     return scaled @ inverse(reduced / (size[:, None] * size)) @ scaled.T
+
+
+def _weight_in_chunks(weight: Weight, gamma: np.ndarray) -> np.ndarray:
+    product, step = np.empty(gamma.shape), max(CHUNK // len(gamma), 8)
+    for first in range(0, len(gamma), step):
+        product[first : first + step] = weight(gamma[first : first + step])
+    return product
 
 
 def _with_implied_mean_block(block: Block, point: Point) -> Block:

@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
-from rsem_core.inference.estimates.parameters import normal_inference
+from rsem_core.inference.estimates.parameters import both_errors, normal_inference
 from rsem_core.inference.sandwich import Sandwich, standard_errors
 from rsem_core.model.ram import Cells
 from rsem_core.model.table import ParameterTable
@@ -18,6 +18,7 @@ KINDS = ("total", "direct", "indirect")
 COLUMNS = (
     *("group", "source", "target", "effect", "est", "se", "z", "p", "ci_lower", "ci_upper"),
     *("mc_lower", "mc_upper", "std_all", "se_naive", "structural", "note"),
+    *("se_expected", "se_observed"),
 )
 UNSTABLE = "A feedback loop has a gain of 1 or more, so its effects do not add up to a total."
 
@@ -80,7 +81,9 @@ def _group_effects(sandwich: Sandwich, g: int, monte_carlo: bool) -> pd.DataFram
 
     est, gradients = _effects(problem, sandwich.point, g, source, target)
     defined, spread = ~np.isnan(est), problem.spread[:, rows].T
-    se = np.where(defined, standard_errors(gradients, sandwich.covariance), np.nan)
+    gradients[~defined] = np.nan
+    errors = both_errors(sandwich, gradients)
+    se = errors[f"se_{sandwich.information}"]
 
     limits = np.full((2, len(est)), np.nan)
     if monte_carlo:
@@ -100,11 +103,10 @@ def _group_effects(sandwich: Sandwich, g: int, monte_carlo: bool) -> pd.DataFram
         "mc_lower": limits[0],
         "mc_upper": limits[1],
         "std_all": est * sd[source] / sd[target],
-        "se_naive": np.where(
-            defined, standard_errors(gradients, sandwich.naive_covariance), np.nan
-        ),
+        "se_naive": standard_errors(gradients, sandwich.naive_covariance),
         "structural": (target >= problem.p) | np.isin(names[target], list(regressed)),
         "note": np.where(defined, "", UNSTABLE),
+        **errors,
     }
     return pd.DataFrame(columns)
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from rsem_core.data.sample import Sample
 from rsem_core.inference.estimates.parameters import with_definitions
-from rsem_core.inference.sandwich import Sandwich, inverse_along, standard_errors
+from rsem_core.inference.sandwich import Sandwich, standard_errors
 from rsem_core.stage_one.influence import largest_influences
 from rsem_core.stage_one.moments import Moments
 from rsem_core.vech import moment_positions
@@ -55,19 +55,13 @@ def influence_tables(
 def _moment_gradients(
     sandwich: Sandwich, gradients: np.ndarray, names: tuple[str, ...]
 ) -> np.ndarray:
-    """(G, e, m): how e estimates with `gradients` (e, k) move with the moments of `names`.
-
-    It uses the observed Hessian, so it holds for a model that does not fit. Under GLS and ADF it
-    takes the weight as fixed, as their standard errors do.
-    """
-    problem = sandwich.problem
-    q, slopes = len(names), sandwich.slopes
-    hessian = problem.information(slopes) + problem.hessian_excess(sandwich.point, slopes)
-    pulls = gradients @ inverse_along(hessian, sandwich.basis)
+    """(G, e, m): how e estimates with `gradients` (e, k) move with the moments of `names`."""
+    problem, q = sandwich.problem, len(names)
+    steps = gradients @ sandwich.observed_bread
     own = moment_positions(q, [names.index(name) for name in problem.moments.names])
     result = np.zeros((problem.table.n_groups, len(gradients), q * (q + 3) // 2))
-    for block, slope in zip(sandwich.blocks, slopes, strict=True):
-        by_group = np.split(pulls[:, slope.columns] @ slope.weighted, len(block.groups), axis=1)
+    for block, slope, pull in zip(sandwich.blocks, sandwich.slopes, sandwich.pulls, strict=True):
+        by_group = np.split(steps[:, slope.columns] @ pull, len(block.groups), axis=1)
         for g, part in zip(block.groups, by_group, strict=True):
             result[g][:, own[-part.shape[1] :]] = part
     return result

@@ -28,11 +28,20 @@ def with_definitions(
     return np.concatenate([values, defined]), np.vstack([jacobian.T, gradients])
 
 
-def parameter_table(sandwich: Sandwich, adf: bool) -> pd.DataFrame:
+def both_errors(sandwich: Sandwich, gradients: np.ndarray) -> dict[str, np.ndarray]:
+    """The columns `se_expected` and `se_observed`, from gradients (e, k)."""
+    return {
+        "se_expected": standard_errors(gradients, sandwich.expected_covariance),
+        "se_observed": standard_errors(gradients, sandwich.observed_covariance),
+    }
+
+
+def parameter_table(sandwich: Sandwich) -> pd.DataFrame:
     problem, point, table = sandwich.problem, sandwich.point, sandwich.problem.table
     est, gradients = with_definitions(problem, point.values, problem.spread)
     std, std_gradients = with_definitions(problem, *standardise(problem, point))
-    se = standard_errors(gradients, sandwich.covariance)
+    errors = both_errors(sandwich, gradients)
+    se = errors[f"se_{sandwich.information}"]
     groups = problem.moments.groups
     keys = [(groups[p.group], p.lhs, p.op, p.rhs, p.label, p.free) for p in table.parameters]
     keys += [("", d.name, ":=", d.text, d.name, 0) for d in table.definitions]
@@ -47,7 +56,8 @@ def parameter_table(sandwich: Sandwich, adf: bool) -> pd.DataFrame:
             "std_all": std,
             "std_all_se": standard_errors(std_gradients, sandwich.covariance),
             "se_naive": standard_errors(gradients, sandwich.naive_covariance),
-            "se_corrected": se * (sandwich.se_correction if adf else np.nan),
+            "se_corrected": se * (sandwich.se_correction if sandwich.method == "adf" else np.nan),
+            **errors,
         }
     )
 

@@ -10,6 +10,7 @@ from rsem_core.vech import moment_keys, moment_units
 def residual_table(sandwich: Sandwich) -> pd.DataFrame:
     """n Cov(r) = (I - H) Gamma (I - H)' with H = D' bread D W. `std` is r over the sample SDs."""
     problem = sandwich.problem
+    covariance = sandwich.bread @ sandwich.meat @ sandwich.naive_covariance
     first = 0 if problem.table.has_means else problem.p
     columns: dict[str, list[np.ndarray]] = {name: [] for name in ("observed", "residual", "se")}
     for block, slope, misfit, spread in zip(
@@ -18,7 +19,7 @@ def residual_table(sandwich: Sandwich) -> pd.DataFrame:
         own, jacobian = np.ix_(slope.columns, slope.columns), slope.jacobian
         sampled = block.gamma.diagonal() / sandwich.multiplier
         shared = (jacobian * (sandwich.bread[own] @ spread)).sum(axis=0) / sandwich.multiplier
-        fitted = (jacobian * (sandwich.covariance[own] @ jacobian)).sum(axis=0)
+        fitted = (jacobian * (covariance[own] @ jacobian)).sum(axis=0)
         variance = sampled - 2 * shared + fitted
         columns["observed"].append(block.pack(block.mu, block.sigma))
         columns["residual"].append(misfit.residual)

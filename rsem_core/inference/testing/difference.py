@@ -8,18 +8,19 @@ from scipy.special import chdtrc
 
 from rsem_core.errors import EstimationError
 from rsem_core.inference.fitted import Fitted, fit_table
-from rsem_core.inference.sandwich import Sandwich
+from rsem_core.inference.sandwich import EXACT, Sandwich
+from rsem_core.inference.testing.fit_tests import FitTest
 from rsem_core.stage_two.discrepancy import MaximumLikelihood
 from rsem_core.stage_two.problem import Problem
 from rsem_core.stage_two.search import Solution, solve
 
 STATISTICS = ("unscaled", "SB2001", "SB2010", "RADF")
 COLUMNS = ("statistic", "value", "df", "scale", "p", "note")
-EXACT = 1e-9  # the ML discrepancy of a model that reproduces the moments
 RESTARTED = (
     "The general model's own fit was a local minimum, worse than the restricted model's. This test "
     "uses a better fit, restarted from there; give the general model start() values."
 )
+NOT_POSITIVE = "The scaling factor is not positive."
 
 
 class NotNested(EstimationError):
@@ -39,6 +40,13 @@ def withheld(reason: str) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=COLUMNS)
 
 
+def sb2001(restricted: Fitted, general: Fitted) -> FitTest:
+    """This test alone, for models that are known to be nested. It needs no further fit."""
+    df, (value, _) = restricted.df - general.df, _scaled(restricted, general, general.sandwich)
+    note = NOT_POSITIVE if np.isnan(value) else ""
+    return FitTest("SB2001", value, float(df), p=chdtrc(df, value), note=note)
+
+
 def difference_tests(restricted: Fitted, general: Fitted) -> pd.DataFrame:
     _require_comparable(restricted, general)
     twin = _at_restricted_moments(restricted, general)
@@ -55,19 +63,16 @@ def difference_tests(restricted: Fitted, general: Fitted) -> pd.DataFrame:
     if restricted.sandwich.has_active_bound or general.sandwich.has_active_bound:
         note = f"{note} A bound is active, so the chi-square distribution does not hold exactly."
     df = restricted.df - general.df
-    difference = max(restricted.sandwich.statistic - general.sandwich.statistic, 0.0)
 
     def test(name: str, value: float, scale: float = np.nan, reason: str = "") -> tuple:
         return name, value, float(df), scale, chdtrc(df, value), f"{note} {reason}".strip()
 
-    def scaled(name: str, general_trace: float) -> tuple:
-        scale = (restricted.traces[0] - general_trace) / df
-        if scale > 1e-10:
-            return test(name, difference / scale, scale)
-        return test(name, np.nan, scale, "The scaling factor is not positive.")
-
-    rows = [test("unscaled", difference, 1.0), scaled("SB2001", general.traces[0])]
-    rows.append(scaled("SB2010", twin.traces()[0]))
+    rows = [test("unscaled", _difference(restricted, general), 1.0)]
+    if restricted.sandwich.normal_theory:
+        return pd.DataFrame(rows, columns=COLUMNS)
+    for name, at in (("SB2001", general.sandwich), ("SB2010", twin)):
+        value, scale = _scaled(restricted, general, at)
+        rows.append(test(name, value, scale, NOT_POSITIVE if np.isnan(value) else ""))
     radf = [fit.tests["RADF"] if fit.df else None for fit in (restricted, general)]
     gap = sum(sign * own.value for sign, own in zip((1, -1), radf, strict=True) if own)
     reason = next((own.note for own in radf if own and own.note), "")
@@ -79,13 +84,23 @@ def difference_tests(restricted: Fitted, general: Fitted) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=COLUMNS)
 
 
+def _difference(restricted: Fitted, general: Fitted) -> float:
+    return max(restricted.sandwich.statistic - general.sandwich.statistic, 0.0)
+
+
+def _scaled(restricted: Fitted, general: Fitted, at: Sandwich) -> tuple[float, float]:
+    """The statistic and its scaling factor, with the general model's U taken `at` some point."""
+    scale = (restricted.sandwich.trace - at.trace) / (restricted.df - general.df)
+    return _difference(restricted, general) / scale if scale > 1e-10 else np.nan, scale
+
+
 def _require_comparable(restricted: Fitted, general: Fitted) -> None:
     a, b = restricted.moments, general.moments
     if set(a.names) != set(b.names):
         differing = ", ".join(sorted(set(a.names) ^ set(b.names)))
         raise NotNested(f"The models are not nested: only one of them has {differing}.")
     if not a.same_as(b):
-        raise NotNested("The fits come from different stage ones. Fitted both to the same moments.")
+        raise NotNested("The fits come from different stage ones. Fit both to the same moments.")
     if (restricted.method, restricted.convention) != (general.method, general.convention):
         raise NotNested("The fits differ in method or convention.")
     if restricted.df <= general.df:
@@ -116,7 +131,7 @@ def _at_restricted_moments(restricted: Fitted, general: Fitted) -> Sandwich:
         point = own.problem.at(own.problem.coordinates(found.point.values))
         if found.point.discrepancy < EXACT and point is not None:
             solution = Solution(own.problem, point, found.held, ())
-            return Sandwich(solution, general.sandwich.convention)
+            return Sandwich(solution, general.method, general.sandwich.convention)
     raise NotNested(reason)
 
 

@@ -15,6 +15,7 @@ from rsem_core.stage_two.search import solve
 
 SATURATED = "The model has no degrees of freedom, so there is nothing to test."
 NO_SCALE = "Gamma leaves the model's residuals no variance to scale by."
+LEAST_TRACE = 1e-8
 
 
 class FitTest(NamedTuple):
@@ -26,18 +27,28 @@ class FitTest(NamedTuple):
     note: str = ""
 
 
-def fit_tests(sandwich: Sandwich, traces: tuple[float, float], adf: bool) -> list[FitTest]:
-    df, statistic = sandwich.df, sandwich.statistic
+def fit_tests(sandwich: Sandwich) -> list[FitTest]:
+    """Every test of fit, or T alone for summary statistics."""
+    df, statistic, adf = sandwich.df, sandwich.statistic, sandwich.method == "adf"
     if df == 0:
-        names = ["T", "RML", "AML", "RADF", "CRADF", "RF", *(["CADF", "T1", "T2"] if adf else [])]
-        value = {"T": statistic}
-        return [FitTest(name, value.get(name, np.nan), 0.0, note=SATURATED) for name in names]
+        names = ("RML", "AML", "RADF", "CRADF", "RF", *(("CADF", "T1", "T2") if adf else ()))
+        others = [] if sandwich.normal_theory else _withheld(names, 0, SATURATED)
+        return [FitTest("T", statistic, 0.0, note=SATURATED), *others]
     tests = [_chi_square("T", statistic, df)]
-    tests += _scaled_tests(sandwich, *traces) + _residual_tests(sandwich)
+    if not sandwich.normal_theory:
+        tests += [rml(sandwich), _aml(sandwich), *_residual_tests(sandwich)]
     if adf:
         tests.append(_chi_square("CADF", statistic / sandwich.correction(statistic), df))
         tests += _raw_moment_tests(sandwich)
     return tests
+
+
+def rml(sandwich: Sandwich) -> FitTest:
+    """The rescaled statistic, which costs far less than all the tests."""
+    df = sandwich.df
+    if not (df and sandwich.trace > LEAST_TRACE):
+        return FitTest("RML", df=float(df), note=NO_SCALE if df else SATURATED)
+    return _chi_square("RML", sandwich.statistic * df / sandwich.trace, df)
 
 
 def _chi_square(name: str, value: float, df: float) -> FitTest:
@@ -48,17 +59,14 @@ def _withheld(names: tuple[str, ...], df: int, reason: str) -> list[FitTest]:
     return [FitTest(name, df=float(df), note=reason) for name in names]
 
 
-def _scaled_tests(sandwich: Sandwich, trace: float, trace_of_square: float) -> list[FitTest]:
-    df, statistic = sandwich.df, sandwich.statistic
-    if not (trace > 1e-8 and trace_of_square > 0):
-        return _withheld(("RML", "AML"), df, NO_SCALE)
+def _aml(sandwich: Sandwich) -> FitTest:
+    trace, trace_of_square = sandwich.trace, sandwich.trace_of_square
+    if not (trace > LEAST_TRACE and trace_of_square > 0):
+        return FitTest("AML", df=float(sandwich.df), note=NO_SCALE)
     adjusted_df = trace**2 / trace_of_square
     if sandwich.convention.round_adjusted_df:
         adjusted_df = max(round(adjusted_df), 1)
-    return [
-        _chi_square("RML", statistic * df / trace, df),
-        _chi_square("AML", statistic * trace / trace_of_square, adjusted_df),
-    ]
+    return _chi_square("AML", sandwich.statistic * trace / trace_of_square, adjusted_df)
 
 
 def _residual_tests(sandwich: Sandwich) -> list[FitTest]:
