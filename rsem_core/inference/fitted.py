@@ -99,7 +99,11 @@ def fit_table(
 
 
 def refit(
-    fit: Fitted, moments: Moments, method: Method = "ml", convention: ConventionName = "standard", information: Information = "expected"
+    fit: Fitted,
+    moments: Moments,
+    method: Method = "ml",
+    convention: ConventionName = "standard",
+    information: Information = "expected",
 ) -> Fitted:
     """The model of `fit`, from its solution, on another sample of the same kind."""
     known, start = fit.solution.problem, fit.solution.point.values
@@ -110,7 +114,9 @@ def refit(
     return fit_table(known.table, moments, method, convention, start, information)
 
 
-def _check_request(table: ParameterTable, moments: Moments, method: Method, convention: ConventionName) -> None:
+def _check_request(
+    table: ParameterTable, moments: Moments, method: Method, convention: ConventionName
+) -> None:
     if CONVENTIONS[convention].implied_mean_block and moments.has_design:
         raise ConfigError(NOT_WITH_A_DESIGN)
     if method == "adf" and not moments.has_rows:

@@ -46,7 +46,9 @@ def _under_ml(sandwich: Sandwich, is_predictor: np.ndarray) -> tuple[float, floa
             units = sd[:, None] * sd
             correlations = sigma / units
             among = correlations[x][:, x]
-            discrepancy += share * (np.linalg.slogdet(among)[1] - np.linalg.slogdet(correlations)[1])
+            discrepancy += share * (
+                np.linalg.slogdet(among)[1] - np.linalg.slogdet(correlations)[1]
+            )
             pairs = (block.gamma.diagonal()[cells] / units[y] ** 2)[:, y]
             mixed = block.gamma[cells[:, x, None], cells[:, None, x]] / sd[y, None, None] ** 2
             trace += share * (pairs.sum() - pairs.trace()) / 2

@@ -14,9 +14,13 @@ RMSEA = ("rmsea", "rmsea_lower", "rmsea_upper")
 NO_DF = "The model misfits, but has no degrees of freedom to divide the misfit by."
 
 
-def fit_indices(sandwich: Sandwich) -> list[Index]:
-    """With c df = tr(U Gamma), the excess T - c df estimates the misfit."""
-    srmr, trace = ("srmr", _srmr(sandwich), ""), sandwich.trace if sandwich.df else 0.0
+def fit_indices(sandwich: Sandwich, inflation: float = 1.0) -> list[Index]:
+    """With c df = tr(U Gamma), the excess T - c df estimates the misfit.
+
+    `inflation` is the mean of RML / df under the model, where a simulation has measured it.
+    """
+    srmr = ("srmr", _srmr(sandwich), "")
+    trace = inflation * sandwich.trace if sandwich.df else 0.0
     if sandwich.df and not trace > LEAST_TRACE:
         before, after = _withheld(("cfi", "tli", *RMSEA), NO_SCALE), ("aic", "bic")
         return [*before, srmr, *_withheld(after, NO_SCALE)]

@@ -27,7 +27,7 @@ def stored_solution(fit: Fitted) -> dict[str, Any]:
 def restore_fit(stored: dict[str, Any], moments: Moments) -> Fitted:
     """The `Fitted` of a loaded fit artifact that has a solution, with no new search."""
     model, kept = Model(**stored["model"]), stored["solution"]
-    table = model.table(len(moments.groups))
+    table = model.table(len(moments.groups), moments.categories, moments.columns)
     problem = Problem(table, moments.select(table.observed), DISCREPANCIES[model.method])
     values = np.array(kept["values"])
     point = (
@@ -39,4 +39,4 @@ def restore_fit(stored: dict[str, Any], moments: Moments) -> Fitted:
         )
     held = np.array(kept["held"], dtype=bool)
     solution = Solution(problem, point, held, tuple(kept["faults"]), tuple(kept["warnings"]))
-    return Fitted(solution, model.method, stored["convention"])
+    return Fitted(solution, model.method, stored["convention"], model.information)

@@ -34,7 +34,7 @@ TABLES = {
         "transformation_parameters": f"{_FIT} {_PARAMETER} est se_normal se_sample se_sandwich",
         "comparisons": "dataset estimator restricted general statistic value df scale p note "
         "p_mcse",
-        "bootstrap": f"{_FIT} {_PARAMETER} est se ci_lower ci_upper used failed",
+        "bootstrap": f"{_FIT} {_PARAMETER} est se ci_lower ci_upper used failed improper",
         "bootstrap_efficiency": f"{_FIT} variance relative_to_nml most_efficient parameters",
         "simulation_status": f"{_CELL} model replications failed improper misfit message",
         "simulation_tests": f"{_CELL} model {_RATES}",
@@ -42,6 +42,8 @@ TABLES = {
         "simulation_parameters": f"{_CELL} model {_PARAMETER} scale_free used true mean bias "
         "bias_mcse sd sd_mcse mean_se se_bias se_bias_mcse mean_se_naive se_naive_bias "
         "se_naive_bias_mcse mean_se_corrected se_corrected_bias se_corrected_bias_mcse coverage "
-        "coverage_mcse coverage_naive coverage_naive_mcse reject_05 reject_05_mcse",
+        "coverage_mcse coverage_naive coverage_naive_mcse reject_05 reject_05_mcse "
+        "mean_se_observed se_observed_bias se_observed_bias_mcse coverage_observed "
+        "coverage_observed_mcse",
     }.items()
 }

@@ -32,7 +32,8 @@ def run(job: Job) -> list[str]:
     try:
         moments = Moments.load(job.input.moments, job.settings["variables"])
         status["n"] = int(moments.sizes.sum())
-        fit = fit_table(model.table(len(moments.groups)), moments, model.method, convention)
+        table = model.table(len(moments.groups), moments.categories, moments.columns)
+        fit = fit_table(table, moments, model.method, convention, information=model.information)
         public = Fit(fit)
         frames = {name: getattr(public, name) for name in FIT_TABLES}
         frames["wald_tests"] = public.wald(*model.wald)
