@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 from pydantic import ValidationError
 
+from rsem_core.data.keys import DesignSettings
 from rsem_core.data.limits import check_variable_count
 from rsem_core.data.preparing.assemble import Columns, assemble
 from rsem_core.data.preparing.names import find_columns, find_variables
 from rsem_core.data.reading.cells import label_cells, number_cells, require_numbers
 from rsem_core.data.sample import Sample
-from rsem_core.data.settings import DesignSettings
 from rsem_core.errors import ConfigError, suggestion
 
 

@@ -39,3 +39,5 @@ class Sample:
     warnings: tuple[str, ...] = ()
     categories: dict[str, tuple[str, ...]] = field(default_factory=dict)  # dummies, by column
     columns: tuple[str, ...] = ()  # all the input's column names, used or not
+    group_column: str = ""  # the name of the column that holds the groups
+    steps: tuple[str, ...] = ()  # a sentence for each step that made columns or reshaped rows

@@ -2,16 +2,21 @@
 
 import codecs
 from pathlib import PurePath
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import (
-    BaseModel,
-    BeforeValidator,
-    ConfigDict,
-    Field,
-    FiniteFloat,
-    field_validator,
-    model_validator,
+from pydantic import Field, NonNegativeInt, PositiveInt, field_validator, model_validator
+
+from rsem_core.data.keys import (
+    Codes,
+    ColumnChecks,
+    DesignSettings,
+    ExcludeSettings,
+    Strict,
+    SummarySettings,
+    Text,
+    Value,
+    Values,
+    WideSettings,
 )
 
 # Any other ending is read as delimited text.
@@ -31,77 +36,15 @@ FORMATS_BY_KEY = {
     "encoding": ("text", "SPSS", "Stata", "SAS", "RDS", "RData"),
     "header_row": ("text", "Excel"),
     "columns": ("text", "Excel"),
+    "skip_rows": ("text", "Excel"),
 }
+_KEYS_FOR_ROWS = (
+    *("missing", "recode", "checks", "id", "where", "derive", "wide", "categorical", "exclude"),
+    *("split_by", "group", "design"),
+)
 
 
-def _refuse_boolean(value: Any) -> Any:
-    if isinstance(value, bool):
-        raise ValueError(
-            "YAML reads yes, no, on, off, true and false as booleans; put it in quotes"
-        )
-    return value
-
-
-def _as_text(value: Any) -> Any:
-    return str(value) if isinstance(_refuse_boolean(value), int | float) else value
-
-
-def _as_list(value: Any) -> Any:
-    return value if isinstance(value, list | tuple) else [value]
-
-
-Text = Annotated[str, BeforeValidator(_as_text), Field(min_length=1)]
-Value = Annotated[int | FiniteFloat | str, BeforeValidator(_refuse_boolean)]
-Values = Annotated[list[Value], Field(min_length=1), BeforeValidator(_as_list)]
-
-
-class _Strict(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid")
-
-
-class _Bounds(_Strict):
-    min: FiniteFloat | None = Field(None, description="The lowest value, itself included.")
-    max: FiniteFloat | None = Field(None, description="The highest value, itself included.")
-
-    @model_validator(mode="after")
-    def _says_something(self) -> Self:
-        keys = type(self).model_fields
-        if all(getattr(self, key) is None or getattr(self, key) is False for key in keys):
-            raise ValueError(f"give at least one of {', '.join(keys)}")
-        if self.min is not None and self.max is not None and self.min > self.max:
-            raise ValueError(f"min ({self.min:g}) is above max ({self.max:g}); swap them")
-        return self
-
-
-class CodeRange(_Bounds):
-    """A range of missing codes, open at an end that is left out."""
-
-
-class ColumnChecks(_Bounds):
-    """What every observed value of a column must satisfy."""
-
-    allowed: Values | None = Field(None, description="The only values that may occur.")
-    unique: bool = Field(False, description="Whether no value may occur twice.")
-
-
-Codes = Annotated[list[Value | CodeRange], BeforeValidator(_as_list)]
-
-
-class DesignSettings(_Strict):
-    """The columns of a survey design."""
-
-    weight: Text | None = Field(None, description="The column of sampling weights.")
-    cluster: Text | None = Field(None, description="The column of clusters, nested in strata.")
-    stratum: Text | None = Field(None, description="The column of strata.")
-
-    @model_validator(mode="after")
-    def _names_a_column(self) -> Self:
-        if self.weight is None and self.cluster is None and self.stratum is None:
-            raise ValueError("give at least one of weight, cluster, stratum")
-        return self
-
-
-class DataSettings(_Strict):
+class DataSettings(Strict):
     """Where a dataset is, how to read it, and which rows to use."""
 
     path: str = Field(min_length=1, description="The data file; its ending gives the format.")
@@ -123,6 +66,9 @@ class DataSettings(_Strict):
     columns: list[Text] | None = Field(
         None, min_length=1, description="The names of all columns, for a file with no header."
     )
+    skip_rows: NonNegativeInt | list[PositiveInt] | None = Field(
+        None, description="Lines that are not cases: a count below the header, or line numbers."
+    )
     rename: dict[Text, Text] = Field(
         {}, description="New names by the file's names; all other keys use the new names."
     )
@@ -139,6 +85,16 @@ class DataSettings(_Strict):
     where: dict[Text, Values] = Field(
         {}, description="Keep the rows that have this value, or one of these, in each column."
     )
+    derive: dict[Text, Text] = Field({}, description="New columns, each with its formula.")
+    wide: WideSettings | None = Field(
+        None, description="Turn a long file into one row for each `id`: time and columns."
+    )
+    categorical: dict[Text, Text] = Field(
+        {}, description="The columns to turn into dummies, each with its reference level."
+    )
+    exclude: ExcludeSettings | None = Field(
+        None, description="Rows to leave out: ids, same_answers, duplicates."
+    )
     split_by: Text | None = Field(
         None, description="The column each of whose values makes a dataset of its own."
     )
@@ -149,10 +105,20 @@ class DataSettings(_Strict):
     design: DesignSettings | None = Field(
         None, description="The survey design: columns for weight, cluster and stratum."
     )
+    summary: SummarySettings | None = Field(
+        None, description="The file is a covariance or correlation matrix: n, sds, means."
+    )
 
     @property
     def file_format(self) -> str:
-        return FORMAT_BY_SUFFIX.get(PurePath(self.path).suffix.lower(), "text")
+        """That of a .zip is known only once it is opened."""
+        suffix = PurePath(self.path.lower().removesuffix(".gz")).suffix
+        return "zip" if suffix == ".zip" else FORMAT_BY_SUFFIX.get(suffix, "text")
+
+    def misplaced_key(self) -> str | None:
+        """A key that is set, and means nothing in the file's format."""
+        idle = (key for key, formats in FORMATS_BY_KEY.items() if self.file_format not in formats)
+        return next((key for key in idle if getattr(self, key) is not None), None)
 
     @field_validator("separator")
     @classmethod
@@ -176,12 +142,15 @@ class DataSettings(_Strict):
 
     @model_validator(mode="after")
     def _every_key_takes_effect(self) -> Self:
-        for key, formats in FORMATS_BY_KEY.items():
-            if getattr(self, key) is not None and self.file_format not in formats:
-                raise ValueError(
-                    f"`{key}` has no effect on {self.path}, which is read as {self.file_format}; "
-                    "remove it"
-                )
+        if self.file_format != "zip" and (key := self.misplaced_key()):
+            raise ValueError(
+                f"`{key}` has no effect on {self.path}, which is read as {self.file_format}; "
+                "remove it"
+            )
+        if self.summary and (idle := [key for key in _KEYS_FOR_ROWS if getattr(self, key)]):
+            raise ValueError(f"`{idle[0]}` needs rows, and a `summary` has none; remove it")
+        if self.wide and self.id is None:
+            raise ValueError("`wide` needs `id`, the column that says whose each row is")
         if self.group_order is not None and self.group is None:
             raise ValueError(
                 "`group_order` has no effect without `group`; add `group` or remove it"

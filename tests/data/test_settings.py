@@ -41,7 +41,11 @@ def test_settings_round_trip_through_json():
         ({"missing": [{"min": -1, "max": -5}]}, "swap them"),
         ({"checks": {"a": {}}}, "at least one of"),
         ({"design": {}}, "at least one of"),
-        ({"where": {"smoker": True}}, "put it in quotes"),
+        ({"missing": "0, 6"}, r"write a list as \[0, 6\]"),
+        ({"missing": {"a": ["-99 -98"]}}, r"write a list as \[-99, -98\]"),
+        ({"path": "a.sav.gz", "skip_rows": 1}, "`skip_rows` has no effect"),
+        ({"wide": {"time": "t", "columns": "y"}}, "`wide` needs `id`"),
+        ({"summary": {"n": 50}, "group": "g"}, "`group` needs rows"),
         ({"mising": [1]}, "Extra inputs"),
     ],
 )

@@ -6,10 +6,10 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
+from rsem_core.data.keys import DesignSettings
 from rsem_core.data.preparing.design import build_design
 from rsem_core.data.sample import RowCount, Sample
 from rsem_core.data.screening.checks import screen
-from rsem_core.data.settings import DesignSettings
 from rsem_core.data.wording import quoted, spell
 from rsem_core.errors import DataError
 

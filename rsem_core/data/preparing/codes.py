@@ -5,8 +5,8 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
+from rsem_core.data.keys import CodeRange
 from rsem_core.data.reading.cells import Cells
-from rsem_core.data.settings import CodeRange
 from rsem_core.data.wording import quote, spell
 from rsem_core.errors import DataError
 

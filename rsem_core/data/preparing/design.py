@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from rsem_core.data.keys import DesignSettings
 from rsem_core.data.sample import Design
-from rsem_core.data.settings import DesignSettings
 from rsem_core.data.wording import in_rows, quote, quoted
 from rsem_core.errors import DataError
 

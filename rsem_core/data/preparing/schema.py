@@ -7,9 +7,9 @@ import pandas as pd
 import pandera.errors
 import pandera.pandas as pandera_pandas
 
+from rsem_core.data.keys import ColumnChecks
 from rsem_core.data.preparing.codes import holds
 from rsem_core.data.reading.cells import Cells
-from rsem_core.data.settings import ColumnChecks
 from rsem_core.data.wording import counted, listing, quote, spell
 from rsem_core.errors import DataError
 

@@ -6,12 +6,13 @@ from typing import TypeVar
 
 import pandas as pd
 
+from rsem_core.data.keys import ColumnChecks
 from rsem_core.data.preparing.codes import Code, apply_codes
 from rsem_core.data.preparing.names import find_columns, find_variables, fold
 from rsem_core.data.reading.cells import Cells, label_cells
 from rsem_core.data.reading.notation import read_numbers
 from rsem_core.data.reading.table import Table
-from rsem_core.data.settings import ColumnChecks, DataSettings
+from rsem_core.data.settings import DataSettings
 from rsem_core.data.wording import quote, quoted
 from rsem_core.errors import DataError
 

@@ -9,52 +9,65 @@ import numpy as np
 
 from rsem_core import storage
 from rsem_core.data.sample import Design, RowCount, Sample
+from rsem_core.data.summary.statistics import Summary
+
+_TEXT_LISTS = ("names", "groups", "warnings", "columns", "steps")
 
 
 @dataclass(frozen=True, eq=False)
 class Dataset:
-    """A sample, or the fault that left the dataset without one."""
+    """A sample, summary statistics, or the fault that left the dataset with neither."""
 
     name: str
     path: str
     sha256: str
     sample: Sample | None
     failure: str = ""
+    summary: Summary | None = None
 
     def arrays(self, prefix: str = "") -> dict[str, Any]:
-        header: dict[str, Any] = {k: v for k, v in vars(self).items() if k != "sample"}
+        header = {key: getattr(self, key) for key in ("name", "path", "sha256", "failure")}
         arrays = {}
         if sample := self.sample:
-            header["sample"] = {k: getattr(sample, k) for k in ("names", "groups", "warnings")}
+            texts = (*_TEXT_LISTS, "categories", "group_column")
+            header["sample"] = {key: getattr(sample, key) for key in texts}
             header["counts"] = [asdict(count) for count in sample.counts]
             arrays = {"values": sample.values, "rows": sample.rows, "group": sample.group}
             arrays |= {} if sample.ids is None else {"ids": sample.ids.astype(str)}
             arrays |= vars(sample.design) if sample.design else {}
+        if summary := self.summary:
+            header["summary"] = {key: getattr(summary, key) for key in ("names", "n", "warnings")}
+            arrays = {"covariances": summary.covariances}
+            arrays |= {} if summary.means is None else {"means": summary.means}
         return {
             prefix + key: value for key, value in {"header": json.dumps(header), **arrays}.items()
         }
 
     @classmethod
     def from_arrays(cls, stored: Mapping[str, np.ndarray], prefix: str = "") -> "Dataset":
-        header, sample = json.loads(str(stored[f"{prefix}header"])), None
-        if "sample" in header:
+        header, sample, summary = json.loads(str(stored[f"{prefix}header"])), None, None
+        if texts := header.get("sample"):
             design = None
             if f"{prefix}weight" in stored:
                 weight, stratum = stored[f"{prefix}weight"], stored[f"{prefix}stratum"]
                 design = Design(weight, stratum, stored.get(f"{prefix}cluster"))
-            texts = header["sample"]
+            lists: dict[str, Any] = {key: tuple(texts.get(key, ())) for key in _TEXT_LISTS}
             sample = Sample(
-                names=tuple(texts["names"]),
                 values=stored[f"{prefix}values"],
                 rows=stored[f"{prefix}rows"],
                 group=stored[f"{prefix}group"],
-                groups=tuple(texts["groups"]),
                 ids=stored.get(f"{prefix}ids"),
                 design=design,
                 counts=tuple(RowCount(**count) for count in header["counts"]),
-                warnings=tuple(texts["warnings"]),
+                categories={name: tuple(own) for name, own in texts.get("categories", {}).items()},
+                group_column=texts.get("group_column", ""),
+                **lists,
             )
-        return cls(header["name"], header["path"], header["sha256"], sample, header["failure"])
+        if texts := header.get("summary"):
+            numbers = stored[f"{prefix}covariances"], stored.get(f"{prefix}means")
+            summary = Summary(tuple(texts["names"]), texts["n"], *numbers, tuple(texts["warnings"]))
+        name, path, sha256 = header["name"], header["path"], header["sha256"]
+        return cls(name, path, sha256, sample, header["failure"], summary)
 
 
 def save_parts(path: str, parts: Mapping[str, Dataset]) -> None:
