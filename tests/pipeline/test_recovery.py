@@ -4,18 +4,19 @@ from pathlib import Path
 
 import pytest
 
-from rsem_core.pipeline.running.recovery import release_stale_locks
+from rsem_core.pipeline.running.recovery import Guard
 
-RUN = "from rsem_core.pipeline.running.recovery import *; release_stale_locks(); "
+RUN = "from rsem_core.pipeline.running.recovery import Guard; Guard().note_start({local}); "
 RUN += "print(flush=True); input()"
 
 
 @pytest.fixture
-def run(tmp_path, monkeypatch):
+def run(request, tmp_path, monkeypatch):
     """A live process in the folder, and the locks of its run and of an unrelated workflow's."""
     monkeypatch.chdir(tmp_path)
     pipe = subprocess.PIPE
-    with subprocess.Popen([sys.executable, "-c", RUN], stdin=pipe, stdout=pipe) as process:
+    program = RUN.format(local=getattr(request, "param", True))
+    with subprocess.Popen([sys.executable, "-c", program], stdin=pipe, stdout=pipe) as process:
         process.stdout.readline()
         Path(".snakemake/locks").mkdir()
         Path(".snakemake/locks/0.input.lock").write_text("data/a.csv\n")
@@ -26,7 +27,7 @@ def run(tmp_path, monkeypatch):
 
 
 def locks_left():
-    release_stale_locks()
+    Guard()
     return sorted(path.name for path in Path(".snakemake/locks").iterdir())
 
 
@@ -45,3 +46,11 @@ def test_another_hosts_locks_stay(run):
     run.wait()
     Path(".snakemake/rsem-running").write_text("elsewhere")
     assert len(locks_left()) == 3
+
+
+@pytest.mark.parametrize("run", [False], indirect=True)
+def test_the_locks_of_a_killed_run_on_a_cluster_stay(run, caplog):
+    run.kill()
+    run.wait()
+    assert len(locks_left()) == 3
+    assert "may still be on the cluster" in caplog.text

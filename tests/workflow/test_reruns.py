@@ -1,7 +1,9 @@
 """Only what changed reruns, and everything that changed does."""
 
 import os
+import re
 import shutil
+import time
 
 import pytest
 
@@ -79,25 +81,34 @@ def test_edits_to_the_config_and_models(study):
 
 
 def test_edits_that_snakemake_alone_would_miss(study):
-    study.config["datasets"]["b"]["missing"] = {"Vectors": [-99], "Statistics": [-99, 81]}
-    study.run("tables")
-
-    study.config["datasets"]["b"]["missing"] = {"Vectors": [-99, 81], "Statistics": [-99]}
-    assert study.run("tables") == everything("b")
+    def run(*arguments):
+        return study.run("tables", *arguments, "--drop-metadata", "--rerun-triggers", "mtime")
 
     data = study.folder / "data/exams.dat"
-    old, before = data.stat(), study.table("moments").est[0]
-    data.write_text(data.read_text().replace("77 82", "17 82", 1))
-    os.utime(data, ns=(old.st_atime_ns, old.st_mtime_ns - 10**12))
-    assert study.run("tables") == everything("a")
-    assert study.table("moments").est[0] == pytest.approx(before - 60 / 88)
+    in_six_hours = time.time() + 6 * 3600
+    os.utime(data, (in_six_hours, in_six_hours))
+    study.config["datasets"]["b"]["missing"] = {"Vectors": [-99], "Statistics": [-99, 81]}
+    run()
 
+    # Neither an edit that only a dry run saw, nor the loss of Snakemake's records.
+    (study.folder / "equal.lav").write_text(TWO_FACTOR)
+    assert run("--dry-run") == set()
+    assert re.search(r"stage_two +1\n", study.output)
+    (study.folder / "equal.lav").write_text(EQUAL)
+    shutil.rmtree(study.folder / ".snakemake")
+    assert run() == set()
+
+    study.config["datasets"]["b"]["missing"] = {"Vectors": [-99, 81], "Statistics": [-99]}
+    (study.folder / "equal.lav").write_text(EQUAL + "Vectors ~~ a*Vectors")
+    assert run() == everything("b") | fits("a", "nml") - {"a/stage_two/nml/free"}
+
+    before = study.table("moments").est[0]
+    data.write_text(data.read_text().replace("77 82", "17 82", 1))
+    os.utime(data, (1e9, 1e9))
     with (study.product / "rsem_core/stage_two/optimiser.py").open("a") as source:
         source.write("# edited\n")
-    assert study.run("tables") == fits("a", "nml") | fits("b", "nml")
-
-    shutil.rmtree(study.folder / ".snakemake")
-    assert study.run("tables") == everything("a") | everything("b")
+    assert run() == everything("a") | fits("b", "nml")
+    assert study.table("moments").est[0] == pytest.approx(before - 60 / 88)
 
 
 def test_the_parts_of_a_split_follow_the_file(tmp_path):
@@ -116,3 +127,8 @@ def test_the_parts_of_a_split_follow_the_file(tmp_path):
     assert study.table("status").dataset.tolist() == ["h-../École d/e", "h-Grant-White"]
     assert len(list(study.folder.glob("results/h-*/patterns.npz"))) == 3
     assert study.run("tables") == set()
+
+    # A split that reruns under options that hide it, with the jobs that wait for its parts.
+    study.config["datasets"]["h"]["where"] = {"school": "Grant-White"}
+    study.run("tables", "--rerun-triggers", "mtime")
+    assert study.table("status").dataset.tolist() == ["h-Grant-White"]

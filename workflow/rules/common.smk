@@ -4,11 +4,11 @@ import sys
 from rsem_core.errors import RsemError
 from rsem_core.pipeline.plan import batches as batching
 from rsem_core.pipeline.artifacts import paths
-from rsem_core.pipeline.running import recovery
+from rsem_core.pipeline.running import receipts, recovery
 from rsem_core.pipeline.config.files import study_config
 from rsem_core.pipeline.plan.analyses import Plan
 from rsem_core.pipeline.plan.resources import Requests
-from rsem_core.pipeline.running.run import run_here
+from rsem_core.pipeline.running.run import run_here as run_in_this_process
 from rsem_core.pipeline.artifacts.schema import TABLES
 from rsem_core.pipeline.config.study import plan_study
 from rsem_core.pipeline.running.workers import Workers
@@ -25,12 +25,14 @@ if workflow.modifier.modify_path("results/") != "results/":
     sys.exit("Error: a module's `prefix` and a default storage provider are not supported. Use -d.")
 
 if workflow.is_main_process:
-    recovery.release_stale_locks()
-RECORDS = recovery.records_marker()
+    guard = recovery.Guard()
+RECORDS = []
+earlier_rules = set(workflow.rules)
 
 plan = Plan(study, lambda source: checkpoints.validate_and_split.get(source=source))
 side_by_side = workflow.is_main_process and (workflow.resource_settings.cores or 1) > 1
-run_job = Workers(spare=side_by_side).run_job
+run_job = receipts.with_receipt(Workers(spare=side_by_side).run_job)
+run_here = receipts.with_receipt(run_in_this_process)
 requests = Requests(plan)
 batches = batching.Batches(plan)
 

@@ -1,7 +1,6 @@
 rule validate:
     input:
         data=plan.data_file,
-        records=RECORDS,
     output:
         validated=paths.VALIDATED,
     log:
@@ -20,7 +19,6 @@ rule validate:
 checkpoint validate_and_split:
     input:
         data=plan.data_file,
-        records=RECORDS,
     output:
         validated=paths.VALIDATED,
     log:

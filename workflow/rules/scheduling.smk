@@ -1,20 +1,18 @@
-# Costs that no Snakemake option removes. A workflow that uses ours as a module is left alone.
-# This file is included last, so that it sees every rule.
+# What no option of Snakemake's does. This file is included last, so that it sees every rule.
 
+from rsem_core.pipeline.running import patches
+
+if workflow.is_main_process:
+    our_rules = set(workflow.rules) - earlier_rules
+    patches.rerun_outdated(workflow, patches.find("snakemake.dag", "DAG"), our_rules)
+
+# The nodes of a workflow that uses ours as a module are left alone.
 if workflow.remote_exec and workflow.modifier.is_main_snakefile():
-    from snakemake.executors.local import Executor
-
-    # A node is told of neither the profile's groups nor `--force-use-threads`, and would start a
-    # Snakemake for each fit. Whatever it was given is one group, run in one process.
-    for each_rule in workflow.rules:
-        each_rule.group = "submission"
-    Executor.use_threads = property(lambda _: True, lambda *_: None)
-    # Its jobs take turns, as the request assumed: see profiles/slurm.
-    workflow.register_resource("turn", 1)
+    patches.share_one_process(workflow, patches.find("snakemake.executors.local", "Executor"))
 
 
 onstart:
-    # The throttle starts a timer in every round of scheduling, and each timer another round.
-    # Only submissions need it.
     if workflow.local_exec:
-        workflow.scheduler.job_rate_limiter = None
+        patches.remove_throttle(workflow)  # only submissions need it
+    if workflow.is_main_process:
+        guard.note_start(local=workflow.local_exec)

@@ -1,12 +1,13 @@
 """Each rule's inputs and settings, as functions of its wildcards.
 
-Snakemake reruns a job when its params change, but compares them as a set and skips those that are
-not plain values. So each rule gets one JSON string, with all that its job reads from the config.
+Each rule gets one JSON string, with all that its job reads from the config and a digest of the
+source that it runs. A change to it reruns the job: see `running/receipts.py`.
 """
 
 import json
 import os
 import re
+import time
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -51,14 +52,21 @@ class Plan:
         return lambda _: [template.format(dataset=dataset) for dataset in self.datasets()]
 
     def data_file(self, wildcards: Wildcards) -> list[str]:
-        """No input when the file is absent: that fails its dataset, not the whole run."""
+        """No input when the file is absent, which fails its dataset and not the whole run, or is
+        dated in the future, which Snakemake refuses. The settings notice every change anyway.
+        """
         path = self.study.sources[wildcards.source].settings.path
-        return [path] if os.path.isfile(path) else []
+        if not os.path.isfile(path):
+            return []
+        stat = os.stat(path)
+        # By its own last change too, so that the answer stays when the date has come.
+        return [path] if stat.st_mtime <= min(stat.st_ctime, time.time()) else []
 
     def validate(self, wildcards: Wildcards) -> str:
         source = self.study.sources[wildcards.source]
+        path = source.settings.path
         # Snakemake alone would miss a file that is replaced by an older one.
-        stats = [os.stat(path) for path in self.data_file(wildcards)]
+        stats = [os.stat(path)] if os.path.isfile(path) else []
         return self.settings(
             "analysis.validate",
             name=source.name,

@@ -1,53 +1,60 @@
-"""Making a folder safe to run in after a kill, or after Snakemake's records of it were lost."""
+"""Making a folder safe to run in after a kill."""
 
+import logging
 import os
 import socket
 import sys
 from pathlib import Path
 
 _RECORDS = Path(".snakemake")
+_RUNNING = _RECORDS / "rsem-running"
 _OUR_FILES = ("results/_validated/", "results/_verdict/")
+_ON_A_CLUSTER = "a cluster"
 
 
-def records_marker() -> str:
-    """A file as old as Snakemake's records, for the first jobs of each chain to depend on.
+class Guard:
+    """Removes the locks that a killed run left, so that the same command resumes.
 
-    Without records Snakemake trusts any output that exists, whatever settings made it. A marker
-    that is made anew then reruns everything.
+    Every run holds a shared lock that the system drops when it dies, and its workers die with it.
+    Neither holds for a run on another host, or for a cluster's jobs. So Snakemake's locks are
+    removed only if the run noted that its jobs were on this host.
     """
-    marker = _RECORDS / "rsem-records"
-    if not marker.exists():
+
+    def __init__(self) -> None:
+        self._alone = False
+        if sys.platform == "win32":
+            return
+        import fcntl
+
         _RECORDS.mkdir(exist_ok=True)
-        marker.touch()
-    return marker.as_posix()
-
-
-def release_stale_locks() -> None:
-    """Remove the locks that a killed run on this host left, so that the same command resumes.
-
-    Every run holds a shared lock that the system drops when it dies. A run on another host may
-    not show in it, so that run's locks are left for `snakemake --unlock`.
-    """
-    if sys.platform == "win32":
-        return
-    import fcntl
-
-    _RECORDS.mkdir(exist_ok=True)
-    held = os.open(_RECORDS / "rsem-running", os.O_RDWR | os.O_CREAT)  # open until the run ends
-    host = socket.gethostname().encode()
-    try:
-        fcntl.flock(held, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except BlockingIOError:
+        held = os.open(_RUNNING, os.O_RDWR | os.O_CREAT)  # open until the run ends
+        try:
+            fcntl.flock(held, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            pass
+        except OSError:  # the file system has no locks
+            return
+        else:
+            self._recover(os.read(held, 1024).decode())
         fcntl.flock(held, fcntl.LOCK_SH)
-        return
-    except OSError:  # the file system has no locks
-        return
-    if os.read(held, 1024) == host:
-        for listing in _RECORDS.glob("locks/*.lock"):
-            if listing.exists() and any(ours in listing.read_text() for ours in _OUR_FILES):
-                for lock in listing.parent.glob(f"{listing.name.split('.')[0]}.*.lock"):
-                    lock.unlink()
-    if not any(_RECORDS.glob("locks/*.lock")):
-        os.ftruncate(held, 0)
-        os.pwrite(held, host, 0)
-    fcntl.flock(held, fcntl.LOCK_SH)
+
+    def note_start(self, local: bool) -> None:
+        if not local:
+            _RUNNING.write_text(_ON_A_CLUSTER)
+        elif self._alone and not _RUNNING.read_text():
+            _RUNNING.write_text(socket.gethostname())
+
+    def _recover(self, jobs_were_on: str) -> None:
+        if jobs_were_on == socket.gethostname():
+            for listing in _RECORDS.glob("locks/*.lock"):
+                if listing.exists() and any(ours in listing.read_text() for ours in _OUR_FILES):
+                    for lock in listing.parent.glob(f"{listing.name.split('.')[0]}.*.lock"):
+                        lock.unlink()
+        self._alone = not any(_RECORDS.glob("locks/*.lock"))
+        if self._alone:
+            _RUNNING.write_text("")
+        elif jobs_were_on == _ON_A_CLUSTER:
+            logging.getLogger("snakemake.logging").warning(
+                "An earlier run's jobs may still be on the cluster. Wait for them or cancel them, "
+                "and then run `snakemake --unlock`."
+            )
