@@ -36,12 +36,13 @@ def estimate_moments(
     group: str | None = None,
     group_order: Sequence[object] | None = None,
     design: Mapping[str, str] | None = None,
+    unweighted: str | Sequence[str] = "auto",
 ) -> Moments:
     """Stage one. NaN is missing; `variables` defaults to every column that has no other role."""
     sample = sample_from_frame(
         frame, variables, group=group, group_order=group_order, design=design
     )
-    return estimate(sample, Estimator.parse(estimator))
+    return estimate(sample, Estimator.parse(estimator), unweighted=unweighted)
 
 
 def fit(
@@ -90,7 +91,9 @@ class Transformed:
         if not self._moments.complete:
             raise DataError("The three procedures need complete data.")
         _require_fitted_to(fitted, self._moments)
-        moments = transformation.transformed_moments(self._sample, fitted.moments)
+        moments = transformation.transformed_moments(
+            self._sample, self._moments, fitted.moments.names
+        )
         return three_procedures(fitted.internal, moments)
 
 
@@ -100,7 +103,8 @@ def transform(frame: pd.DataFrame, moments: Moments) -> Transformed:
     after = transformation.transform(sample, moments)
     data = pd.DataFrame(after.values, index=sample.rows - 1, columns=sample.names)
     data = data.reindex(range(len(frame))).set_axis(frame.index)
-    return Transformed(data, transformation.mardia_before_and_after(sample, after), sample, moments)
+    mardia = transformation.mardia_before_and_after(sample, after, moments)
+    return Transformed(data, mardia, sample, moments)
 
 
 def influence(fitted: Fit, frame: pd.DataFrame, moments: Moments, count: int = 3) -> pd.DataFrame:
@@ -113,9 +117,11 @@ def influence(fitted: Fit, frame: pd.DataFrame, moments: Moments, count: int = 3
 def _sample_of(frame: pd.DataFrame, moments: Moments) -> Sample:
     """The rows that stage one used, once their distances show that they are the same."""
     cases = moments.by_row
-    if not cases or cases["row"].max() > len(frame) or not set(moments.names) <= set(frame):
+    factors = [[name] if name in frame else name.split(":") for name in moments.names]
+    if not cases or cases["row"].max() > len(frame) or not set().union(*factors) <= set(frame):
         raise DataError(NOT_THE_FRAME)
-    values = frame[list(moments.names)].to_numpy(float, na_value=np.nan)[cases["row"] - 1]
+    columns = [frame[own].to_numpy(float, na_value=np.nan).prod(axis=1) for own in factors]
+    values = np.column_stack(columns)[cases["row"] - 1]
     design = None
     if "weight" in cases:
         design = Design(cases["weight"], cases["stratum"], cases.get("cluster"))

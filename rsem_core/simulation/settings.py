@@ -8,19 +8,22 @@ from pydantic import (
     ConfigDict,
     Field,
     FiniteFloat,
+    TypeAdapter,
+    ValidationError,
     field_validator,
     model_validator,
 )
 
 MOST_DRAWS = 1_000_000
 MOST_ROWS = 10_000_000
+_NUMBER_OR_BY_NAME: TypeAdapter[Any] = TypeAdapter(FiniteFloat | dict[str, FiniteFloat])
 
 
 def _number_or_by_name(value: Any) -> Any:
-    numbers = list(value.values()) if isinstance(value, dict) else [value]
-    if not numbers or any(type(number) not in (int, float) for number in numbers):
-        raise ValueError("write a number, or numbers by variable as in {x1: 2, x2: 0.5}.")
-    return value
+    try:
+        return _NUMBER_OR_BY_NAME.validate_python(value if value != {} else None)
+    except ValidationError:
+        raise ValueError("write a number, or numbers by variable as in {x1: 2, x2: 0.5}.") from None
 
 
 def _listed(value: Any) -> Any:
@@ -28,11 +31,11 @@ def _listed(value: Any) -> Any:
 
 
 ByVariable = Annotated[FiniteFloat | dict[str, FiniteFloat], BeforeValidator(_number_or_by_name)]
-Draws = Annotated[int, Field(ge=2, le=MOST_DRAWS, strict=True)]
-Seed = Annotated[int, Field(ge=0, lt=2**63, strict=True)]
+Draws = Annotated[int, Field(ge=2, le=MOST_DRAWS)]
+Seed = Annotated[int, Field(ge=0, lt=2**63)]
 Share = Annotated[float, Field(gt=0, lt=1)]
 GroupSizes = Annotated[
-    list[Annotated[int, Field(ge=2, le=MOST_ROWS, strict=True)]],
+    list[Annotated[int, Field(ge=2, le=MOST_ROWS)]],
     Field(min_length=1),
     BeforeValidator(_listed),
 ]

@@ -1,20 +1,25 @@
 """Stage one of a drawn sample, behind the checks that a data file has to pass."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping, Sequence
 
 from rsem_core.data.sample import Sample
 from rsem_core.data.screening.checks import screen
-from rsem_core.errors import DataError, EstimationError
+from rsem_core.errors import ConfigError, DataError, EstimationError
 from rsem_core.stage_one.estimate import estimate
 from rsem_core.stage_one.estimator import Estimator
 from rsem_core.stage_one.moments import Moments
 from rsem_core.stage_one.patterns import sort_by_pattern
+from rsem_core.stage_one.unweighted import AUTO
 
 
 def moments_or_reason(
-    sample: Sample, estimators: Collection[str], sandwich: bool = True
+    sample: Sample,
+    estimators: Collection[str],
+    sandwich: bool = True,
+    unweighted: Sequence[str] = (AUTO,),
+    starts: Mapping[str, Moments] | None = None,
 ) -> dict[str, Moments | str]:
-    """By estimator."""
+    """By estimator, as are `starts`: the results that the draws resemble."""
     try:
         screen(sample, warn=False)
     except DataError as error:
@@ -24,7 +29,14 @@ def moments_or_reason(
     found: dict[str, Moments | str] = {}
     for name in estimators:
         try:
-            found[name] = estimate(sample, Estimator.parse(name), patterns, sandwich=sandwich)
-        except EstimationError as error:
+            found[name] = estimate(
+                sample,
+                Estimator.parse(name),
+                patterns,
+                unweighted=unweighted,
+                start=starts.get(name) if starts else None,
+                sandwich=sandwich,
+            )
+        except (ConfigError, EstimationError) as error:
             found[name] = str(error)
     return found

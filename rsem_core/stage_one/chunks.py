@@ -1,10 +1,11 @@
-"""One group's rows, standardised and cut into chunks, and the E-step on a chunk.
+"""One group's rows, standardised and cut into chunks.
 
 A chunk bounds the memory of any step. Within it, the patterns that lack equally many values form
 a batch and share one stacked inverse, so no Python loop runs over rows or patterns.
 """
 
-from dataclasses import dataclass
+from collections.abc import Collection
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -22,21 +23,30 @@ class Batch:
     patterns: slice  # among the chunk's patterns
     rows: slice  # among the chunk's rows
     missing: np.ndarray  # (J, k) variables
-    pairs: np.ndarray  # (J, k, k) flat positions in a (q, q) matrix
-    pattern_of_row: np.ndarray  # (rows,)
-    cells: np.ndarray  # (rows, k) flat positions in the chunk's values
+    pairs: np.ndarray  # (k, k, J) flat positions in a (q, q) matrix
+    counts: np.ndarray  # (J,) rows in each pattern
+    cells: np.ndarray  # (k, rows) flat positions in the chunk's values
 
 
 @dataclass(frozen=True, eq=False)
 class Chunk:
+    """n rows of q variables in J patterns, of which u variables are unweighted."""
+
     rows: np.ndarray  # (n,) positions in the sample
     values: np.ndarray  # (q, n) standardised, zero where missing
     observed: np.ndarray  # (q, n)
-    n_observed: np.ndarray  # (n,)
     weight: np.ndarray  # (n,) sampling weights
     starts: np.ndarray  # (J,) first row of each pattern
-    pattern_weight: np.ndarray  # (J,)
+    pattern: np.ndarray  # (n,) each row's
     batches: tuple[Batch, ...]
+    unweighted: np.ndarray  # (u,) variables
+    n_weighted: np.ndarray  # (n,) observed values outside them
+    unweighted_seen: np.ndarray  # (K, u) the distinct patterns of those variables alone
+    unweighted_pattern: np.ndarray  # (n,) each row's, among the K
+
+    def pattern_sums(self, by_row: np.ndarray) -> np.ndarray:
+        """(..., n) to (..., J)."""
+        return np.add.reduceat(by_row, self.starts, axis=-1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,29 +54,41 @@ class GroupRows:
     """values = centre + scale * standardised values."""
 
     chunks: tuple[Chunk, ...]
+    names: tuple[str, ...]
     centre: np.ndarray
     scale: np.ndarray
 
-    def standardise(self, mu: np.ndarray, sigma: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The mean and the inverse covariance, in the units of the chunks."""
-        precision = np.linalg.inv(sigma / np.outer(self.scale, self.scale))
-        return (mu - self.centre) / self.scale, precision
+    @property
+    def unweighted(self) -> np.ndarray:
+        return self.chunks[0].unweighted
+
+    def joined(self, field: str) -> np.ndarray:
+        """One of the chunks' arrays by row, for all rows."""
+        return np.concatenate([getattr(chunk, field) for chunk in self.chunks], axis=-1)
+
+    def subset(self, chosen: np.ndarray) -> "GroupRows":
+        """The rows where `chosen` is true, as one chunk in the same units."""
+        cuts = np.cumsum([len(chunk.rows) for chunk in self.chunks])[:-1]
+        parts = list(zip(self.chunks, np.split(chosen, cuts), strict=True))
+        rows, values, observed, weight = (
+            np.concatenate([getattr(chunk, field).compress(own, -1) for chunk, own in parts], -1)
+            for field in ("rows", "values", "observed", "weight")
+        )
+        return replace(self, chunks=(_chunk(rows, values, observed, weight, self.unweighted),))
 
 
-@dataclass(frozen=True, eq=False)
-class Completed:
-    residuals: np.ndarray  # (q, n), conditional means where missing
-    d2: np.ndarray  # (n,) squared Mahalanobis distances of the observed values
-    conditional: tuple[np.ndarray, ...]  # (J, k, k) conditional covariances of each batch
-
-
-def group_rows(sample: Sample, patterns: Patterns, group: int) -> GroupRows:
-    pattern = np.repeat(np.arange(len(patterns.counts)), patterns.counts)
-    own = patterns.group[pattern] == group
-    rows, pattern = patterns.order[own], pattern[own]
-    cuts = range(CHUNK_ROWS, len(rows), CHUNK_ROWS)
-    parts = zip(np.split(rows, cuts), np.split(pattern, cuts), strict=True)
-    chunks = tuple(_chunk(sample, *part) for part in parts)
+def group_rows(
+    sample: Sample, patterns: Patterns, group: int, unweighted: Collection[str] = ()
+) -> GroupRows:
+    members = patterns.order[np.repeat(patterns.group == group, patterns.counts)]
+    positions = np.flatnonzero([name in unweighted for name in sample.names])
+    chunks = []
+    for start in range(0, len(members), CHUNK_ROWS):
+        rows = members[start : start + CHUNK_ROWS]
+        values = np.ascontiguousarray(sample.values[rows].T)
+        observed = ~np.isnan(values)
+        weight = sample.design.weight[rows] if sample.design else np.ones(len(rows))
+        chunks.append(_chunk(rows, np.where(observed, values, 0.0), observed, weight, positions))
 
     count = sum(chunk.observed.sum(axis=1) for chunk in chunks)
     centre = np.sum([chunk.values.sum(axis=1) for chunk in chunks], axis=0) / count
@@ -75,50 +97,39 @@ def group_rows(sample: Sample, patterns: Patterns, group: int) -> GroupRows:
     scale = np.sqrt(sum(np.einsum("ij,ij->i", c.values, c.values) for c in chunks) / count)
     for chunk in chunks:
         chunk.values[:] /= scale[:, None]
-    return GroupRows(chunks, centre, scale)
+    return GroupRows(tuple(chunks), sample.names, centre, scale)
 
 
-def complete(chunk: Chunk, mu: np.ndarray, precision: np.ndarray) -> Completed:
-    """Equations 4 and 5 of Yuan and Zhang, from K = inv(V) of shape (q, q).
-
-    With m the missing set and r the residual filled with zeros, the conditional covariance is
-    C = inv(K[m, m]) and the conditional mean of the residual is -C (K r)[m].
-    """
-    residuals = chunk.values - mu[:, None]
-    residuals *= chunk.observed
-    pulled = precision @ residuals
-    d2 = np.einsum("ij,ij->j", residuals, pulled)
-    conditional = []
-    for batch in chunk.batches:
-        covariance = np.linalg.inv(precision.take(batch.pairs))
-        pull = pulled.take(batch.cells)
-        imputed = -np.einsum("nij,nj->ni", covariance.take(batch.pattern_of_row, axis=0), pull)
-        residuals.put(batch.cells, imputed)
-        d2[batch.rows] += np.einsum("ni,ni->n", imputed, pull)
-        conditional.append(covariance)
-    return Completed(residuals, np.maximum(d2, 0.0), tuple(conditional))
-
-
-def _chunk(sample: Sample, rows: np.ndarray, pattern: np.ndarray) -> Chunk:
-    values = np.ascontiguousarray(sample.values[rows].T)
+def _chunk(
+    rows: np.ndarray,
+    values: np.ndarray,
+    observed: np.ndarray,
+    weight: np.ndarray,
+    unweighted: np.ndarray,
+) -> Chunk:
+    """From rows that are in the order of `Patterns`."""
     q, n = values.shape
-    observed = ~np.isnan(values)
-    values[~observed] = 0.0
-    n_observed = observed.sum(axis=0)
-    weight = sample.design.weight[rows] if sample.design else np.ones(n)
-
-    pattern = pattern - pattern[0]
-    bounds = np.searchsorted(pattern, np.arange(pattern[-1] + 2))
-    starts = bounds[:-1]
+    is_first = np.concatenate([[True], (observed[:, 1:] != observed[:, :-1]).any(axis=0)])
+    starts, pattern = np.flatnonzero(is_first), np.cumsum(is_first) - 1
+    bounds, n_observed = np.append(starts, n), observed.sum(axis=0)
+    counts, lacks = np.diff(bounds), ~observed.T[starts]
     edges = [0, *np.flatnonzero(np.diff(n_observed[starts])) + 1, len(starts)]
     batches = []
     for first, last in pairwise(edges):
-        own = slice(bounds[first], bounds[last])
-        missing = np.nonzero(~observed.T[starts[first:last]])[1].reshape(last - first, -1)
+        missing = np.nonzero(lacks[first:last])[1].reshape(last - first, -1)
         if missing.size:
-            of_row = pattern[own] - first
-            cells = missing[of_row] * n + np.arange(own.start, own.stop)[:, None]
-            pairs = missing[:, :, None] * q + missing[:, None, :]
-            batches.append(Batch(slice(first, last), own, missing, pairs, of_row, cells))
-    pattern_weight = np.add.reduceat(weight, starts)
-    return Chunk(rows, values, observed, n_observed, weight, starts, pattern_weight, tuple(batches))
+            own, sizes = slice(bounds[first], bounds[last]), counts[first:last]
+            by_place = np.ascontiguousarray(missing.T)
+            cells = by_place.repeat(sizes, axis=1) * n + np.arange(own.start, own.stop)
+            pairs = by_place[:, None] * q + by_place
+            batches.append(Batch(slice(first, last), own, missing, pairs, sizes, cells))
+
+    seen, kind = ~lacks[:, unweighted], np.zeros(len(starts), dtype=np.intp)
+    if seen.all():
+        seen = seen[:1]
+    else:
+        seen, kind = np.unique(seen, axis=0, return_inverse=True)
+    kind = kind.ravel()[pattern]
+    n_weighted = n_observed - seen.sum(axis=1)[kind]
+    layout = (starts, pattern, tuple(batches))
+    return Chunk(rows, values, observed, weight, *layout, unweighted, n_weighted, seen, kind)

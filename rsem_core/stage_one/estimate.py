@@ -1,18 +1,21 @@
 """Stage one from end to end: the ER solution and the sandwich in each group."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 import numpy as np
 
 from rsem_core.data.sample import Sample
 from rsem_core.errors import EstimationError
-from rsem_core.stage_one.chunks import complete, group_rows
+from rsem_core.stage_one.chunks import GroupRows, group_rows
 from rsem_core.stage_one.estimator import Estimator
+from rsem_core.stage_one.expectation import Gaussian, complete, standardised
+from rsem_core.stage_one.gamma.sandwich import DesignSums, MiddleSum
 from rsem_core.stage_one.group import sample_moments, weighted_moments
 from rsem_core.stage_one.moments import Moments
+from rsem_core.stage_one.notices import weight_warnings
 from rsem_core.stage_one.patterns import Patterns, sort_by_pattern
-from rsem_core.stage_one.sandwich import DesignSums, MiddleSum
+from rsem_core.stage_one.unweighted import AUTO, two_valued, unweighted_columns
 from rsem_core.stage_one.weights import weight_function
 from rsem_core.stage_one.workers import mapper
 
@@ -22,44 +25,55 @@ def estimate(
     estimator: Estimator,
     patterns: Patterns | None = None,
     *,
+    unweighted: str | Sequence[str] = AUTO,
+    start: Moments | None = None,
     threads: int = 1,
     sandwich: bool = True,
 ) -> Moments:
-    """Estimate mu, Sigma and Gamma. Without `sandwich`, Gamma is NaN: enough for ML estimates."""
+    """Estimate mu, Sigma and Gamma. Without `sandwich`, Gamma is NaN: enough for ML estimates.
+
+    A draw that resembles an earlier sample can `start` from that one's result. It then takes its
+    unweighted columns, and finds the solution nearest to it.
+    """
     n, q = sample.values.shape
     m = q * (q + 3) // 2
-    weigh = weight_function(estimator, q)
+    reasons = start.unweighted if start else unweighted_columns(sample, estimator, unweighted)
     sums = DesignSums(sample.design, n)
     sizes = np.bincount(sample.group)
     mu, sigma, spreads = np.empty((len(sizes), q)), np.empty((len(sizes), q, q)), []
-    d2, n_observed = np.empty(n), q - np.isnan(sample.values).sum(axis=1, dtype=np.int16)
+    d2, observed = np.empty(n), ~np.isnan(sample.values)
+    n_observed = observed.sum(axis=1, dtype=np.int16)
+    n_weighted = n_observed - observed[:, [own in reasons for own in sample.names]].sum(axis=1)
     is_complete = bool(n_observed.min() == q)
 
     for g, name in enumerate(sample.groups):
         with mapper(threads) as run, _naming_group(name):
-            middle = MiddleSum(m, sums, run) if sandwich else None
+            middle = MiddleSum(m, sizes[g], sums, run) if sandwich else None
             if is_complete and estimator.name == "NML":
                 found = sample_moments(sample, g, middle)
             else:
                 patterns = patterns or sort_by_pattern(sample)
-                found = weighted_moments(sample, patterns, g, weigh, middle, run)
+                rows = group_rows(sample, patterns, g, reasons)
+                near = start and standardised(rows, start.stacked()[0][g], start.stacked()[1][g])
+                found = weighted_moments(rows, estimator, near, middle, run)
         mu[g], sigma[g], d2[found.rows] = found.mu, found.sigma, found.d2
         spreads += [found.spread] if found.spread else []
 
     gamma, joint = np.broadcast_to(np.nan, (len(sizes), m, m)), None
     if sandwich:
-        gamma = np.array([sums.covariance([spread]) for spread in spreads])
-        gamma *= sizes[:, None, None]
         if len(sizes) > 1 and sums.n_units > 1:
             joint = n * sums.covariance(spreads)
-    weights = weigh(d2, n_observed)
+        blocks = [sums.covariance([spread]) for spread in spreads]
+        gamma = np.array(blocks) if len(blocks) > 1 else blocks[0][None]
+        gamma *= sizes[:, None, None]
+    weights = weight_function(estimator, q)(d2, n_weighted)
     cases = {"row": sample.rows, "group": sample.group, "n_observed": n_observed, "d2": d2}
-    cases |= {"w1": weights.w1, "w2": weights.w2}
+    cases |= {"n_weighted": n_weighted, "w1": weights.w1, "w2": weights.w2}
     if sample.ids is not None:
         cases["id"] = sample.ids.astype(str)
     if sample.design is not None:
         cases |= {key: value for key, value in vars(sample.design).items() if value is not None}
-    warnings = _downweighting_warnings(sample, estimator, weights.w1)
+    warnings = weight_warnings(sample, estimator, reasons, weights.w1)
 
     grouped = sample.groups != ("",)
     own = slice(None) if grouped else 0
@@ -76,20 +90,43 @@ def estimate(
         gamma_joint=joint,
         warnings=(*sample.warnings, *warnings),
         by_row=cases,
+        unweighted=reasons,
         categories=sample.categories,
+        two_values=start.two_values if start else two_valued(sample.values, sample.names),
         columns=sample.columns,
+        group_column=sample.group_column,
+        gaps=patterns.missing if patterns and not is_complete else None,
+        gap_counts=patterns.counts if patterns and not is_complete else None,
     )
 
 
-def distances(sample: Sample, moments: Moments) -> np.ndarray:
-    """(n,): each row's squared Mahalanobis distance under these moments."""
-    d2, patterns = np.empty(len(sample.rows)), sort_by_pattern(sample)
+def rows_at(sample: Sample, moments: Moments) -> Iterator[tuple[GroupRows, Gaussian]]:
+    """Each group's rows as stage one saw them, with its solution in their units."""
+    patterns = sort_by_pattern(sample)
     for g, (mu, sigma, _) in enumerate(zip(*moments.stacked(), strict=True)):
-        rows = group_rows(sample, patterns, g)
-        centre, precision = rows.standardise(mu, sigma)
+        rows = group_rows(sample, patterns, g, moments.unweighted)
+        yield rows, standardised(rows, mu, sigma)
+
+
+def residuals(sample: Sample, moments: Moments) -> tuple[np.ndarray, np.ndarray]:
+    """What is weighed of each row, and its squared distance: (n, q) and (n,).
+
+    That is x - mu, less what the row's unweighted values predict. A missing cell stays NaN.
+    """
+    left, d2 = np.empty(sample.values.shape), np.empty(len(sample.rows))
+    for rows, at in rows_at(sample, moments):
         for chunk in rows.chunks:
-            d2[chunk.rows] = complete(chunk, centre, precision).d2
-    return d2
+            done = complete(chunk, at)
+            own = done.given_unweighted(chunk, at)
+            own[chunk.unweighted] = 0.0
+            left[chunk.rows] = np.where(chunk.observed, own, np.nan).T * rows.scale
+            d2[chunk.rows] = done.d2
+    return left, d2
+
+
+def distances(sample: Sample, moments: Moments) -> np.ndarray:
+    """(n,): each row's squared distance under these moments."""
+    return residuals(sample, moments)[1]
 
 
 @contextmanager
@@ -98,25 +135,3 @@ def _naming_group(name: str) -> Iterator[None]:
         yield
     except EstimationError as error:
         raise EstimationError(f"Group '{name}': {error}" if name else str(error)) from None
-
-
-def _downweighting_warnings(
-    sample: Sample, estimator: Estimator, w1: np.ndarray
-) -> tuple[str, ...]:
-    """Huber weights expect a share phi of the rows beyond the cut-off."""
-    phi, q = estimator.tuning, len(sample.names)
-    if estimator.family != "MH" or phi == 0:
-        return ()
-    warnings = []
-    for g, name in enumerate(sample.groups):
-        own = w1[sample.group == g]
-        share = np.mean(own < 1)
-        if share > max(2 * phi, phi + 0.15) + 2 * np.sqrt(phi * (1 - phi) / len(own)):
-            where = f" of group '{name}'" if name else ""
-            warnings.append(
-                f"{estimator.name} downweights {share:.0%} of the rows{where}, where normal data "
-                f"would give {phi:.0%}. The tails are very heavy, or the rows mix populations or "
-                f"hold a missing code. With {q} variables, Huber weights withstand gross errors "
-                f"in about {1 / (q + 1):.0%} of the rows at most."
-            )
-    return tuple(warnings)

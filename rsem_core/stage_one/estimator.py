@@ -1,4 +1,4 @@
-"""The names of stage-one estimators: NML, MH(phi) and t(df)."""
+"""The names of stage-one estimators: NML, MH(phi), t(df), RD(phi) and S(b)."""
 
 import re
 from dataclasses import dataclass
@@ -7,36 +7,47 @@ from typing import Literal
 
 from rsem_core.errors import ConfigError
 
-_PATTERN = re.compile(r"(mh|t)\s*\(\s*(\d+\.?\d*|\.\d+)\s*\)", re.IGNORECASE | re.ASCII)
+_PATTERN = re.compile(r"(mh|t|rd|s)\s*\(\s*(\d+\.?\d*|\.\d+)\s*\)", re.IGNORECASE | re.ASCII)
 
 
 @dataclass(frozen=True)
 class Estimator:
     """NML is the Huber estimator with phi = 0."""
 
-    family: Literal["MH", "t"]
-    tuning: float  # phi, or the degrees of freedom
+    family: Literal["MH", "t", "RD", "S"]
+    tuning: float  # phi, the degrees of freedom, or the breakdown point
 
     @classmethod
     def parse(cls, text: str) -> "Estimator":
         if str(text).strip().upper() == "NML":
             return cls("MH", 0.0)
         match = _PATTERN.fullmatch(str(text).strip())
-        if match and match[1].upper() == "MH" and float(match[2]) < 1:
-            return cls("MH", float(match[2]))
-        if match and match[1].lower() == "t" and float(match[2]) > 0:
-            return cls("t", float(match[2]))
+        family, tuning = (match[1].upper(), float(match[2])) if match else ("", 0.0)
+        if family == "MH" and tuning < 1:
+            return cls("MH", tuning)
+        if family == "T" and tuning > 0:
+            return cls("t", tuning)
+        if family == "RD" and 0 < tuning < 1:
+            return cls("RD", tuning)
+        if family == "S" and 0 < tuning <= 0.5:
+            return cls("S", tuning)
         raise ConfigError(
-            f"'{text}' is not an estimator. Write NML, MH(phi) with phi from 0 to below 1 "
-            "as in MH(0.10), or t(df) with a positive df as in t(4)."
+            f"'{text}' is not an estimator. Write NML; MH(phi) or RD(phi) with phi between 0 and "
+            "1, as in MH(0.10); t(df) with a positive df, as in t(4); or S(b) with b above 0 and "
+            "at most 0.5, as in S(0.50)."
         )
+
+    @property
+    def redescends(self) -> bool:
+        """A far row gets no weight at all, so the equations have several solutions."""
+        return self.family in ("RD", "S")
 
     @property
     def name(self) -> str:
         if self.tuning == 0:
             return "NML"
         number = Decimal(repr(self.tuning)).normalize()
-        decimals = max(-int(number.as_tuple().exponent), 2 if self.family == "MH" else 0)
+        decimals = max(-int(number.as_tuple().exponent), 0 if self.family == "t" else 2)
         return f"{self.family}({number:.{decimals}f})"
 
     @property

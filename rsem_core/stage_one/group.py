@@ -6,12 +6,16 @@ import numpy as np
 
 from rsem_core.data.sample import Sample
 from rsem_core.errors import EstimationError
-from rsem_core.stage_one.chunks import CHUNK_ROWS, group_rows
-from rsem_core.stage_one.equations import JacobianSum, chunk_terms, with_products
-from rsem_core.stage_one.iteration import invert, singular_message, solve_equations
-from rsem_core.stage_one.patterns import Patterns
-from rsem_core.stage_one.sandwich import Bread, MiddleSum, Spread
-from rsem_core.stage_one.weights import WeightFunction
+from rsem_core.stage_one.chunks import CHUNK_ROWS, GroupRows
+from rsem_core.stage_one.estimator import Estimator
+from rsem_core.stage_one.expectation import Gaussian, distances, gaussian
+from rsem_core.stage_one.gamma.equations import chunk_terms, with_products
+from rsem_core.stage_one.gamma.jacobian import JacobianSum
+from rsem_core.stage_one.gamma.sandwich import Bread, MiddleSum, Spread
+from rsem_core.stage_one.solving.failures import singular_message
+from rsem_core.stage_one.solving.iteration import solve_equations
+from rsem_core.stage_one.solving.search import search
+from rsem_core.stage_one.weights import weight_function
 from rsem_core.stage_one.workers import Mapper
 from rsem_core.vech import moment_units, vech
 
@@ -26,27 +30,32 @@ class GroupEstimate:
 
 
 def weighted_moments(
-    sample: Sample,
-    patterns: Patterns,
-    g: int,
-    weigh: WeightFunction,
+    rows: GroupRows,
+    estimator: Estimator,
+    start: Gaussian | None,
     middle: MiddleSum | None,
     run: Mapper,
 ) -> GroupEstimate:
-    rows = group_rows(sample, patterns, g)
-    solution, spread = solve_equations(rows, weigh, sample.names, run), None
+    q, spread = len(rows.names), None
+    weigh = weight_function(estimator, q)
+    if estimator.redescends and start is None:
+        at = search(rows, estimator, run)
+    else:
+        at = solve_equations(rows, weigh, start, run)
     if middle:
-        jacobian = JacobianSum(len(sample.names), run)
+        jacobian, d2 = JacobianSum(q, run), []
         for chunk in rows.chunks:
-            terms = chunk_terms(chunk, solution.mu, solution.precision, weigh)
+            terms = chunk_terms(chunk, at, weigh)
             jacobian.add(terms)
             middle.add(chunk.rows, chunk.weight, terms.scores())
+            d2.append(terms.done.d2)
+        del terms
         spread = middle.finish(moment_units(rows.scale), Bread(jacobian.finish(), run))
     return GroupEstimate(
-        mu=rows.centre + rows.scale * solution.mu,
-        sigma=solution.sigma * np.outer(rows.scale, rows.scale),
-        rows=np.concatenate([chunk.rows for chunk in rows.chunks]),
-        d2=np.concatenate(solution.d2),
+        mu=rows.centre + rows.scale * at.mu,
+        sigma=at.sigma * np.outer(rows.scale, rows.scale),
+        rows=rows.joined("rows"),
+        d2=np.concatenate(d2) if middle else distances(rows, at),
         spread=spread,
     )
 
@@ -63,7 +72,7 @@ def sample_moments(sample: Sample, g: int, middle: MiddleSum | None) -> GroupEst
     residuals /= np.where(scale > 0, scale, 1.0)[:, None]
     correlations = (residuals * weight) @ residuals.T / total
     correlations = (correlations + correlations.T) / 2
-    if (precision := invert(correlations)) is None:
+    if (at := gaussian(np.zeros(q), correlations)) is None:
         raise EstimationError(singular_message(correlations, sample.names))
     spread = None
     if middle:
@@ -73,5 +82,5 @@ def sample_moments(sample: Sample, g: int, middle: MiddleSum | None) -> GroupEst
             scores[q:] -= vech(correlations)[:, None]
             middle.add(rows[own], weight[own], scores)
         spread = middle.finish(moment_units(scale) / total)
-    d2 = np.einsum("ij,ij->j", residuals, precision @ residuals)
+    d2 = np.einsum("ij,ij->j", residuals, at.precision @ residuals)
     return GroupEstimate(mu, correlations * np.outer(scale, scale), rows, d2, spread)

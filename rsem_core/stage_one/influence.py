@@ -3,12 +3,12 @@
 import numpy as np
 
 from rsem_core.data.sample import Sample
-from rsem_core.stage_one.chunks import group_rows
-from rsem_core.stage_one.equations import JacobianSum, chunk_terms
+from rsem_core.stage_one.estimate import rows_at
 from rsem_core.stage_one.estimator import Estimator
+from rsem_core.stage_one.gamma.equations import chunk_terms
+from rsem_core.stage_one.gamma.jacobian import JacobianSum
+from rsem_core.stage_one.gamma.sandwich import Bread
 from rsem_core.stage_one.moments import Moments
-from rsem_core.stage_one.patterns import sort_by_pattern
-from rsem_core.stage_one.sandwich import Bread
 from rsem_core.stage_one.weights import weight_function
 from rsem_core.vech import moment_units
 
@@ -24,20 +24,17 @@ def largest_influences(
     """
     q, k = len(sample.names), gradients.shape[1]
     weigh = weight_function(Estimator.parse(moments.estimator), q)
-    patterns = sort_by_pattern(sample)
     positions: np.ndarray = np.zeros((k, 0), dtype=np.intp)
     changes: np.ndarray = np.zeros((k, 0))
-    for g, (mu, sigma, _) in enumerate(zip(*moments.stacked(), strict=True)):
-        rows = group_rows(sample, patterns, g)
-        centre, precision = rows.standardise(mu, sigma)
+    for g, (rows, at) in enumerate(rows_at(sample, moments)):
         jacobian = JacobianSum(q, map)
         for chunk in rows.chunks:
-            jacobian.add(chunk_terms(chunk, centre, precision, weigh))
+            jacobian.add(chunk_terms(chunk, at, weigh))
         per_score = Bread(jacobian.finish(), map).solve_rows(
             gradients[g] * moment_units(rows.scale), transposed=True
         )
         for chunk in rows.chunks:
-            moved = per_score @ chunk_terms(chunk, centre, precision, weigh).scores() * chunk.weight
+            moved = per_score @ chunk_terms(chunk, at, weigh).scores() * chunk.weight
             changes = np.hstack([changes, moved])
             positions = np.hstack([positions, np.broadcast_to(chunk.rows, moved.shape)])
             kept = np.argsort(-np.abs(changes), axis=1, kind="stable")[:, :count]

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -10,10 +11,15 @@ import pandas as pd
 
 from rsem_core import storage
 from rsem_core.errors import ArtifactError, EstimationError, ModelError, suggestion
+from rsem_core.stage_one.normal_theory import summaries_by_group, summary_fields
 from rsem_core.vech import moment_keys, moment_positions, vech
 
 _CASE_COLUMNS = ("row", "id", "group", "n_observed", "d2", "w1", "w2")
-_LABELS = ("unweighted", "categories", "columns", "has_rows", "has_means")  # stored as JSON
+# Stored together, as JSON
+_LABELS = (
+    *("unweighted", "categories", "two_values", "columns", "group_column"),
+    *("has_rows", "has_means"),
+)
 _MAP_ABOVE = 40  # variables; Gamma is then worth reading in part
 
 
@@ -40,9 +46,24 @@ class Moments:
     by_row: Mapping[str, np.ndarray] = field(default_factory=dict)
     unweighted: Mapping[str, str] = field(default_factory=dict)  # why, by column
     categories: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # as in `Sample`
+    two_values: Mapping[str, tuple[float, ...]] = field(default_factory=dict)  # low and high
     columns: tuple[str, ...] = ()
+    group_column: str = ""
+    gaps: np.ndarray | None = None  # (J, q) true where a pattern lacks the variable
+    gap_counts: np.ndarray | None = None  # (J,) rows
     has_rows: bool = True  # false for summary statistics, whose Gamma assumes normal data
     has_means: bool = True  # false for summary statistics without them; `mu` is then zero
+
+    @classmethod
+    def from_summary(
+        cls, covariances: Any, n: Any, *, means: Any = None, sds: Any = None
+    ) -> "Moments":
+        """From a labelled DataFrame of covariances (divisor n - 1), or correlations with `sds`.
+
+        For groups, each argument is a dict by group. Inference then assumes normal data.
+        """
+        given = {"covariances": covariances, "n": n, "means": means, "sds": sds}
+        return cls(**summary_fields(summaries_by_group(given)))
 
     @property
     def sizes(self) -> np.ndarray:
@@ -52,6 +73,18 @@ class Moments:
     @property
     def has_design(self) -> bool:
         return "weight" in self.by_row
+
+    @property
+    def distance_df(self) -> np.ndarray:
+        """(n,): each row's observed values outside the unweighted columns."""
+        return self.by_row.get("n_weighted", self.by_row["n_observed"])
+
+    @property
+    def n_unobserved(self) -> int:
+        """The rows that have none of these variables, but only others of stage one."""
+        if self.gaps is None or self.gap_counts is None:
+            return 0
+        return int(self.gap_counts[self.gaps.all(axis=1)].sum())
 
     def stacked(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """`mu`, `sigma` and `gamma`, with a leading axis of groups even when there are none."""
@@ -68,7 +101,7 @@ class Moments:
         table["est"] = np.hstack([mu, vech(sigma)]).ravel()
         variances = gamma.diagonal(axis1=1, axis2=2) / self.sizes[:, None]
         table["se"] = np.sqrt(np.maximum(variances, 0)).ravel()
-        return table
+        return table if self.has_means else table[table["op"] == "~~"].reset_index(drop=True)
 
     @property
     def cases(self) -> pd.DataFrame:
@@ -80,25 +113,42 @@ class Moments:
 
     def select(self, variables: Sequence[str]) -> "Moments":
         """The moments of some variables, which keep the order that they have here."""
-        variables = [own for name in variables for own in self.categories.get(name, [name])]
-        for name in variables:
-            if name not in self.names:
-                raise ModelError(
-                    f"The variable '{name}' is not in the data.{suggestion(name, self.names)}"
-                )
-        kept = [i for i, name in enumerate(self.names) if name in variables]
-        if len(kept) == len(self.names):
+        spelled = dict(pair for name in variables for pair in self._columns_of(name))
+        kept = [i for i, name in enumerate(self.names) if name in spelled]
+        names = tuple(spelled[self.names[i]] for i in kept)
+        if names == self.names:
             return self
         own = moment_positions(len(self.names), kept)
         joint = (np.arange(len(self.groups))[:, None] * self.gamma.shape[-1] + own).ravel()
         return replace(
             self,
-            names=tuple(self.names[i] for i in kept),
+            names=names,
+            gaps=None if self.gaps is None else self.gaps[:, kept],
             mu=self.mu[..., kept],
             sigma=self.sigma[..., kept, :][..., kept],
             gamma=np.asarray(self.gamma[..., own[:, None], own]),
             gamma_joint=None if self.gamma_joint is None else self.gamma_joint[joint][:, joint],
         )
+
+    def _columns_of(self, name: str) -> list[tuple[str, str]]:
+        """The variables that a name stands for, each as spelled here and as it is asked for.
+
+        A categorical column stands for its dummies, and a product's factors come in any order.
+        """
+        if name in self.names:
+            return [(name, name)]
+        by_factors = {tuple(sorted(own.split(":"))): own for own in self.names}
+        choices = [self.categories.get(factor, [factor]) for factor in name.split(":")]
+        asked = list(product(*choices))
+        if all(tuple(sorted(factors)) in by_factors for factors in asked):
+            return [(by_factors[tuple(sorted(own))], ":".join(own)) for own in asked]
+        if name == self.group_column:
+            hint = " It is the `group` column, and so constant within each group."
+        elif ":" in name:
+            hint = " A product is made before stage one: list it in `variables`."
+        else:
+            hint = suggestion(name, self.names)
+        raise ModelError(f"The variable '{name}' is not in the data.{hint}")
 
     def same_as(self, other: "Moments") -> bool:
         arrays = zip((self.sizes, *self.stacked()), (other.sizes, *other.stacked()), strict=True)
@@ -134,6 +184,8 @@ class Moments:
                 design_df=int(stored["design_df"]),
                 gamma_joint=stored.get("gamma_joint"),
                 warnings=tuple(stored["warnings"].tolist()),
+                gaps=stored.get("gaps"),
+                gap_counts=stored.get("gap_counts"),
                 by_row={key.removeprefix("case_"): stored[key] for key in cases},
                 **_read_labels(stored),
             )
@@ -165,12 +217,14 @@ class Moments:
     def __repr__(self) -> str:
         sizes = " + ".join(map(str, self.sizes))
         head = f"{self.estimator} moments of {', '.join(self.names)} from {sizes} rows"
-        return "\n".join([head, *(f"Warning: {text}" for text in self.warnings)])
+        given = [f"Unweighted: {name} ({why})" for name, why in self.unweighted.items()]
+        return "\n".join([head, *given, *(f"Warning: {text}" for text in self.warnings)])
 
 
 def _read_labels(stored: Mapping[str, np.ndarray]) -> dict[str, Any]:
     if "labels" not in stored:  # format 1
         return {}
     labels = json.loads(str(stored["labels"]))
-    categories = {name: tuple(dummies) for name, dummies in labels["categories"].items()}
-    return {**labels, "categories": categories, "columns": tuple(labels["columns"])}
+    for key in ("categories", "two_values"):
+        labels[key] = {name: tuple(own) for name, own in labels[key].items()}
+    return {**labels, "columns": tuple(labels["columns"])}

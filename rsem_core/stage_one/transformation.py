@@ -1,6 +1,6 @@
 """The robust transformation and Mardia's statistics (Yuan, Chan and Bentler, section 2)."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,9 +10,10 @@ from scipy.special import chdtrc, ndtr
 from rsem_core.data.sample import Sample
 from rsem_core.errors import EstimationError
 from rsem_core.stage_one.chunks import CHUNK_ROWS
-from rsem_core.stage_one.estimate import estimate
+from rsem_core.stage_one.estimate import estimate, residuals
 from rsem_core.stage_one.estimator import Estimator
 from rsem_core.stage_one.moments import Moments
+from rsem_core.stage_one.weights import weight_function
 
 NML = Estimator.parse("NML")
 MARDIA_COLUMNS = (
@@ -22,28 +23,41 @@ MARDIA_COLUMNS = (
 
 
 def transform(sample: Sample, moments: Moments) -> Sample:
-    """Equation 2.5a, sqrt(w2) (x - mu), in the sample's row order. Missing cells stay missing."""
-    values = sample.values[:, [sample.names.index(name) for name in moments.names]]
-    values -= moments.stacked()[0][sample.group]
-    values *= np.sqrt(moments.by_row["w2"])[:, None]
-    return replace(sample, names=moments.names, values=values, warnings=())
+    """Equation 2.5a, sqrt(w2) (x - mu), in the sample's row order. Missing cells stay missing.
+
+    What a row's unweighted values predict is not shrunk. Dividing w2 by the mean of w3, which is 1
+    in the paper, gives the rows the covariances Sigma. `moments` may be those of some
+    variables, among them all the unweighted ones.
+    """
+    columns = _positions(moments.names, sample.names)
+    sample = replace(sample, names=moments.names, values=sample.values[:, columns])
+    weigh = weight_function(Estimator.parse(moments.estimator), int(moments.distance_df.max()))
+    weights = weigh(moments.by_row["d2"], moments.distance_df)
+    size = (moments.distance_df > 0) * (sample.design.weight if sample.design else 1.0)
+    total, total_w3 = (np.bincount(sample.group, size * own) for own in (1.0, weights.w3))
+    per_w3 = np.divide(total, total_w3, out=np.ones(len(total)), where=total > 0)
+    shrink = np.sqrt(weights.w2 * per_w3[sample.group])[:, None]
+    values = sample.values - moments.stacked()[0][sample.group]
+    weighed = residuals(sample, moments)[0] if moments.unweighted else values
+    return replace(sample, values=values - weighed + shrink * weighed, warnings=())
 
 
-def transformed_moments(sample: Sample, moments: Moments) -> Moments:
+def transformed_moments(sample: Sample, moments: Moments, names: Sequence[str]) -> Moments:
     """The moments of complete, transformed rows taken as an ordinary sample (section 4).
 
-    Sigma and S_Y have the divisor N - 1, as in the paper. The rows are moved back to mu.
+    Of the variables `names`, which are in the sample's order. Sigma and S_Y have the divisor
+    N - 1, as in the paper. The rows are moved back to mu.
     """
-    plain = estimate(transform(sample, moments), NML)
+    own, after = _positions(names, moments.names), transform(sample, moments)
+    plain = estimate(replace(after, names=tuple(names), values=after.values[:, own]), NML)
+    mu = plain.mu + moments.mu[..., own]
     unbiased = np.asarray(plain.n / (plain.n - 1))[..., None, None]
     gamma = plain.gamma if sample.design else plain.gamma * unbiased  # a design has its own
-    return replace(
-        plain, mu=plain.mu + moments.mu, sigma=plain.sigma * unbiased, gamma=gamma, by_row={}
-    )
+    return replace(plain, mu=mu, sigma=plain.sigma * unbiased, gamma=gamma, by_row={})
 
 
-def mardia(sample: Sample) -> pd.DataFrame:
-    """Equations 2.6a and 2.6b in each group, unweighted, with S of divisor N.
+def mardia(sample: Sample, unweighted: Collection[str] = ()) -> pd.DataFrame:
+    """Equations 2.6a and 2.6b in each group, with S of divisor N, given any unweighted columns.
 
     With missing values, kurtosis uses NML distances (valid when values are missing completely
     at random): z = sum(d^4 - q_i (q_i + 2)) / sqrt(8 sum(q_i (q_i + 2))).
@@ -53,25 +67,60 @@ def mardia(sample: Sample) -> pd.DataFrame:
     except EstimationError as error:
         failed = [(group, *[np.nan] * 5, f"NML failed. {error}") for group in sample.groups]
         return pd.DataFrame(failed, columns=MARDIA_COLUMNS)
-    cases, q = normal.by_row, len(sample.names)
-    rows = []
-    for g, (mu, sigma, _) in enumerate(zip(*normal.stacked(), strict=True)):
+    weighed = [name not in unweighted for name in sample.names]
+    left, d2 = sample.values - normal.stacked()[0][sample.group], normal.by_row["d2"]
+    if unweighted:
+        left, d2 = residuals(sample, replace(normal, unweighted=dict.fromkeys(unweighted, "")))
+    left, q, rows = left[:, weighed], sum(weighed), []
+    for g in range(len(sample.groups)):
         own = sample.group == g
-        observed = cases["n_observed"][own].astype(float)
+        observed = (~np.isnan(left[own])).sum(axis=1, dtype=float)
         expected = (observed * (observed + 2)).sum()
-        z = ((cases["d2"][own] ** 2).sum() - expected) / np.sqrt(8 * expected)
+        z = ((d2[own] ** 2).sum() - expected) / np.sqrt(8 * expected)
         skewness, df, note = np.nan, np.nan, "Skewness needs complete data."
-        if (observed == q).all():
-            skewness = _skewness(sample.values[own] - mu, sigma)
+        if not np.isnan(sample.values[own]).any():
+            skewness = _skewness(left[own])
             df, note = q * (q + 1) * (q + 2) / 6, ""
         row = (sample.groups[g], skewness, df, chdtrc(df, skewness), z, 2 * ndtr(-abs(z)), note)
         rows.append(row)
     return pd.DataFrame(rows, columns=MARDIA_COLUMNS)
 
 
-def mardia_before_and_after(raw: Sample, transformed: Sample) -> pd.DataFrame:
-    tables = {"raw": mardia(raw), "transformed": mardia(transformed)}
+def mardia_before_and_after(raw: Sample, transformed: Sample, moments: Moments) -> pd.DataFrame:
+    """Rows that were set aside sit at the transformed sample's centre, and are not tested there."""
+    given = moments.unweighted if len(moments.unweighted) < len(raw.names) else ()
+    kept = moments.by_row["w1"] > 0
+    rest = {key: getattr(transformed, key)[kept] for key in ("values", "rows", "group")}
+    after = replace(transformed, ids=None, **rest)
+    tables = {"raw": mardia(raw, given), "transformed": mardia(after, given)}
     return pd.concat(tables, names=["sample"]).reset_index("sample").reset_index(drop=True)
+
+
+def skewness_table(transformed: Sample, moments: Moments) -> pd.DataFrame:
+    """Each weighted column's skewness after weighting. `z` is over its SE for symmetric data of
+    any kurtosis: the third moment's influence function is x^3 - 3 x."""
+    centred = replace(moments, mu=np.zeros_like(moments.mu))
+    left = residuals(transformed, centred)[0] if moments.unweighted else transformed.values
+    rows = []
+    for g, group in enumerate(transformed.groups):
+        own = left[(transformed.group == g) & (moments.by_row["w1"] > 0)]
+        for name, column in zip(transformed.names, own.T, strict=True):
+            x = column[~np.isnan(column)]
+            if name not in moments.unweighted and len(x) > 3 and (sd := x.std()) > 0:
+                x = (x - x.mean()) / sd
+                skewness, spread = np.mean(x * x * x), np.std(x * (x * x - 3))
+                rows.append((group, name, skewness, skewness * np.sqrt(len(x)) / spread))
+    return pd.DataFrame(rows, columns=["group", "variable", "skewness", "z"])
+
+
+def diagnostics(raw: Sample, transformed: Sample, moments: Moments) -> dict[str, pd.DataFrame]:
+    """The tables that describe one stage one, by name."""
+    reasons = pd.DataFrame(list(moments.unweighted.items()), columns=["variable", "reason"])
+    return {
+        "mardia": mardia_before_and_after(raw, transformed, moments),
+        "skewness": skewness_table(transformed, moments),
+        "unweighted": reasons,
+    }
 
 
 def smallest_passing_phi(estimators: Sequence[str], kurtosis_p: Sequence[float]) -> str | None:
@@ -85,14 +134,21 @@ def smallest_passing_phi(estimators: Sequence[str], kurtosis_p: Sequence[float])
     return huber[0][1] if huber else None
 
 
-def _skewness(residuals: np.ndarray, sigma: np.ndarray) -> float:
+def _positions(names: Sequence[str], among: Sequence[str]) -> list[int]:
+    """A model may write a product's factors in another order."""
+    keys = [sorted(name.split(":")) for name in among]
+    return [keys.index(sorted(name.split(":"))) for name in names]
+
+
+def _skewness(centred: np.ndarray) -> float:
     """N b1 / 6. The sum of (z_i' z_j)^3 over pairs is the squared norm of the third moments."""
-    n, q = residuals.shape
+    n, q = centred.shape
+    sigma = centred.T @ centred / n
     scale = np.sqrt(sigma.diagonal())
     whiten = np.linalg.inv(np.linalg.cholesky(sigma / np.outer(scale, scale))) / scale
     third = np.zeros((q, q, q))
     for start in range(0, n, CHUNK_ROWS):
-        z = whiten @ residuals[start : start + CHUNK_ROWS].T
+        z = whiten @ centred[start : start + CHUNK_ROWS].T
         for j in range(q):
             third[j] += (z * z[j]) @ z.T
     return float((third**2).sum() / (6 * n))

@@ -4,10 +4,11 @@ import pytest
 
 import rsem_core as rsem
 from rsem_core.data.frame import sample_from_frame
-from rsem_core.stage_one import chunks, iteration, workers
+from rsem_core.stage_one import chunks, workers
 from rsem_core.stage_one.estimate import estimate
 from rsem_core.stage_one.estimator import Estimator
 from rsem_core.stage_one.patterns import sort_by_pattern
+from rsem_core.stage_one.solving import iteration
 from tests.examples import TESTS, read
 
 HUBER = Estimator.parse("MH(0.10)")
@@ -104,11 +105,4 @@ def test_collinearity_in_the_rows_that_carry_weight_is_named():
     frame = normal_frame(300)
     frame.loc[5:, "c"] = frame.a + frame.b
     with pytest.raises(rsem.RsemError, match=r"'a', 'b'.*'c'.*collinear"):
-        rsem.estimate_moments(frame)
-
-
-def test_a_variance_that_collapses_is_named():
-    frame = normal_frame(300)
-    frame.loc[5:, "c"] = 0.0
-    with pytest.raises(rsem.EstimationError, match="variance of 'c'"):
         rsem.estimate_moments(frame)

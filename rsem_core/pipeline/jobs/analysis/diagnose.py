@@ -10,11 +10,12 @@ from rsem_core.pipeline.artifacts.parts import load_dataset
 from rsem_core.pipeline.artifacts.records import as_text, columns_of, messages
 from rsem_core.pipeline.running.run import Job
 from rsem_core.stage_one.moments import Moments
-from rsem_core.stage_one.transformation import mardia_before_and_after, transform
+from rsem_core.stage_one.transformation import diagnostics, transform
 
 
 def run(job: Job) -> None:
-    sample = load_dataset(job.input.patterns).sample
+    dataset = load_dataset(job.input.patterns)
+    sample = dataset.sample
     tables, transformed = {}, pa.table({"row": pa.array([], pa.int64())})
     try:
         if sample is not None:
@@ -24,7 +25,10 @@ def run(job: Job) -> None:
             own = [text for text in moments.warnings if text not in sample.warnings]
             tables["moments"] = columns_of(moments.table)
             tables["warnings"] = messages("warning", own)
-            tables["mardia"] = columns_of(mardia_before_and_after(sample, after))
+            frames = diagnostics(sample, after, moments)
+            tables |= {name: columns_of(frame) for name, frame in frames.items()}
+        elif dataset.summary:
+            tables["moments"] = columns_of(Moments.load(job.input.moments).table)
     except EstimationError as error:
         tables["warnings"] = messages("failure", [str(error)])
     with storage.replacing(job.output.transformed) as scratch:

@@ -44,7 +44,7 @@ def run(job: Job) -> list[str]:
             tables["warnings"] = messages(level, [str(error)])
     else:
         if moments.complete and model.method == "ml":
-            frames |= _procedures(fit, job.input.patterns)
+            frames |= _procedures(fit, job)
         tables = {name: columns_of(frame) for name, frame in frames.items()}
         tables["warnings"] = messages("warning", fit.warnings)
         status |= {"converged": True, "admissible": fit.admissible, "df": fit.df}
@@ -55,11 +55,14 @@ def run(job: Job) -> list[str]:
     return [f"{key}: {value}" for key, value in status.items()]
 
 
-def _procedures(fit: Fitted, patterns: str) -> dict[str, pd.DataFrame]:
-    sample = load_dataset(patterns).sample
-    assert sample is not None
+def _procedures(fit: Fitted, job: Job) -> dict[str, pd.DataFrame]:
+    sample, names, moments = load_dataset(job.input.patterns).sample, fit.moments.names, fit.moments
+    if sample is None:
+        return {}
+    if not set(moments.unweighted) <= set(names):
+        moments = Moments.load(job.input.moments, [*names, *moments.unweighted])
     try:
-        tests, parameters = three_procedures(fit, transformed_moments(sample, fit.moments))
+        tests, parameters = three_procedures(fit, transformed_moments(sample, moments, names))
     except EstimationError as error:
         withheld = pd.DataFrame({"statistic": ["T_ML", "T_SB", "T_R"], "note": str(error)})
         return {"transformation_tests": withheld}

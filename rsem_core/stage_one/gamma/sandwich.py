@@ -106,11 +106,16 @@ class DesignSums:
 
 
 class MiddleSum:
-    """The middle of one group's sandwich, built chunk by chunk."""
+    """The middle of one group's sandwich, built chunk by chunk.
 
-    def __init__(self, m: int, sums: DesignSums, run: Mapper) -> None:
+    The bread goes on both sides of the rows' summed squares. With few rows for the m moments it
+    is cheaper to keep the rows, put it on each, and square afterwards.
+    """
+
+    def __init__(self, m: int, n: int, sums: DesignSums, run: Mapper) -> None:
         self._sums, self._run = sums, run
         self._squares = None if sums.row_factor is None else np.zeros((m, m))
+        self._kept: list[np.ndarray] | None = [] if n < 1.5 * m else None
         self._totals = np.zeros((sums.n_units, m))
 
     def add(self, rows: np.ndarray, weight: np.ndarray, scores: np.ndarray) -> None:
@@ -123,7 +128,10 @@ class MiddleSum:
             self._totals[units] += np.add.reduceat(scores[:, order], starts, axis=1).T
         if self._squares is not None and self._sums.row_factor is not None:
             scores *= self._sums.row_factor[rows]
-            add_lower_square(self._squares, scores, self._run)
+            if self._kept is None:
+                add_lower_square(self._squares, scores, self._run)
+            else:
+                self._kept.append(scores)
 
     def finish(self, units: np.ndarray, bread: Bread | None = None) -> Spread:
         """Put any bread on both sides, and go back to the data's `units` (m,)."""
@@ -132,7 +140,9 @@ class MiddleSum:
         if self._squares is None:
             return Spread(None, totals)
         half = self._squares
-        if bread:
+        for scores in self._kept or ():
+            add_lower_square(half, bread.solve_rows(scores.T).T if bread else scores, self._run)
+        if bread and self._kept is None:
             bread.solve_rows(bread.solve_rows(mirror_lower(half)).T)
         half *= units
         half *= units[:, None]

@@ -1,0 +1,1 @@
+"""Gamma: the estimating functions, their Jacobian, and the sandwich of the two."""

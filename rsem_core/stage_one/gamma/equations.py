@@ -1,0 +1,85 @@
+"""The estimating functions of stage one. docs/derivations.md has the notation.
+
+With no unweighted column and w3 = 1 they are equations 1 and 2 of Yuan and Zhang, each entry times
+a constant that cancels in the sandwich. All is in standardised units: q variables of which u are
+unweighted, n rows in J patterns, s = q (q + 1) / 2 covariances and m = q + s moments.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rsem_core.stage_one.chunks import Chunk
+from rsem_core.stage_one.expectation import Completed, Gaussian, complete
+from rsem_core.stage_one.weights import WeightFunction, Weights
+from rsem_core.vech import pairs, positions, vech
+
+
+@dataclass(frozen=True, eq=False)
+class Terms:
+    """What both the functions and their Jacobian need of one chunk."""
+
+    chunk: Chunk
+    done: Completed
+    weights: Weights
+    products: np.ndarray  # (m, n): [c, vech(c c')], with c = P r = b + e
+    inverses: np.ndarray  # (s, J): vech(P)
+
+    def scores(self) -> np.ndarray:
+        """(m, n): each row's estimating function, without its sampling weight."""
+        return self.combination(slice(None), 1.0, *self.weights[:3])
+
+    def combination(
+        self, rows: slice | np.ndarray, w0: float, w1: np.ndarray, w2: np.ndarray, w3: np.ndarray
+    ) -> np.ndarray:
+        """(m, rows): w0 [b, bb' - P_z] + w1 [e, be' + eb'] + w2 [0, ee'] - w3 [0, P - P_z].
+
+        With e = c - b, all but w1 c, w2 cc' and w3 P lies in the unweighted rows and columns.
+        """
+        chunk, z, q = self.chunk, self.chunk.unweighted, len(self.chunk.values)
+        products = self.products[:, rows]
+        c, b = products[:q], self.done.unweighted_pull[:, rows]
+        total = products * w2
+        total[:q] = c * w1
+        if w3.any():
+            expected = self.inverses.take(chunk.pattern[rows], axis=1)
+            total[q:] -= expected if (w3 == 1).all() else np.multiply(expected, w3, out=expected)
+        if z.size:
+            total[z] += b * (w0 - w1)
+            partner = c * (w1 - w2)
+            partner[z] += b * (w0 - 2 * w1 + w2) / 2
+            inverses = self.done.unweighted_inverses[chunk.unweighted_pattern[rows]]
+            for t, variable in enumerate(z):  # b partner' - (w0 - w3) P_z / 2, and its transpose
+                line = b[t] * partner
+                line[z] -= inverses[:, t].T * (w0 - w3) / 2
+                line[variable] *= 2
+                total[q + positions(q)[variable]] += line
+        return total
+
+
+def with_products(c: np.ndarray) -> np.ndarray:
+    """(q, n) to (m, n): each column c to [c, vech(c c')]."""
+    q, n = c.shape
+    products = np.empty((q * (q + 3) // 2, n))
+    products[:q] = c
+    for j, start in enumerate((q + positions(q).diagonal()).tolist()):
+        np.multiply(c[j:], c[j], out=products[start : start + q - j])
+    return products
+
+
+def chunk_terms(chunk: Chunk, at: Gaussian, weigh: WeightFunction) -> Terms:
+    done = complete(chunk, at)
+    pull = at.precision @ done.residuals * chunk.observed
+    weights = weigh(done.d2, chunk.n_weighted)
+    return Terms(chunk, done, weights, with_products(pull), _pattern_inverses(chunk, at, done))
+
+
+def _pattern_inverses(chunk: Chunk, at: Gaussian, done: Completed) -> np.ndarray:
+    """(s, J): vech of P = K - K[:, m] C K[m, :], for the precision K and missing sets m."""
+    inverses = np.empty((len(pairs(len(at.mu))[0]), len(chunk.starts)))
+    inverses[:] = vech(at.precision)[:, None]
+    for batch, covariance in zip(chunk.batches, done.conditional, strict=True):
+        side = at.precision[batch.missing]
+        lost = side.transpose(0, 2, 1) @ (np.ascontiguousarray(covariance.T) @ side)
+        inverses[:, batch.patterns] -= vech(lost).T
+    return inverses

@@ -1,0 +1,1 @@
+"""Finding the means and covariances that solve the estimating equations."""

@@ -1,0 +1,134 @@
+"""The expectation-robust (ER) algorithm, with Anderson acceleration."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from scipy.linalg.lapack import dposv
+
+from rsem_core.errors import EstimationError
+from rsem_core.stage_one.chunks import Chunk, GroupRows
+from rsem_core.stage_one.expectation import Gaussian, complete, gaussian
+from rsem_core.stage_one.solving.failures import (
+    collapse_message,
+    singular_message,
+    slow_message,
+)
+from rsem_core.stage_one.weights import WeightFunction, Weights
+from rsem_core.stage_one.workers import Mapper
+from rsem_core.vech import moment_units, unvech, vech
+
+TOLERANCE = 1e-10  # the largest change of a moment in one step, in units of the current SDs
+STILL_SHRINKING = 1e-3  # the same for a variance given all other variables, as a share of itself
+MAX_STEPS = 2000
+MEMORY = 8
+
+
+def solve_equations(
+    rows: GroupRows,
+    weigh: WeightFunction,
+    start: Gaussian | None = None,
+    run: Mapper = map,
+    tolerance: float = TOLERANCE,
+    max_steps: int | None = None,
+) -> Gaussian:
+    """Solve the estimating equations as the fixed point of the ER step."""
+    q, max_steps = len(rows.names), max_steps or MAX_STEPS
+    at = start or Gaussian(np.zeros(q), np.eye(q), np.eye(q))
+    point = np.concatenate([at.mu, vech(at.sigma)])
+    images: list[np.ndarray] = []
+    changes: list[np.ndarray] = []
+    last_size = np.inf
+    for _ in range(max_steps):
+        mu, sigma = er_step(rows, at, lambda chunk, d2: weigh(d2, chunk.n_weighted), run)
+        image = np.concatenate([mu, vech(sigma)])
+        change, units = image - point, moment_units(np.sqrt(at.sigma.diagonal()))
+        size = np.abs(change / units).max()
+        if size < tolerance and not _is_shrinking(at, sigma):
+            if message := collapse_message(rows, at):
+                raise EstimationError(message)
+            return at
+        if size > 2 * last_size:
+            images, changes = [], []
+        images, changes = [*images[1 - MEMORY :], image], [*changes[1 - MEMORY :], change]
+        last_size = size
+
+        for point in _next_points(images, changes, units):
+            if regular := gaussian(point[:q], unvech(point[q:], q)):
+                at = regular
+                break
+            images, changes = [], []
+        else:
+            weighted = np.delete(rows.names, rows.unweighted).tolist()
+            raise EstimationError(
+                collapse_message(rows, at) or singular_message(at.sigma, rows.names, weighted)
+            )
+    moving = np.abs(unvech((change / units)[q:], q)).max(axis=0)
+    raise EstimationError(
+        collapse_message(rows, at) or slow_message(rows.names[moving.argmax()], max_steps)
+    )
+
+
+def er_step(
+    rows: GroupRows,
+    at: Gaussian,
+    weights_of: Callable[[Chunk, np.ndarray], Weights],
+    run: Mapper = map,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The next mu and Sigma: equations 6 and 7 of Yuan and Zhang, the latter about the old mean.
+
+    In general it adds Sigma times the mean of the rows' estimating functions (docs/derivations.md).
+    """
+    q, z = len(at.mu), rows.unweighted
+
+    def sums(chunk: Chunk) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        done = complete(chunk, at)
+        weights = weights_of(chunk, done.d2)
+        w0 = chunk.weight
+        w1, w2, w3 = weights.w1 * w0, weights.w2 * w0, weights.w3 * w0
+        own = done.given_unweighted(chunk, at) if z.size else done.residuals
+        shift, scatter = own @ w1, (own * w2) @ own.T
+        by_pattern = chunk.pattern_sums(w3)
+        for batch, covariance in zip(chunk.batches, done.conditional, strict=True):
+            spread = covariance * by_pattern[batch.patterns]
+            scatter += np.bincount(batch.pairs.ravel(), spread.ravel(), q * q).reshape(q, q)
+        if z.size:
+            b, side = done.unweighted_pull, at.sigma[z]
+            withheld = np.bincount(chunk.unweighted_pattern, w0 - w3)
+            inner = (b * w0) @ b.T - np.einsum("k,kij->ij", withheld, done.unweighted_inverses)
+            half = (own @ (b * w1).T + side.T @ inner / 2) @ side
+            shift, scatter = shift + b @ w0 @ side, scatter + half + half.T
+        return np.array([w0.sum(), w1.sum(), w3.sum()]), shift, scatter
+
+    parts = zip(*run(sums, rows.chunks), strict=True)
+    (total, total_w1, total_w3), shift, scatter = (sum(own[1:], own[0]) for own in parts)
+    if not total_w1 > 0:
+        raise EstimationError("Every row lost its weight in stage one.")
+    step = shift / total_w1
+    if z.size:  # what the unweighted columns predict has the weight of all rows
+        step += at.prediction(z) @ shift[z] * (1 / total - 1 / total_w1)
+    return at.mu + step, (scatter + (total - total_w3) * at.sigma) / total
+
+
+def _next_points(
+    images: list[np.ndarray], changes: list[np.ndarray], units: np.ndarray
+) -> Iterator[np.ndarray]:
+    """The mixture of recent images whose mixed change is smallest, and then ever safer steps.
+
+    Shorter steps matter where a negative w3 would leave the positive definite cone.
+    """
+    image, change = images[-1], changes[-1]
+    if len(images) > 1:
+        differences = (np.array(changes[:-1]) - change) / units
+        gram = differences @ differences.T
+        gram.flat[:: len(gram) + 1] *= 1 + 1e-12
+        _, mixture, failed = dposv(gram, differences @ (change / units))
+        if not failed:
+            yield image - mixture @ (np.array(images[:-1]) - image)
+    for shortfall in (0, 0.5, 0.75, 0.9):
+        yield image - shortfall * change
+
+
+def _is_shrinking(at: Gaussian, sigma: np.ndarray) -> bool:
+    """A combination of variables that collapses soon moves no single moment by much."""
+    change = np.einsum("ij,ij->i", at.precision @ (sigma - at.sigma), at.precision)
+    return bool((change / at.precision.diagonal()).min() < -STILL_SHRINKING)
