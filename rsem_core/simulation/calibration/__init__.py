@@ -1,0 +1,1 @@
+"""Tests referred to their own null distribution, simulated for the sample at hand."""

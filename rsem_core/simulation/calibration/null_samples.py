@@ -1,0 +1,142 @@
+"""Samples like the real one, from a population in which the fitted model is true.
+
+A draw has the real rows' groups, gaps and distances, and new directions. With L the Cholesky factor
+of a row's observed covariances, its residual is L u. The columns are ordered in three blocks, so
+that a block's part of u is its residual given the blocks before it:
+
+1. Unweighted columns whose moments the model leaves free, as it does a predictor's. They are kept.
+2. Other unweighted columns. Keeping them would carry the model's misfit into every draw.
+3. Weighted columns. The squared length of their part of u is stage one's distance.
+
+In blocks 2 and 3, u points anywhere and is as long as the real row's. So a row that RD set aside is
+as far out in the draws, and is set aside again.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from rsem_core.data.sample import Sample
+from rsem_core.errors import EstimationError
+from rsem_core.inference.fitted import Fitted
+from rsem_core.matrices import is_positive_definite
+from rsem_core.stage_one.moments import Moments
+from rsem_core.vech import halves, vech
+
+KEPT, REDRAWN, WEIGHTED = range(3)
+REPRODUCED = 1e-5  # in SDs; the optimiser leaves far less
+CHUNK_CELLS = 2_000_000  # of the rows' Cholesky factors that are held at one time
+
+
+class NullSampler:
+    """`moments` are the sample's whole stage one, auxiliaries included."""
+
+    def __init__(self, sample: Sample, moments: Moments, fit: Fitted) -> None:
+        self._sample = sample
+        self.population = null_population(moments, fit)
+        self._groups = [
+            _Group(sample, g, moments, self.population) for g in range(len(sample.groups))
+        ]
+
+    def draw(self, random: np.random.Generator) -> Sample:
+        values = self._sample.values.copy()
+        for group in self._groups:
+            group.redraw(values, random)
+        return replace(self._sample, values=values)
+
+
+def null_population(moments: Moments, fit: Fitted) -> Moments:
+    """The model's fitted moments. Auxiliaries keep their regression on the model's variables."""
+    own = [moments.names.index(name) for name in fit.moments.names]
+    p, block = len(own), np.ix_(own, own)
+    mu, sigma = (array.copy() for array in moments.stacked()[:2])
+    for g, implied in enumerate(fit.solution.point.implied):
+        slopes = np.linalg.solve(sigma[g][block], sigma[g][own]).T  # (q, p)
+        if fit.solution.problem.table.has_means:
+            mu[g] += slopes @ (implied.mean[:p] - mu[g][own])
+        sigma[g] += slopes @ (implied.cov[:p, :p] - sigma[g][block]) @ slopes.T
+        if not is_positive_definite(sigma[g]):
+            raise EstimationError("No rows can have the model's fitted covariances.")
+    sigma = (sigma + sigma.swapaxes(1, 2)) / 2
+    return replace(moments, mu=mu.reshape(moments.mu.shape), sigma=sigma.reshape(moments.sigma.shape))
+
+
+class _Group:
+    """One group's n rows, with the q columns in the order of the blocks."""
+
+    def __init__(self, sample: Sample, g: int, real: Moments, null: Moments) -> None:
+        real_mu, real_sigma, gamma = (array[g] for array in real.stacked())
+        mu, sigma, _ = (array[g] for array in null.stacked())
+        unweighted = np.array([name in real.unweighted for name in real.names])
+        kept = _reproduced(unweighted, mu - real_mu, sigma - real_sigma, np.sqrt(sigma.diagonal()))
+        blocks = np.select([kept, unweighted], [KEPT, REDRAWN], WEIGHTED)
+
+        self._rows, self._order = np.flatnonzero(sample.group == g), np.argsort(blocks, kind="stable")
+        ordered = np.ix_(self._order, self._order)
+        self._mu, self._sigma = mu[self._order], sigma[ordered]
+        residuals = (sample.values[self._rows] - real_mu)[:, self._order]
+        self._observed = ~np.isnan(residuals)
+        self._parts = np.nan_to_num(residuals)  # the real rows' u
+        for rows, factors in self._factors(real_sigma[ordered]):
+            self._parts[rows] = np.linalg.solve(factors, self._parts[rows, :, None])[..., 0]
+
+        self._n_kept = int(kept.sum())
+        self._drawn_blocks = [
+            (
+                blocks[self._order] == block,
+                _log_scale_sd(real_sigma, gamma / len(self._rows), blocks, block),
+            )
+            for block in np.unique(blocks[~kept])
+        ]
+
+    def redraw(self, values: np.ndarray, random: np.random.Generator) -> None:
+        """Replace the group's cells of the whole sample's `values`, in place."""
+        parts = self._parts.copy()
+        for columns, log_scale_sd in self._drawn_blocks:
+            real = parts[:, columns]
+            drawn = random.standard_normal(real.shape) * self._observed[:, columns]
+            lengths = np.linalg.norm(drawn, axis=1)
+            stretch = np.linalg.norm(real, axis=1) / np.where(lengths > 0, lengths, 1.0)
+            # Fixed distances would leave Sigma's scale no sampling error, and some models test it.
+            stretch *= np.exp(log_scale_sd * random.standard_normal() / 2)
+            parts[:, columns] = drawn * stretch[:, None]
+        for rows, factors in self._factors(self._sigma):
+            parts[rows] = (factors @ parts[rows, :, None])[..., 0]
+        cells = np.ix_(self._rows, self._order[self._n_kept :])
+        values[cells] = np.where(self._observed, self._mu + parts, np.nan)[:, self._n_kept :]
+
+    def _factors(self, sigma: np.ndarray) -> Iterator[tuple[slice, np.ndarray]]:
+        """Chunks of rows with each row's L (q, q), which is the identity where it has gaps."""
+        q = len(sigma)
+        size = CHUNK_CELLS // q**2
+        for start in range(0, len(self._rows), size):
+            observed = self._observed[start : start + size]
+            if observed.all():
+                observed = observed[:1]
+            both = observed[:, :, None] & observed[:, None, :]
+            yield slice(start, start + size), np.linalg.cholesky(np.where(both, sigma, np.eye(q)))
+
+
+def _reproduced(
+    columns: np.ndarray, mu_gap: np.ndarray, sigma_gap: np.ndarray, sd: np.ndarray
+) -> np.ndarray:
+    """(q,): those of the columns whose means, variances and mutual covariances have no gap."""
+    equal = np.abs(sigma_gap / np.outer(sd, sd)) < REPRODUCED
+    alone = columns & equal.diagonal() & (np.abs(mu_gap / sd) < REPRODUCED)
+    return alone & equal[:, alone].all(axis=1)
+
+
+def _log_scale_sd(
+    sigma: np.ndarray, covariance: np.ndarray, blocks: np.ndarray, block: int
+) -> float:
+    """The standard error of tr(P Sigma) / k, from the moments' covariance (m, m).
+
+    P is the precision of the block's k columns given the blocks before it, padded with zeros.
+    """
+    q, precision = len(sigma), np.zeros_like(sigma)
+    for sign, columns in ((1, blocks <= block), (-1, blocks < block)):
+        own = np.ix_(columns, columns)
+        precision[own] += sign * np.linalg.inv(sigma[own])
+    gradient = 2 * halves(q) * vech(precision) / np.sum(blocks == block)
+    return float(np.sqrt(max(gradient @ covariance[q:, q:] @ gradient, 0.0)))
