@@ -24,18 +24,31 @@ LONE_CLUSTER = "A draw with one cluster in a stratum has no Gamma, which ADF nee
 
 
 class Bootstrap:
-    """An estimator under which the sample itself has no fit is left out."""
+    """One model's fits to a sample, each with the whole stage one that it rests on."""
 
     def __init__(
-        self, sample: Sample, table: ParameterTable, method: Method, estimators: Sequence[str]
+        self, sample: Sample, table: ParameterTable, fits: Sequence[tuple[Fitted, Moments]]
     ) -> None:
-        self.quantities = Quantities(table, sample.groups)
-        self._method, self._resampler = method, Resampler(sample)
-        self.fits: dict[str, Fitted] = {}
-        for name, moments in moments_or_reason(sample, estimators, method == "adf").items():
+        self.quantities, self._resampler = Quantities(table, sample.groups), Resampler(sample)
+        self.fits = {moments.estimator: fit for fit, moments in fits}
+        self._starts = {moments.estimator: moments for _, moments in fits}
+
+    @classmethod
+    def of(
+        cls,
+        sample: Sample,
+        table: ParameterTable,
+        method: Method,
+        estimators: Sequence[str],
+        unweighted: Sequence[str] = ("auto",),
+    ) -> "Bootstrap":
+        """An estimator under which the sample itself has no fit is left out."""
+        fits = []
+        for moments in moments_or_reason(sample, estimators, method == "adf").values():
             if isinstance(moments, Moments):
                 with suppress(EstimationError, ModelError):
-                    self.fits[name] = fit_table(table, moments, method)
+                    fits.append((fit_table(table, moments, method), moments))
+        return cls(sample, table, fits)
 
     def run(self, draws: Iterable[int], seed: int) -> Record:
         """Keys are the estimators. A draw depends on the seed and its number alone."""
@@ -62,7 +75,9 @@ class Bootstrap:
             columns = {"estimator": name, **self.quantities.columns()}
             columns |= {"est": self.quantities.of(fit)[0], "se": (drawn - drawn.min()).std()}
             columns |= {"ci_lower": limits.iloc[0], "ci_upper": limits.iloc[1]}
-            frames.append(pd.DataFrame(columns | {"used": used, "failed": draws - used}))
+            columns |= {"used": used, "failed": draws - used}
+            columns |= {"improper": int(record.rows(f"{name}/improper").sum())}
+            frames.append(pd.DataFrame(columns))
         return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame()
 
     def efficiency(self, record: Record) -> pd.DataFrame:
@@ -94,7 +109,7 @@ class Bootstrap:
         return pd.DataFrame(columns).rename_axis("estimator").reset_index()
 
     def _stage_one(self, sample: Sample) -> dict[str, Moments | str]:
-        adf = self._method == "adf"
+        adf = any(fit.method == "adf" for fit in self.fits.values())
         if adf and self._resampler.leaves_lone_cluster:
             return dict.fromkeys(self.fits, LONE_CLUSTER)
         return moments_or_reason(sample, self.fits, sandwich=adf)
@@ -103,5 +118,13 @@ class Bootstrap:
         if isinstance(moments, str):
             raise EstimationError(moments)
         # The groups keep their shares of the discrepancy, however many rows a design's draw has.
-        fit = refit(original, replace(moments, n=original.moments.n), self._method)
+        fit = refit(original, replace(moments, n=original.moments.n), original.method)
         return aligned(fit, original.solution.point.values)
+
+
+def bootstrap_table(
+    fit: Fitted, sample: Sample, moments: Moments, draws: int, seed: int
+) -> pd.DataFrame:
+    """One fit's rows of `bootstrap.csv`."""
+    bootstrap = Bootstrap(sample, fit.solution.problem.table, [(fit, moments)])
+    return bootstrap.table(bootstrap.run(range(draws), seed), draws)

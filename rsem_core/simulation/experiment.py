@@ -9,7 +9,7 @@ import numpy as np
 from rsem_core.errors import EstimationError, ModelError
 from rsem_core.inference.conventions import ConventionName
 from rsem_core.inference.fitted import Fitted, fit_table, refit
-from rsem_core.inference.sandwich import standard_errors
+from rsem_core.inference.sandwich import Information, standard_errors
 from rsem_core.inference.testing.difference import compare
 from rsem_core.inference.testing.local_tests import wald_test
 from rsem_core.model.table import Constraint, ParameterTable
@@ -33,8 +33,10 @@ class Analysis:
         hypotheses: Sequence[Sequence[Constraint]],
         population: Population,
         sizes: Sequence[int],
+        information: Information = "expected",
     ) -> None:
         self.table, self.method, self.hypotheses = table, method, hypotheses
+        self.information = information
         self.quantities = Quantities(table, population.groups)
         self.truth: Fitted | None = None
         self.why_no_truth = ""
@@ -50,9 +52,9 @@ class Analysis:
 
     def fit(self, moments: Moments, convention: ConventionName) -> Fitted:
         if self.truth:
-            fit = refit(self.truth, moments, self.method, convention)
+            fit = refit(self.truth, moments, self.method, convention, self.information)
         else:
-            fit = fit_table(self.table, moments, self.method, convention)
+            fit = fit_table(self.table, moments, self.method, convention, None, self.information)
         return aligned(fit, self._reference)
 
     @cached_property
@@ -118,6 +120,7 @@ def _add_fit(record: Record, key: str, fit: Fitted, analysis: Analysis) -> None:
     est, gradients = analysis.quantities.of(fit)
     se = standard_errors(gradients, sandwich.covariance)
     record.add(key, est=est, se=se, se_naive=standard_errors(gradients, sandwich.naive_covariance))
+    record.add(key, se_observed=standard_errors(gradients, sandwich.observed_covariance))
     if fit.method == "adf":
         record.add(key, se_corrected=se * sandwich.se_correction)
     tests: list[tuple] = [(t.statistic, t.value, t.df, t.p, t.note) for t in fit.tests.values()]

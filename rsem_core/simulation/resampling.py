@@ -1,5 +1,7 @@
 """Bootstrap samples: rows within groups, or a design's whole clusters within its strata."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from rsem_core.data.sample import Design, Sample
@@ -44,4 +46,6 @@ class Resampler:
             cluster = None if design.cluster is None else np.repeat(np.arange(len(units)), lengths)
             design = Design(weight, design.stratum[rows], cluster)
         values, group = sample.values[rows], sample.group[rows]
-        return Sample(sample.names, values, sample.rows[rows], group, sample.groups, None, design)
+        return replace(
+            sample, values=values, rows=sample.rows[rows], group=group, ids=None, design=design
+        )

@@ -11,6 +11,7 @@ import numpy as np
 from rsem_core.inference.estimates.parameters import Z95
 
 Summary = dict[str, np.ndarray]
+COVERAGES = {"se": "coverage", "se_naive": "coverage_naive", "se_observed": "coverage_observed"}
 
 
 def summarise_tests(value: np.ndarray, df: np.ndarray, p: np.ndarray) -> Summary:
@@ -31,19 +32,19 @@ def summarise_estimates(
 ) -> Summary:
     """`est` and each kind of standard error, `se` among them, are (r, e); `true` is (e,)."""
     with np.errstate(all="ignore"):
-        used = _Used(np.isfinite(est + sum(errors.values())))
+        used = _Used(np.isfinite(est + errors["se"]))
         summary = {"used": used.count, "true": true, "mean": used.mean(est)}
         summary |= used.mean_and_error("bias", est - true) | used.spread(est)
         for kind, se in errors.items():
-            mean_se = summary[f"mean_{kind}"] = used.mean(se)
-            ratio = mean_se / summary["sd"]
+            own = _Used(np.isfinite(est + errors["se"] + se))
+            mean_se = summary[f"mean_{kind}"] = own.mean(se)
+            ratio = mean_se / own.sd(est)
             summary[f"{kind}_bias"] = ratio - 1
-            summary[f"{kind}_bias_mcse"] = ratio * used.error(
-                se / mean_se - used.log_sd_influence(est)
-            )
-        for name, se in (("coverage", errors["se"]), ("coverage_naive", errors["se_naive"])):
-            covered = np.where(np.isnan(true), np.nan, np.abs(est - true) <= Z95 * se)
-            summary |= used.mean_and_error(name, np.where(se > 0, covered, _held(est, true)))
+            summary[f"{kind}_bias_mcse"] = ratio * own.error(se / mean_se - own.log_sd_influence(est))
+            if kind in COVERAGES:
+                covered = np.where(np.isnan(true), np.nan, np.abs(est - true) <= Z95 * se)
+                covered = np.where(se > 0, covered, _held(est, true))
+                summary |= own.mean_and_error(COVERAGES[kind], covered)
         rejected = (np.abs(est) > Z95 * errors["se"]) & (errors["se"] > 0)
         return summary | used.mean_and_error("reject_05", rejected)
 

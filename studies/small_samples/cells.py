@@ -49,24 +49,24 @@ def cells() -> Iterator[tuple[Cell, int]]:
         for scenario, *rest in product(counts, sizes, shapes, gaps, estimators):
             yield Cell(part, scenario, *rest), counts[scenario]
 
-    both = (False, True)
-    yield from crossed("grid", {"true_9": 400, "true_15": 300, "true_30": 100}, SIZES, SHAPES, both)
-    between = {"shapes": ELLIPTICAL, "estimators": ESTIMATORS[:2]}
-    yield from crossed("between", {"true_6": 400}, (50, 100, 200), **between)
-    yield from crossed("between", {"true_9": 400, "true_15": 300}, (200, 800), **between)
-    yield from crossed("misfit", {"false_9": 200, "false_15": 200}, SIZES)
-    yield from crossed("misfit", {"false_30": 100}, (250,))
-    yield from crossed("misfit", {"holzinger": 200}, SIZES, gaps=(False,))
+    for sizes, counts in (((100, 400), (300, 200, 60)), ((2000,), (200, 100, 40))):
+        by_scenario = dict(zip(("true_9", "true_15", "true_30"), counts, strict=True))
+        yield from crossed("grid", by_scenario, sizes, SHAPES, gaps=(False, True))
+    two = ESTIMATORS[:2]
+    yield from crossed("between", {"true_6": 300}, (50, 100, 200), estimators=two)
+    yield from crossed("between", {"true_9": 300, "true_15": 200}, (200, 800), estimators=two)
+    yield from crossed("misfit", {"false_9": 100, "false_15": 100}, SIZES)
+    yield from crossed("misfit", {"holzinger": 100}, SIZES, gaps=(False,))
     cases = ("auxiliaries", "dummies", "groups", "gls", "adf")
     pairs = ("one_path", "equal_loadings", "metric", "strict")
-    yield from crossed("cases", dict.fromkeys(cases + pairs, 300), (150,))
+    yield from crossed("cases", dict.fromkeys(cases + pairs, 300), (150,), ["t5"])
     yield from crossed("cases", {"floor": 300}, (150,), ["normal"])
     yield from crossed("cases", {"clump": 300}, (150,), ["normal"], estimators=ESTIMATORS[2:])
     for scenario, n, shape, estimator, count in (
         ("true_15", 100, "normal", "NML", 200),
         ("true_15", 100, "t5", "MH(0.10)", 200),
         ("true_9", 100, "five_point", "RD(0.10)", 200),
-        ("strict", 150, "t5", "NML", 200),
+        ("strict", 150, "t5", "NML", 100),
         ("false_15", 150, "normal", "NML", 100),
     ):
         yield Cell("whole", scenario, n, shape, True, estimator), count

@@ -151,7 +151,6 @@ SCENARIOS = {
     "true_30": Scenario(6, 5),
     "false_9": Scenario(3, 3, covariances=_cross_loaded),
     "false_15": Scenario(3, 5, covariances=_cross_loaded),
-    "false_30": Scenario(6, 5, covariances=_cross_loaded),
     "holzinger": Scenario(3, 3, covariances=lambda _: _holzinger()),
     "auxiliaries": Scenario(3, 4, _auxiliaries),
     "dummies": Scenario(3, 4, _dummies, more="f1 + f2 + f3 ~ d1 + d2"),

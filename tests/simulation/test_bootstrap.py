@@ -22,7 +22,7 @@ DESIGN = {"weight": "w", "cluster": "psu", "stratum": "stratum"}
 
 def bootstrap_of(sample, syntax, estimators=("NML",), method="ml", **options):
     table = read_model(syntax, ModelOptions(**options), n_groups=len(sample.groups))
-    return Bootstrap(sample, table, method, estimators)
+    return Bootstrap.of(sample, table, method, estimators)
 
 
 def table_of(bootstrap, draws):

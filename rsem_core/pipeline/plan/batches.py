@@ -102,6 +102,7 @@ class Batches:
             "seed": self._bootstrap_settings(wildcards).seed,
             "model": source.models[wildcards.model].model_dump(),
             "estimators": order(source.estimators.values()),
+            "unweighted": source.unweighted,
         }
 
     def _cells(self, name: str) -> list[dict[str, Any]]:

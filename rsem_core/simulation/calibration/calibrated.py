@@ -70,7 +70,7 @@ class Calibration:
         """The statistic of one null sample, after both stages. EstimationError if it has none."""
         sampler, patterns = self._source
         estimator = Estimator.parse(self._moments.estimator)
-        moments = estimate(sampler.draw(random), estimator, patterns, start=sampler.population)
+        moments = estimate(sampler.draw(random), estimator, patterns)
         fit = self._refit(self._fit, moments)
         if self._general:
             test = _difference(fit, self._refit(self._general, moments))

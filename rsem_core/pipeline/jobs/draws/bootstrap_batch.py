@@ -23,12 +23,13 @@ def build_bootstrap(job: Job) -> tuple[Bootstrap | None, dict[str, Any]]:
     """None if the data or the model is at fault, which the analysis reports; and the origin."""
     dataset = load_part(job.input.validated, job.settings["dataset"])
     sample, model = dataset.sample, Model(**job.settings["model"])
-    origin = {key: job.settings[key] for key in ("model", "seed")}
+    origin = {key: job.settings[key] for key in ("model", "seed", "unweighted")}
     origin |= {"estimators": sorted(job.settings["estimators"]), "sha256": dataset.sha256}
     if sample is None:
         return None, origin
     try:
-        table = model.table(len(sample.groups))
+        table = model.table(len(sample.groups), sample.categories, sample.columns)
     except ModelError:
         return None, origin
-    return Bootstrap(sample, table, model.method, job.settings["estimators"]), origin
+    estimators, unweighted = job.settings["estimators"], job.settings["unweighted"]
+    return Bootstrap.of(sample, table, model.method, estimators, unweighted), origin

@@ -1,5 +1,7 @@
 """Summarise the bootstrap batches of one model."""
 
+from collections.abc import Iterator
+
 from rsem_core import storage
 from rsem_core.pipeline.artifacts.records import Columns, columns_of, messages
 from rsem_core.pipeline.jobs.draws.bootstrap_batch import build_bootstrap
@@ -16,17 +18,22 @@ def run(job: Job) -> None:
         record, draws = Record.load(job.input.batches, origin), job.settings["draws"]
         tables["bootstrap"] = columns_of(bootstrap.table(record, draws))
         tables["bootstrap_efficiency"] = columns_of(bootstrap.efficiency(record))
-        notes = {name: note for name in bootstrap.fits if (note := _note(record, name, draws))}
-        tables["warnings"] = messages("warning", notes.values()) | {"estimator": list(notes)}
+        notes = [(name, note) for name in bootstrap.fits for note in _notes(record, name, draws)]
+        tables["warnings"] = messages("warning", (note for _, note in notes))
+        tables["warnings"]["estimator"] = [name for name, _ in notes]
     content = {"model": job.settings["model"]["name"], "tables": tables}
     storage.save_json(job.output.tables, "bootstrap", content)
 
 
-def _note(record: Record, estimator: str, draws: int) -> str:
-    failed = draws - len(record.rows(f"{estimator}/draw"))
-    if failed <= NOTABLE * draws:
-        return ""
-    return (
-        f"{failed} of {draws} bootstrap draws have no fit and are left out, so the intervals may "
-        f"be too narrow. The first: {record.notes[estimator]}"
-    )
+def _notes(record: Record, estimator: str, draws: int) -> Iterator[str]:
+    is_improper = record.rows(f"{estimator}/improper")
+    if (failed := draws - len(is_improper)) > NOTABLE * draws:
+        yield (
+            f"{failed} of {draws} bootstrap draws have no fit and are left out, so the intervals "
+            f"may be too narrow. The first: {record.notes[estimator]}"
+        )
+    if (improper := int(is_improper.sum())) > NOTABLE * draws:
+        yield (
+            f"{improper} of {draws} bootstrap draws are improper, with a negative variance or a "
+            "correlation beyond 1. They are kept, so an interval may reach impossible values."
+        )
