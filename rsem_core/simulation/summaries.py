@@ -40,7 +40,9 @@ def summarise_estimates(
             mean_se = summary[f"mean_{kind}"] = own.mean(se)
             ratio = mean_se / own.sd(est)
             summary[f"{kind}_bias"] = ratio - 1
-            summary[f"{kind}_bias_mcse"] = ratio * own.error(se / mean_se - own.log_sd_influence(est))
+            summary[f"{kind}_bias_mcse"] = ratio * own.error(
+                se / mean_se - own.log_sd_influence(est)
+            )
             if kind in COVERAGES:
                 covered = np.where(np.isnan(true), np.nan, np.abs(est - true) <= Z95 * se)
                 covered = np.where(se > 0, covered, _held(est, true))

@@ -58,7 +58,12 @@ def _tests(record: Record, key: str, usual: tuple[str, ...]) -> pd.DataFrame:
 
 def _parameters(record: Record, key: str, analysis: Analysis) -> pd.DataFrame:
     quantities, width = analysis.quantities, len(analysis.quantities.keys)
-    kinds = ["se", "se_naive", "se_observed", *(["se_corrected"] if analysis.method == "adf" else [])]
+    kinds = [
+        "se",
+        "se_naive",
+        "se_observed",
+        *(["se_corrected"] if analysis.method == "adf" else []),
+    ]
     errors = {kind: record.rows(f"{key}/{kind}", width) for kind in kinds}
     summary = summarise_estimates(record.rows(f"{key}/est", width), errors, analysis.true_values)
     frame = pd.DataFrame({**quantities.columns(), "scale_free": analysis.scale_free, **summary})

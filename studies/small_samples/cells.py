@@ -94,7 +94,7 @@ def replicate(cell: Cell, number: int) -> dict[str, float]:
     found |= {"null": draws.values[0]}
     if cell.part == "whole":
         found |= {"draws": len(draws.values), "p_calibrated": calibration.row(draws)["p"][0]}
-        found |= {name: value for name, value, _ in calibration.indices(draws)}
+        found |= {name: value for name, value, _ in calibration.indices(draws).to_numpy()}
     if cell.part != "cases" and not general:
         found |= {name: value for name, value, _ in fit_indices(fit.sandwich)}
         found |= _coverage(fit, cell.scenario)
@@ -134,5 +134,7 @@ def population_fit(name: str) -> Fitted | None:
         return None
     q = len(scenario.names)
     gamma = np.full(2 * [q * (q + 3) // 2], np.nan)
-    moments = Moments(tuple(scenario.names), 10**6, np.zeros(q), scenario.covariances(scenario), gamma)
+    moments = Moments(
+        tuple(scenario.names), 10**6, np.zeros(q), scenario.covariances(scenario), gamma
+    )
     return fit_table(_tables(name)[0], moments)

@@ -3,7 +3,6 @@
 rule bootstrap_data:
     input:
         data=plan.data_file,
-        records=RECORDS,
     output:
         validated=batching.BOOTSTRAP_DATA,
     log:

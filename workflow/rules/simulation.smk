@@ -1,6 +1,4 @@
 rule simulate_batch:
-    input:
-        records=RECORDS,
     output:
         batch=batching.SIMULATION_BATCH,
     log:

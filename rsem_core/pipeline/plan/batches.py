@@ -40,8 +40,8 @@ class Batches:
         self._plan, self._simulations = plan, plan.study.simulations
         self.simulation_tables = [SIMULATION_TABLES.format(simulation=s) for s in self._simulations]
         self.simulation_pages = [SIMULATION_PAGE.format(simulation=s) for s in self._simulations]
-        self.simulation_request = _request(self._simulation_size)
-        self.bootstrap_request = _request(self._bootstrap_size)
+        self.simulation_request = draws_request(self._simulation_size)
+        self.bootstrap_request = draws_request(self._bootstrap_size)
 
     def simulate(self, wildcards: Wildcards) -> str:
         simulation = self._simulations[wildcards.simulation]
@@ -131,7 +131,9 @@ def _span(wildcards: Wildcards) -> tuple[int, int]:
     return int(wildcards.start), int(wildcards.stop)
 
 
-def _request(size: Callable[[Wildcards], tuple[float, int, int]]) -> dict[str, Callable[..., int]]:
+def draws_request(
+    size: Callable[[Wildcards], tuple[float, int, int]],
+) -> dict[str, Callable[..., int]]:
     """A rule's `resources`, from a draw's rows, variables and fits. Every retry doubles them."""
 
     def mem_mb(wildcards: Wildcards, attempt: int) -> int:

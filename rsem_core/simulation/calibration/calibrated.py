@@ -12,7 +12,7 @@ from rsem_core.errors import EstimationError, ModelError
 from rsem_core.inference.fitted import Fitted, refit
 from rsem_core.inference.testing.difference import EXACT, compare, sb2001
 from rsem_core.inference.testing.fit_tests import FitTest, rml
-from rsem_core.inference.testing.indices import Index, fit_indices
+from rsem_core.inference.testing.indices import fit_indices
 from rsem_core.simulation.calibration.null_samples import NullSampler
 from rsem_core.simulation.calibration.reference import is_finished, usable
 from rsem_core.simulation.generating.generators import random_stream
@@ -64,7 +64,9 @@ class Calibration:
                 draws.first_failure = draws.first_failure or str(error)
 
     def is_finished(self, draws: Draws) -> bool:
-        return bool(self.why_not) or is_finished(self.observed.value, self.observed.df, draws.values)
+        return bool(self.why_not) or is_finished(
+            self.observed.value, self.observed.df, draws.values
+        )
 
     def draw(self, random: np.random.Generator) -> float:
         """The statistic of one null sample, after both stages. EstimationError if it has none."""
@@ -81,7 +83,7 @@ class Calibration:
         return test.value
 
     def row(self, draws: Draws) -> pd.DataFrame:
-        """As those of `tests` or `comparisons`. The value is the sample's own, and only p is new."""
+        """As in `tests` or `comparisons`. The value is the sample's own, and only p is new."""
         name, value, df = self.observed.statistic, self.observed.value, self.observed.df
         p = p_mcse = np.nan
         if self.why_not:
@@ -99,13 +101,13 @@ class Calibration:
         cells = {"statistic": NAME, "value": value, "df": df, other: np.nan, "p": p, "note": note}
         return pd.DataFrame([cells | {"p_mcse": p_mcse}])
 
-    def indices(self, draws: Draws) -> list[Index]:
+    def indices(self, draws: Draws) -> pd.DataFrame:
         """CFI and RMSEA, less the excess that a true model's RML shows in samples like this one."""
-        reference = usable(draws.values, self.observed.df)
-        if self._general or not reference:
-            return []
-        indices = fit_indices(self._fit.sandwich, reference.draws.mean() / reference.df)
-        return [(f"{name}_{NAME}", value, note) for name, value, note in indices if name in CORRECTED]
+        indices = []
+        if not self._general and (reference := usable(draws.values, self.observed.df)):
+            indices = fit_indices(self._fit.sandwich, reference.draws.mean() / reference.df)
+        rows = [(f"{name}_{NAME}", *rest) for name, *rest in indices if name in CORRECTED]
+        return pd.DataFrame(rows, columns=["index", "value", "note"])
 
     @cached_property
     def _source(self) -> tuple[NullSampler, Patterns]:

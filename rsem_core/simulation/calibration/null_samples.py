@@ -59,7 +59,9 @@ def null_population(moments: Moments, fit: Fitted) -> Moments:
         if not is_positive_definite(sigma[g]):
             raise EstimationError("No rows can have the model's fitted covariances.")
     sigma = (sigma + sigma.swapaxes(1, 2)) / 2
-    return replace(moments, mu=mu.reshape(moments.mu.shape), sigma=sigma.reshape(moments.sigma.shape))
+    return replace(
+        moments, mu=mu.reshape(moments.mu.shape), sigma=sigma.reshape(moments.sigma.shape)
+    )
 
 
 class _Group:
@@ -72,7 +74,10 @@ class _Group:
         kept = _reproduced(unweighted, mu - real_mu, sigma - real_sigma, np.sqrt(sigma.diagonal()))
         blocks = np.select([kept, unweighted], [KEPT, REDRAWN], WEIGHTED)
 
-        self._rows, self._order = np.flatnonzero(sample.group == g), np.argsort(blocks, kind="stable")
+        self._rows, self._order = (
+            np.flatnonzero(sample.group == g),
+            np.argsort(blocks, kind="stable"),
+        )
         ordered = np.ix_(self._order, self._order)
         self._mu, self._sigma = mu[self._order], sigma[ordered]
         residuals = (sample.values[self._rows] - real_mu)[:, self._order]

@@ -11,7 +11,7 @@ from rsem_core.simulation.settings import Seed
 class CalibrationSettings(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid")
 
-    draws: int = Field(100, ge=2, le=10_000, description="The most samples to draw for a test.")
+    draws: int = Field(100, ge=2, le=5000, description="The most samples to draw for a test.")
     seed: Seed = Field(1, description="The same seed gives the same draws.")
 
 

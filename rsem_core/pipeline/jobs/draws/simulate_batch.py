@@ -26,7 +26,9 @@ def build_experiment(settings: Mapping[str, Any]) -> Experiment:
     for model in (Model(**own) for own in settings["models"]):
         table = model.table(len(sizes))
         hypotheses = [read_hypothesis(text, table) for text in model.wald]
-        analyses[model.name] = Analysis(table, model.method, hypotheses, population, sizes, model.information)
+        analyses[model.name] = Analysis(
+            table, model.method, hypotheses, population, sizes, model.information
+        )
     return Experiment(
         generator=Generator(population, Sampling(**settings["sampling"])),
         sizes=sizes,
