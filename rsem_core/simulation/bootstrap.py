@@ -44,7 +44,7 @@ class Bootstrap:
     ) -> "Bootstrap":
         """An estimator under which the sample itself has no fit is left out."""
         fits = []
-        for moments in moments_or_reason(sample, estimators, method == "adf").values():
+        for moments in moments_or_reason(sample, estimators, method == "adf", unweighted).values():
             if isinstance(moments, Moments):
                 with suppress(EstimationError, ModelError):
                     fits.append((fit_table(table, moments, method), moments))
@@ -112,7 +112,7 @@ class Bootstrap:
         adf = any(fit.method == "adf" for fit in self.fits.values())
         if adf and self._resampler.leaves_lone_cluster:
             return dict.fromkeys(self.fits, LONE_CLUSTER)
-        return moments_or_reason(sample, self.fits, sandwich=adf)
+        return moments_or_reason(sample, self.fits, sandwich=adf, starts=self._starts)
 
     def _refit(self, original: Fitted, moments: Moments | str) -> Fitted:
         if isinstance(moments, str):

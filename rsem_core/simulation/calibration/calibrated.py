@@ -72,7 +72,7 @@ class Calibration:
         """The statistic of one null sample, after both stages. EstimationError if it has none."""
         sampler, patterns = self._source
         estimator = Estimator.parse(self._moments.estimator)
-        moments = estimate(sampler.draw(random), estimator, patterns)
+        moments = estimate(sampler.draw(random), estimator, patterns, start=sampler.population)
         fit = self._refit(self._fit, moments)
         if self._general:
             test = _difference(fit, self._refit(self._general, moments))

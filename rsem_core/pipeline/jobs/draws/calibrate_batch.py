@@ -14,8 +14,8 @@ from rsem_core.simulation.calibration.when import is_affordable, is_doubtful
 from rsem_core.stage_one.moments import Moments
 
 TOO_DEAR = (
-    "The verdict is unsure: with so few rows for so many variables, {statistic} can be far from its "
-    "chi-square. Calibrating it takes a while, so ask for it with `calibrate: true` on the dataset."
+    "The verdict is unsure: with so few rows for so many variables, {statistic} can be far from "
+    "its chi-square. Calibrating it takes a while: ask for it with the key `calibrate: true`."
 )
 
 
