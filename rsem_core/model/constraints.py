@@ -1,16 +1,16 @@
 """Constraints and definitions, checked against the labels of a table."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from graphlib import CycleError, TopologicalSorter
 
 import numpy as np
 
 from rsem_core.errors import suggestion
+from rsem_core.model.draft import Key, key_of
 from rsem_core.model.expressions import Expression, parse_expression
-from rsem_core.model.lavaan.tokens import Statement, spelled
-from rsem_core.model.source import Source, Token
-from rsem_core.model.table import Constraint, Definition, ParameterTable
+from rsem_core.model.source import Source, Statement, Token, spelled
+from rsem_core.model.table import Constraint, Definition, Parameter, ParameterTable
 
 _ROUNDING = 1e-12
 
@@ -42,6 +42,48 @@ def add_constraints(
             )
         notes.append(f"'{constraint.text}' names only fixed values and holds, so it adds nothing.")
     return replace(table, constraints=tuple(constraints), notes=tuple(notes))
+
+
+def add_bounds(
+    table: ParameterTable, bounds: Mapping[tuple[Key, int, str], float]
+) -> ParameterTable:
+    """`bounds` is by parameter, group, and 'lower' or 'upper'. A fixed parameter has none."""
+    if not bounds:
+        return table
+    rows = _free_rows(table)
+    added: dict[tuple[int, str, float], Constraint] = {}  # once for rows that are tied
+    for (key, group, side), value in bounds.items():
+        if row := rows.get((key, group)):
+            own, limit = Expression((("name", row.handle),)), Expression((("number", value),))
+            sign, gap = (">", own.minus(limit)) if side == "lower" else ("<", limit.minus(own))
+            text = f"({row.name}) {sign} {value:g}{_in_group(table, group)}"
+            added.setdefault((row.free, side, value), Constraint(text, gap, equality=False))
+    return replace(table, constraints=(*table.constraints, *added.values()))
+
+
+def add_joint_tests(table: ParameterTable, sets: Mapping[str, Sequence[Key]]) -> ParameterTable:
+    """In each group, the hypothesis that the free parameters of a set are all zero."""
+    if not sets:
+        return table
+    rows, tests = _free_rows(table), {}
+    for name, keys in sets.items():
+        by_group = [[rows[k, g] for k in keys if (k, g) in rows] for g in range(table.n_groups)]
+        tied = len({tuple(row.free for row in own) for own in by_group}) == 1
+        for group, own in enumerate(by_group[:1] if tied else by_group):
+            if own:
+                tests[name if tied else name + _in_group(table, group)] = tuple(
+                    Constraint(f"({row.name}) == 0", Expression((("name", row.handle),)), True)
+                    for row in own
+                )
+    return replace(table, joint_tests=tests)
+
+
+def _free_rows(table: ParameterTable) -> dict[tuple[Key, int], Parameter]:
+    return {(key_of(p.lhs, p.op, p.rhs), p.group): p for p in table.parameters if p.free}
+
+
+def _in_group(table: ParameterTable, group: int) -> str:
+    return f" in group {group + 1}" if table.n_groups > 1 else ""
 
 
 def constant_values(table: ParameterTable) -> dict[str, np.ndarray]:
@@ -80,10 +122,15 @@ def _definitions(
 ) -> tuple[Definition, ...]:
     by_name: dict[str, Statement] = {}
     for statement in statements:
-        name = statement.left[0]
-        if len(statement.left) > 1 or name.kind != "name" or name.text[0] == "." == name.text[-1]:
+        # As in lavaan, 'total effect := ...' defines 'totaleffect'.
+        name = statement.left[0]._replace(text="".join(token.text for token in statement.left))
+        is_word = all(token.kind in ("name", "number") for token in statement.left)
+        if not is_word or name.kind != "name" or name.text[0] == "." == name.text[-1]:
             raise source.error(name.start, "':=' defines one new name. Write 'name := formula'.")
-        if name.text in labels or name.text in by_name:
+        first = by_name.get(name.text, statement)
+        if name.text in labels or [t.text for t in first.right] != [
+            t.text for t in statement.right
+        ]:
             taken = "the label of a parameter" if name.text in labels else "defined"
             message = f"'{name.text}' is already {taken}. Use another name, or '==' to constrain."
             raise source.error(name.start, message)

@@ -3,71 +3,88 @@
 from collections import Counter
 from itertools import combinations, combinations_with_replacement
 
-from rsem_core.model.draft import Draft, Key, key_of
-from rsem_core.model.lavaan.formulas import Formulas
+from rsem_core.model.draft import Draft, key_of
 from rsem_core.model.settings import ModelOptions
+from rsem_core.model.source import listed
 
 
-def observed_predictors(formulas: Formulas) -> tuple[str, ...]:
-    """Observed variables that the text names on the right of `~` and nowhere else."""
-    elsewhere = {m.lhs for m in formulas.mentions.values()} | set(formulas.latent)
-    elsewhere |= {m.rhs for m in formulas.mentions.values() if m.op != "~"}
-    return tuple(dict.fromkeys(m.rhs for m in formulas.of("~") if m.rhs not in elsewhere))
-
-
-def scale_setters(formulas: Formulas, options: ModelOptions) -> set[Key]:
-    """The parameters that are 1 unless a modifier says otherwise."""
-    if options.std_lv:
-        return {(factor, "~~", factor) for factor in formulas.latent}
-    if not options.has("auto.fix.first"):
-        return set()
-    markers = {m.lhs: m.rhs for m in reversed(formulas.of("=~"))}
-    return {(factor, "=~", marker) for factor, marker in markers.items()}
-
-
-def add_defaults(draft: Draft, formulas: Formulas, options: ModelOptions) -> None:
-    _add_variances(draft, formulas, options)
-    _add_covariances(draft, formulas, options)
-    if formulas.of("~1") or options.type == "growth" or wants_means(draft, options):
+def add_defaults(draft: Draft, options: ModelOptions) -> None:
+    """Complete a draft that holds only what the text names."""
+    _add_variances(draft, options)
+    _add_covariances(draft, options)
+    if draft.pairs("~1") or options.type == "growth" or wants_means(draft, options):
         add_means(draft, options)
 
 
 def wants_means(draft: Draft, options: ModelOptions) -> bool:
+    if "intercepts" in options.group_equal or "means" in options.group_equal:
+        return True
     return draft.n_groups > 1 if options.meanstructure is None else options.meanstructure
 
 
 def add_means(draft: Draft, options: ModelOptions) -> None:
+    named = {name for name, _ in draft.pairs("~1")}
+    indicators = {indicator for _, indicator in draft.pairs("=~")}
+    free = draft.observed if options.has("int.ov.free") else draft.predictors
+    zero = [name for name in draft.observed if name not in named and name not in free]
     for name in draft.observed:
-        free = options.has("int.ov.free") or name in draft.predictors
-        draft.add(name, "~1", "", None if free else 0.0)
-    free_later = "intercepts" in options.group_equal and "means" not in options.group_equal
+        draft.add(name, "~1", "", 0.0 if name in zero else None)
     for name in draft.latent:
-        for row in draft.add(name, "~1", "", None if options.has("int.lv.free") else 0.0)[1:]:
-            if free_later and row.position is None:
-                row.fixed = None
+        draft.add(name, "~1", "", None if options.has("int.lv.free") else 0.0)
+    if any(draft.rows[name, "~1", ""][0].fixed != 0 for name in draft.latent):
+        zero = [name for name in zero if name not in indicators]  # the factors carry their means
+    if zero:
+        draft.notes.append(
+            f"As in lavaan's {options.type}(), the mean or intercept is fixed at 0 for "
+            f"{listed(zero)}. Unless that is meant, the estimates and tests are distorted: add "
+            f"'{zero[0]} ~ 1' and so on, or free all with 'defaults: [int.ov.free]'."
+        )
 
 
-def _add_variances(draft: Draft, formulas: Formulas, options: ModelOptions) -> None:
-    loadings = formulas.of("=~")
-    n_indicators, n_factors = Counter(m.lhs for m in loadings), Counter(m.rhs for m in loadings)
-    single = {m.rhs for m in loadings if n_indicators[m.lhs] == 1 == n_factors[m.rhs]}
+def _add_variances(draft: Draft, options: ModelOptions) -> None:
+    loadings = draft.pairs("=~")
+    n_indicators, n_factors = Counter(f for f, _ in loadings), Counter(x for _, x in loadings)
+    single = {x for f, x in loadings if n_indicators[f] == 1 == n_factors[x]}
     zero = single if options.has("auto.fix.single") else set()
     usual = None if options.has("auto.var") else 0.0
     for name in draft.observed:
         if name not in draft.predictors:
             draft.add(name, "~~", name, 0.0 if name in zero else usual)
+    composites = {name for name, _ in draft.pairs("<~")}
     free_later = "loadings" in options.group_equal and "lv.variances" not in options.group_equal
     for name in draft.latent:
-        fixed = 0.0 if name in zero else 1.0 if options.std_lv else usual
+        unscaled = 0.0 if name in composites else usual
+        fixed = 0.0 if name in zero else 1.0 if options.std_lv else unscaled
         for row in draft.add(name, "~~", name, fixed)[1:]:
             if options.std_lv and free_later and row.position is None:
                 row.fixed = None
+    if not options.has("auto.var"):
+        _require_enough_variances(draft)
 
 
-def _add_covariances(draft: Draft, formulas: Formulas, options: ModelOptions) -> None:
+def _require_enough_variances(draft: Draft) -> None:
+    """An observed variable that nothing moves, or too few variances, make Sigma singular."""
+    variances = [rows[0] for (lhs, _, rhs), rows in draft.rows.items() if lhs == rhs]
+    unnamed = [row.lhs for row in variances if row.fixed == 0 and row.position is None]
+    if sum(row.fixed != 0 for row in variances) + len(draft.predictors) >= len(draft.observed):
+        moved = {x for _, x in draft.pairs("=~")} | {y for y, _ in draft.pairs("~")}
+        unnamed = [name for name in unnamed if name in draft.observed and name not in moved]
+    if unnamed:
+        raise draft.source.error(
+            None,
+            f"type lavaan adds no variances, and the text has too few: there is none for "
+            f"{listed(unnamed)}. Add '{unnamed[0]} ~~ {unnamed[0]}' and so on, or set "
+            "'defaults: [auto.var]' or 'type: sem'.",
+        )
+
+
+def _add_covariances(draft: Draft, options: ModelOptions) -> None:
+    factors, weights = {f for f, _ in draft.pairs("=~")}, draft.pairs("<~")
+    composites = {name for name, _ in weights}
     # Like an indicator, a factor without indicators has no automatic covariances.
-    indicators = {m.rhs for m in formulas.of("=~")} | formulas.phantoms.keys()
-    outcomes, causes = {m.lhs for m in formulas.of("~")}, {m.rhs for m in formulas.of("~")}
+    indicators = {x for _, x in draft.pairs("=~")} | (set(draft.latent) - factors - composites)
+    outcomes = {y for y, _ in draft.pairs("~")}
+    causes = {x for _, x in draft.pairs("~") + weights}
     dependent, pure_outcomes = indicators | outcomes, outcomes - indicators - causes
     pairs: list[tuple[str, str]] = []
     if options.has("auto.cov.lv.x"):
@@ -79,11 +96,10 @@ def _add_covariances(draft: Draft, formulas: Formulas, options: ModelOptions) ->
         draft.add(one, "~~", other, 0.0 if apart else None)
 
     exogenous = [name for name in draft.observed if name in causes and name not in dependent]
-    pairs = [(a, b) for a, b in combinations(exogenous, 2) if key_of(a, "~~", b) not in draft.rows]
-    if pairs:
-        listed = ", ".join(f"'{a} ~~ {b}'" for a, b in pairs[:5])
-        more = f" and {len(pairs) - 5} more" if len(pairs) > 5 else ""
+    absent = [(a, b) for a, b in combinations(exogenous, 2) if key_of(a, "~~", b) not in draft.rows]
+    if absent:
         draft.notes.append(
-            "As in lavaan, a predictor that is named in '~~' or '~ 1' has no automatic "
-            f"covariances. These are 0 unless you add them: {listed}{more}."
+            "As in lavaan, a predictor has no automatic covariances if it is named in '~~' or "
+            "'~ 1', or is a product with an outcome. These are 0 unless you add them: "
+            f"{listed([f'{a} ~~ {b}' for a, b in absent])}."
         )

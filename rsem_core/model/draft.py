@@ -32,6 +32,10 @@ class Row:
     def name(self) -> str:
         return name_of(self.lhs, self.op, self.rhs)
 
+    @property
+    def key(self) -> Key:
+        return key_of(self.lhs, self.op, self.rhs)
+
 
 @dataclass
 class Draft:
@@ -47,7 +51,7 @@ class Draft:
     def __post_init__(self) -> None:
         self.source.check_size(len(self.observed) + len(self.latent), MAX_VARIABLES, "variables")
         if not self.observed:
-            message = "the model names no observed variable. Add a statement such as 'y ~ x'."
+            message = "the model names no observed variable. Add 'f =~ x1 + x2 + x3' or 'y ~ x'."
             raise self.source.error(None, message)
 
     def add(self, lhs: str, op: str, rhs: str, fixed: float | None = None) -> list[Row]:
@@ -58,6 +62,10 @@ class Draft:
             self.source.check_size(count, MAX_PARAMETERS, "parameters")
             self.rows[key] = [Row(lhs, op, rhs, group, fixed) for group in range(self.n_groups)]
         return self.rows[key]
+
+    def pairs(self, op: str) -> list[tuple[str, str]]:
+        """The left and right sides of the parameters with an operator."""
+        return [(lhs, rhs) for lhs, own, rhs in self.rows if own == op]
 
     def tied_sets(self) -> list[list[Row]]:
         """All rows, in sets that are one parameter, in the order of the table."""

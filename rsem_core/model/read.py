@@ -1,7 +1,8 @@
 """The model language: text in lavaan syntax or in EQS's, to a parameter table."""
 
 import codecs
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection
+from dataclasses import replace
 from pathlib import Path
 
 from rsem_core.errors import ModelError
@@ -9,6 +10,7 @@ from rsem_core.model.constraints import constant_values, read_constraint
 from rsem_core.model.eqs.reader import read_eqs
 from rsem_core.model.eqs.sections import is_eqs
 from rsem_core.model.groups import check_group_options
+from rsem_core.model.lavaan.formulas import Categories, keys_in
 from rsem_core.model.lavaan.reader import read_lavaan
 from rsem_core.model.lavaan.tokens import read_statements
 from rsem_core.model.settings import ModelOptions
@@ -29,7 +31,7 @@ def read_model(
     *,
     n_groups: int = 1,
     source: str = "model",
-    categories: Mapping[str, Sequence[str]] | None = None,
+    categories: Categories | None = None,
     columns: Collection[str] = (),
 ) -> ParameterTable:
     """The whole model, defaults filled in. `source` is what errors call the text.
@@ -38,21 +40,35 @@ def read_model(
     """
     if n_groups < 1:
         raise ValueError(f"n_groups is {n_groups}, and must be at least 1")
-    return _read(Source.of(text, source), options, n_groups)
+    table = _read(Source.of(text, source), options, n_groups, categories or {}, columns)
+    hidden = [
+        f"'{name}' is a factor in this model, so the column of that name plays no part. To use "
+        "the column, give the factor another name."
+        for name in table.latent
+        if name in columns
+    ]
+    return replace(table, notes=(*table.notes, *hidden))
 
 
 def observed_variables(
     text: str, options: ModelOptions, *, grouped: bool, source: str = "model"
 ) -> tuple[str, ...]:
     """The model's observed variables, after every check that needs no count of the groups."""
-    return _read(Source.of(text, source), options, None if grouped else 1).observed
+    return _read(Source.of(text, source), options, None if grouped else 1, {}, ()).observed
 
 
-def _read(source: Source, options: ModelOptions, n_groups: int | None) -> ParameterTable:
+def _read(
+    source: Source,
+    options: ModelOptions,
+    n_groups: int | None,
+    categories: Categories,
+    columns: Collection[str],
+) -> ParameterTable:
     check_group_options(options, n_groups or 2, source)
+    exceptions = {entry: keys_in(entry, categories) for entry in options.group_partial}
     if is_eqs(source.text):
-        return read_eqs(source, options, n_groups or 2)
-    return read_lavaan(source, options, n_groups)
+        return read_eqs(source, options, n_groups or 2, exceptions)
+    return read_lavaan(source, options, n_groups, exceptions, categories, columns)
 
 
 def read_hypothesis(

@@ -13,6 +13,7 @@ ParameterKind = Literal[
     "lv.variances",
     "lv.covariances",
     "regressions",
+    "composite.loadings",
 ]
 ModelType = Literal["sem", "cfa", "growth", "lavaan"]
 Default = Literal[  # by the names of lavaan's arguments

@@ -1,7 +1,9 @@
 """A model's text, its limits, and errors that point at a place in it."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 from rsem_core.errors import ModelError
@@ -19,7 +21,7 @@ _LOOKALIKES = {
     " ": "\t\v\f\x1a\xa0\u1680\u200b\u202f\u205f\u2060\u3000\ufeff\u200e\u200f"
     + "".join(map(chr, range(0x2000, 0x200B))),
     "-": "\u2010\u2011\u2012\u2013\u2014\u2212\uff0d",
-    "~": "\u02dc\u2053\u223c\uff5e\u301c",
+    "~": "\u02dc\u203e\u2053\u223c\uff5e\u301c",
     "*": "\u2217\uff0a",
     "^": "\u02c6",
     "'": "\u2018\u2019",
@@ -36,6 +38,28 @@ class Token(NamedTuple):
     @property
     def end(self) -> int:
         return self.start + len(self.text)
+
+
+class Statement(NamedTuple):
+    left: list[Token]
+    relation: Token
+    right: list[Token]
+
+    @property
+    def op(self) -> str:
+        return self.relation.text.replace(" ", "")
+
+
+def spelled(tokens: list[Token]) -> str:
+    """The tokens as they were typed, on one line and without comments."""
+    return tokens[0].text + "".join(" " * (a.end < b.start) + b.text for a, b in pairwise(tokens))
+
+
+def listed(names: Sequence[str], most: int = 5) -> str:
+    """The first few of some names in quotation marks, for a message."""
+    distinct = [f"'{name}'" for name in dict.fromkeys(names)]
+    more = f" and {len(distinct) - most} more" if len(distinct) > most else ""
+    return ", ".join(distinct[:most]) + more
 
 
 @dataclass(frozen=True)

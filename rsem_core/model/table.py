@@ -1,6 +1,8 @@
 """The parameter table: what every model reader produces and all that stage two sees of a model."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import chain
 
 import numpy as np
 
@@ -9,7 +11,8 @@ from rsem_core.model.expressions import Expression
 
 @dataclass(frozen=True)
 class Parameter:
-    """One loading (`=~`), regression (`~`), covariance (`~~`) or intercept (`~1`) in one group."""
+    """A loading (`=~`), regression (`~`), composite's weight (`<~`), covariance (`~~`) or
+    intercept (`~1`) in one group."""
 
     lhs: str
     op: str
@@ -22,6 +25,11 @@ class Parameter:
     @property
     def name(self) -> str:
         return f"{self.lhs} ~ 1" if self.op == "~1" else f"{self.lhs} {self.op} {self.rhs}"
+
+    @property
+    def handle(self) -> str:
+        """What a formula that the user did not write calls it, with or without a label."""
+        return f"{self.name} #{self.group}"
 
 
 @dataclass(frozen=True)
@@ -62,11 +70,19 @@ class ParameterTable:
     def n_free(self) -> int:
         return max((parameter.free for parameter in self.parameters), default=0)
 
+    @cached_property
+    def named_rows(self) -> dict[str, int]:
+        """The row of each label, and of each handle that a constraint or a joint test uses."""
+        statements = chain(self.constraints, *self.joint_tests.values())
+        used = {name for statement in statements for name in statement.expression.names}
+        # A label stands for its first row, which matters once tied rows are standardised.
+        rows = list(enumerate(self.parameters))[::-1]
+        handles = {p.handle: row for row, p in rows if used and p.handle in used}
+        return handles | {p.label: row for row, p in rows if p.label}
+
     def named_values(self, values: np.ndarray) -> dict[str, np.ndarray]:
         """Each label's and each definition's value, from `values` of shape (rows, ...)."""
-        # A label stands for its first row, which matters once tied rows are standardised.
-        rows = reversed(list(enumerate(self.parameters)))
-        named = {p.label: values[row] for row, p in rows if p.label}
+        named = {name: values[row] for name, row in self.named_rows.items()}
         for definition in self.definitions:
             named[definition.name] = definition.expression.evaluate(named)
         return named

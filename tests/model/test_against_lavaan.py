@@ -4,14 +4,20 @@ import json
 from collections import defaultdict
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
+import rsem_core
+from rsem_core.inference.fitted import fit_table
+from rsem_core.model.draft import key_of
 from rsem_core.model.read import observed_variables, read_model
 from rsem_core.model.settings import ModelOptions
 
 FOLDER = Path(__file__).parent / "lavaan"
 MODELS = json.loads((FOLDER / "models.json").read_text())
 ANSWERS = json.loads((FOLDER / "answers.json").read_text())
+FITS = json.loads((FOLDER / "fits.json").read_text())
+ESTIMATES = json.loads((FOLDER / "estimates.json").read_text())
 
 
 def structure(rows):
@@ -22,7 +28,7 @@ def structure(rows):
         if str(value).startswith("free"):
             tied[value].add(key)
         else:
-            fixed[key] = float(value)
+            fixed[key] = f"{float(value):.15g}"  # as R writes it
     return fixed, {frozenset(keys) for keys in tied.values()}
 
 
@@ -44,3 +50,27 @@ def test_same_parameters_ties_and_df(name):
     moments = n_groups * (q * (q + 1) // 2 + q * table.has_means)
     assert moments - table.n_free + sum(c.equality for c in table.constraints) == answer["df"]
     assert observed_variables(syntax, options, grouped=n_groups > 1, source="m") == table.observed
+
+
+@pytest.mark.parametrize("name", FITS)
+def test_same_estimates_and_test(name):
+    model, answer = dict(FITS[name]), ESTIMATES[name]
+    syntax, n_groups = model.pop("syntax"), model.pop("n_groups", 1)
+    table = read_model(syntax, ModelOptions(**model), n_groups=n_groups)
+    frame = pd.read_csv(FOLDER / "panel.csv")
+    frame["z:w"], frame["half"] = frame.z * frame.w, frame.index % 2
+    moments = rsem_core.estimate_moments(
+        frame, "NML", variables=table.observed, group="half" if n_groups > 1 else None
+    )
+    fitted = fit_table(table, moments)
+
+    def keyed(rows):
+        return {(int(g), *key_of(lhs, op, rhs)): value for (g, lhs, op, rhs), value in rows}
+
+    ours = [(p.group + 1, p.lhs, p.op, p.rhs) for p in table.parameters]
+    theirs = keyed((key.split("|"), value) for key, value in answer["estimates"].items())
+    assert keyed(zip(ours, fitted.solution.point.values, strict=True)) == pytest.approx(
+        theirs, abs=1e-4
+    )
+    assert fitted.tests["T"].value == pytest.approx(answer["chisq"], abs=1e-4)
+    assert fitted.df == answer["df"]

@@ -24,6 +24,7 @@ EQS = """/SPEC method=ML; analysis=moment;
 /INE (D1,D1) > 0, < 9;
 /END"""
 LAVAAN_WORDS = [*"()*+-^/,;~?'\"<\n#0:", "=~", "~~", ":=", "==", "NA", "c(a,b)*", "c(1,NA)*", "f"]
+LAVAAN_WORDS += ["<~", "x1:", "2*", "lower(0)*"]
 EQS_WORDS = [*"()*+-/,;='<\n!0", "TO", "V999", "V1", "V4", "F1", "F2", "E1", "D2", "\n/VAR ", "f"]
 SETUPS = st.sampled_from(
     [
@@ -31,6 +32,7 @@ SETUPS = st.sampled_from(
         (ModelOptions(), 2),
         (ModelOptions(group_equal=["loadings", "intercepts"], group_partial=["x1 ~ 1"]), 2),
         (ModelOptions(type="growth", std_lv=True), 1),
+        (ModelOptions(type="lavaan", defaults=["auto.var"], orthogonal=True), 1),
     ]
 )
 seeded = settings(max_examples=300, derandomize=True, deadline=None, database=None)

@@ -13,8 +13,8 @@ from rsem_core.model.settings import ModelOptions
 FACTOR = "f =~ x1 + x2 + x3"
 
 
-def read(text, n_groups=1, **options):
-    return read_model(text, ModelOptions(**options), n_groups=n_groups)
+def read(text, n_groups=1, columns=(), **options):
+    return read_model(text, ModelOptions(**options), n_groups=n_groups, columns=columns)
 
 
 def rows(table, name):
@@ -94,6 +94,18 @@ def test_constraints_are_zero_or_positive_when_they_hold():
         ("f =~ a*x1 + x2; a == 1", {}, "'a == 1' names only fixed values"),
         ("y ~ x + x*z", {}, "does not form a product"),
         ("y ~ x + z + w; x ~~ z", {}, "unless you add them: 'x ~~ w', 'z ~~ w'."),
+        ("y ~ x*z", {"columns": ["x", "y", "z"]}, "write 'x + z + x:z'"),
+        ("y ~ w + (x)*z", {"columns": ["x"]}, "write 'x + z + x:z'"),
+        (FACTOR, {"columns": ["f", "x1"]}, "'f' is a factor in this model"),
+        ("c <~ 1*x + z; y ~ c", {"columns": ["c"]}, "'c' is a factor in this model"),
+        (FACTOR + "; f ~~ 1*f", {}, "Free the loading with 'NA*x1'"),
+        (FACTOR + "; f ~~ c(2, NA)*f", {"n_groups": 2}, "needs 'type: lavaan'"),
+        (FACTOR + "; f ~~ v*f; v == 1", {"type": "cfa"}, "needs 'type: lavaan'"),
+        (FACTOR + "; f ~ age; age ~~ age", {"type": "growth"}, "fixed at 0 for 'age'."),
+        ("y ~ x; y ~~ y", {"type": "lavaan", "meanstructure": True}, "fixed at 0 for 'y'."),
+        ("y ~ m + z + m:z; m ~ z", {}, "unless you add them: 'z ~~ m:z'."),
+        ("c <~ 1*x + z; y ~ c", {"std_lv": True}, "Add 'c ~~ 0*c'"),
+        (FACTOR + "; c <~ 1*x + z; y ~ c", {}, "Write 'f ~~ 0*c'"),
         ("y ~ c(a, b)*x", {"n_groups": 2, "group_equal": ["regressions"]}, "does not tie it"),
         (
             FACTOR,
@@ -105,6 +117,35 @@ def test_constraints_are_zero_or_positive_when_they_hold():
 def test_surprises_get_a_note(text, options, note):
     (only,) = read(text, **options).notes
     assert note in only
+
+
+@pytest.mark.parametrize(
+    ("text", "options"),
+    [
+        ("f =~ 1*x1 + x2 + x3; f ~~ 1*f", {}),
+        ("f =~ NA*x1 + x2 + x3; f ~~ 1*f", {}),
+        (FACTOR + "; f ~~ 0*f; f ~ z", {}),
+        (FACTOR + "; f ~~ 1*f", {"std_lv": True}),
+        (FACTOR + "; f ~ age", {"type": "growth"}),
+        (FACTOR + "; f ~ 1", {"type": "lavaan", "defaults": ["auto.var", "auto.fix.first"]}),
+        ("y ~ a*x + b*z; d := a*b", {"columns": ["a", "b"]}),
+        ("y ~ a*x; a <-1", {}),
+        ("y ~ level +\n level:x", {}),
+    ],
+)
+def test_what_is_plainly_meant_gets_no_note(text, options):
+    assert read(text, **options).notes == ()
+
+
+def test_a_product_is_one_variable_in_either_order():
+    table = read("y ~ x:z; w ~ z : x + x:x")
+    assert table.observed == ("y", "x:z", "w", "x:x")
+    assert table.predictors == ("x:z", "x:x")
+
+
+def test_a_definition_may_be_repeated_and_have_spaces_in_its_name():
+    table = read("y ~ a*x; total effect := 2*a; total effect := 2 * a")
+    assert [d.name for d in table.definitions] == ["totaleffect"]
 
 
 def test_characters_pasted_from_a_pdf():

@@ -8,10 +8,9 @@ from rsem_core.model.draft import Draft, Row
 from rsem_core.model.eqs.paths import Paths
 from rsem_core.model.eqs.sections import Program, read_program
 from rsem_core.model.eqs.statements import Cursor, read_labels
-from rsem_core.model.groups import tie_groups
-from rsem_core.model.lavaan.tokens import Statement
+from rsem_core.model.groups import Exceptions, tie_groups
 from rsem_core.model.settings import ModelOptions
-from rsem_core.model.source import MAX_PARAMETERS, Source, Token
+from rsem_core.model.source import MAX_PARAMETERS, Source, Statement, Token
 from rsem_core.model.table import ParameterTable
 
 _BOUNDS = {">": ">", ">=": ">", "GT": ">", "GE": ">", "<": "<", "<=": "<", "LT": "<", "LE": "<"}
@@ -19,7 +18,9 @@ _BOUNDS = {">": ">", ">=": ">", "GT": ">", "GE": ">", "<": "<", "<=": "<", "LT":
 Side = list[tuple[Token, list[Row]]]  # a token that stands for a parameter comes with its rows
 
 
-def read_eqs(source: Source, options: ModelOptions, n_groups: int) -> ParameterTable:
+def read_eqs(
+    source: Source, options: ModelOptions, n_groups: int, exceptions: Exceptions
+) -> ParameterTable:
     for option in ("std_lv", "type", "defaults", "orthogonal"):
         if getattr(options, option) not in (False, "sem", "cfa", ()):
             message = f"{option} chooses lavaan's defaults, and an EQS file has none."
@@ -39,7 +40,7 @@ def read_eqs(source: Source, options: ModelOptions, n_groups: int) -> ParameterT
     draft = paths.draft
     draft.notes += program.notes
     _add_means(draft, program, options)
-    tie_groups(draft, options)
+    tie_groups(draft, options, exceptions)
     statements = [s for cursor in cursors("CONSTRAINTS") for s in _equalities(cursor, paths)]
     statements += [s for cursor in cursors("INEQUALITIES") for s in _bounds(cursor, paths)]
     if n_groups > 1 and program.statements["CONSTRAINTS"]:
@@ -56,7 +57,8 @@ def _add_means(draft: Draft, program: Program, options: ModelOptions) -> None:
                 "Unless that is meant, give it one, as in 'V5 = *V999 + E5;'."
             )
         for name in draft.observed + draft.latent:
-            draft.add(name, "~1", "", 0.0)
+            for row in draft.add(name, "~1", "", 0.0):
+                row.position = row.position or 0  # the file's choice, and no default to undo
     elif program.moment_analysis is not None:
         message = "ANALYSIS=MOMENT needs V999 in the equations. Add it, or remove the setting."
         raise draft.source.error(program.moment_analysis, message)

@@ -1,13 +1,18 @@
 """The parameters that lavaan formulas name, each once, with all its modifiers."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import combinations_with_replacement, product
 
+from rsem_core.errors import ModelError
 from rsem_core.model.draft import Key, key_of, name_of
 from rsem_core.model.lavaan.modifiers import Modifier, Setting, Term, read_terms
-from rsem_core.model.lavaan.tokens import Statement
-from rsem_core.model.source import MAX_PARAMETERS, Source, Token
+from rsem_core.model.lavaan.tokens import read_statements
+from rsem_core.model.source import MAX_PARAMETERS, Source, Statement, Token
 
-FORMULA_OPERATORS = ("=~", "~", "~~")
+FORMULA_OPERATORS = ("=~", "<~", "~", "~~")
+
+Categories = Mapping[str, Sequence[str]]  # each categorical column's dummies
 
 
 @dataclass
@@ -16,11 +21,8 @@ class Mention:
     op: str
     rhs: str
     position: int
-    terms: list[list[Modifier]] = field(default_factory=list)  # one for each time it is named
-
-    @property
-    def modifiers(self) -> list[Modifier]:
-        return [modifier for term in self.terms for modifier in term]
+    modifiers: list[Modifier] = field(default_factory=list)
+    modified: list[bool] = field(default_factory=list)  # one for each time that it is typed
 
     @property
     def name(self) -> str:
@@ -29,32 +31,107 @@ class Mention:
 
 @dataclass
 class Formulas:
+    source: Source
+    categories: Categories
+    latent: dict[str, None]
     variables: dict[str, None] = field(default_factory=dict)  # in order of first mention
-    latent: dict[str, None] = field(default_factory=dict)
     phantoms: dict[str, int] = field(default_factory=dict)  # where `f =~ 0` stands
     mentions: dict[Key, Mention] = field(default_factory=dict)
+    slopes: dict[str, list[Key]] = field(default_factory=dict)  # of each path from a category
 
-    def of(self, op: str) -> list[Mention]:
-        return [mention for mention in self.mentions.values() if mention.op == op]
+    def of(self, *ops: str) -> list[Mention]:
+        return [mention for mention in self.mentions.values() if mention.op in ops]
+
+    def predictors(self) -> tuple[str, ...]:
+        """Observed variables that the text names on the right of `~` or `<~` and nowhere else."""
+        elsewhere = {m.lhs for m in self.mentions.values()} | {m.rhs for m in self.of("=~", "~~")}
+        given = {m.lhs for m in self.of("~")} | self.latent.keys()
+        causes = dict.fromkeys(m.rhs for m in self.of("~", "<~"))
+        return tuple(x for x in causes if x not in elsewhere and given.isdisjoint(x.split(":")))
+
+    def add(self, left: Token, op: str, term: Term) -> None:
+        target, modifiers = term
+        if op == "=~" and target.text == "0" and not modifiers:
+            self.phantoms[left.text] = target.start
+            return
+        if op == "~" and target.text in ("0", "1"):
+            op = "~1"
+            if target.text == "0" and not modifiers:
+                modifiers = [Modifier((Setting("fixed", 0.0),), target.start)]
+        lefts = self.names(left, may_be_categorical=op in ("~~", "~1"))
+        rights = [""] if op == "~1" else self.names(target, may_be_categorical=op != "=~")
+        categorical = self._is_categorical(left) or self._is_categorical(target)
+        self.source.check_size(len(lefts) * len(rights), MAX_PARAMETERS, "parameters")
+        if len(lefts) * len(rights) > 1:
+            _refuse_one_label(modifiers, name_of(lefts[0], op, rights[0]), self.source)
+        for lhs, rhs in product(lefts, rights):
+            mention = self._mention(lhs, op, rhs, target.start)
+            mention.modifiers += modifiers
+            if not categorical:
+                mention.modified.append(bool(modifiers))
+        if categorical and op in ("~", "<~"):
+            self.slopes[name_of(lefts[0], op, target.text)] = [(lefts[0], op, x) for x in rights]
+        elif categorical:  # no longer predictors, its dummies must still vary and covary
+            for token, dummies in ((left, lefts), (target, rights)):
+                if self._is_categorical(token):
+                    for one, other in combinations_with_replacement(dummies, 2):
+                        self._mention(one, "~~", other, token.start)
+
+    def names(self, token: Token, may_be_categorical: bool = True) -> list[str]:
+        """The variables that a name stands for, which are now among `variables`."""
+        if token.kind != "name" or token.text == "NA":
+            message = f"'{token.text}' is not a variable. Write a name, or a modifier as in '2*x'."
+            raise self.source.error(token.start, message)
+        parts = token.text.split(":")
+        if len(parts) > 1 and not self.latent.keys().isdisjoint(parts):
+            raise self.source.error(
+                token.start,
+                f"'{token.text}' is a latent interaction, which is not supported. Products are of "
+                "observed variables: use a factor whose indicators are such products.",
+            )
+        if not may_be_categorical and self._is_categorical(token):
+            raise self.source.error(
+                token.start,
+                f"'{token.text}' is categorical, so it can be a predictor but not an outcome or an "
+                "indicator. To treat it as a number, take it out of 'categorical'.",
+            )
+        names = []
+        for own in product(*(self.categories.get(part, [part]) for part in parts)):
+            swapped = ":".join(reversed(own))  # a product keeps its first spelling
+            names.append(swapped if swapped in self.variables else ":".join(own))
+        self.variables.update(dict.fromkeys(names))
+        return names
+
+    def _is_categorical(self, token: Token) -> bool:
+        return any(part in self.categories for part in token.text.split(":"))
+
+    def _mention(self, lhs: str, op: str, rhs: str, position: int) -> Mention:
+        if lhs == rhs and op != "~~":
+            message = f"'{lhs}' cannot have a path to itself. Remove the term, or use another name."
+            raise self.source.error(position, message)
+        return self.mentions.setdefault(key_of(lhs, op, rhs), Mention(lhs, op, rhs, position))
 
 
-def read_formulas(statements: list[Statement], source: Source) -> Formulas:
-    formulas = Formulas()
+def read_formulas(
+    statements: list[Statement], source: Source, categories: Categories | None = None
+) -> Formulas:
+    sides = [(_left_side(s, source), s.op, read_terms(s.right, source)) for s in statements]
+    latent = {left.text: None for lefts, op, _ in sides if op in ("=~", "<~") for left in lefts}
+    categories = {name: own for name, own in (categories or {}).items() if name not in latent}
+    formulas = Formulas(source, categories, latent)
     count = 0
-    for statement in statements:
-        lefts, terms = _left_names(statement, source), read_terms(statement.right, source)
+    for lefts, op, terms in sides:
         count += len(lefts) * sum(1 + len(term.modifiers) for term in terms)
         source.check_size(count, MAX_PARAMETERS, "parameters and modifiers")
-        formulas.variables.update(dict.fromkeys(lefts))
-        if statement.op == "=~":
-            formulas.latent.update(dict.fromkeys(lefts))
-        for lhs in lefts:
-            for term in terms:
-                _add(formulas, lhs, statement.op, term, source)
-    for path in formulas.of("~"):
-        if (path.rhs, "=~", path.lhs) in formulas.mentions:
-            message = f"'{path.name}' is the same path as '{path.rhs} =~ {path.lhs}'. Remove one."
-            raise source.error(path.position, message)
+        for left in lefts:
+            formulas.names(left)
+        for left, term in product(lefts, terms):
+            formulas.add(left, op, term)
+    for path in formulas.of("~", "<~"):
+        for same in (path.rhs, "=~", path.lhs), (path.lhs, "<~", path.rhs):
+            if same[1] != path.op and same in formulas.mentions:
+                message = f"'{path.name}' is the same path as '{name_of(*same)}'. Remove one."
+                raise source.error(path.position, message)
     for loading in formulas.of("=~"):
         if loading.lhs in formulas.phantoms:
             message = f"'0' says that '{loading.lhs}' has no indicators, yet it has. Remove the 0."
@@ -62,39 +139,36 @@ def read_formulas(statements: list[Statement], source: Source) -> Formulas:
     return formulas
 
 
-def _left_names(statement: Statement, source: Source) -> list[str]:
+def keys_in(text: str, categories: Categories | None = None) -> list[Key]:
+    """The parameters that a formula without modifiers names. Any other text names none."""
+    try:
+        source = Source.of(text, "")
+        statements = read_statements(source)
+        if any(statement.op not in FORMULA_OPERATORS for statement in statements):
+            return []
+        mentions = read_formulas(statements, source, categories).mentions
+    except ModelError:
+        return []
+    return [] if any(mention.modifiers for mention in mentions.values()) else list(mentions)
+
+
+def _left_side(statement: Statement, source: Source) -> list[Token]:
     terms = read_terms(statement.left, source)
-    for term in terms:
-        if term.modifiers:
+    for target, modifiers in terms:
+        if modifiers:
             message = f"a modifier cannot stand before '{statement.op}'. Move it to the right side."
-            raise source.error(term.modifiers[0].position, message)
-    return [_variable(term.target, source) for term in terms]
+            raise source.error(modifiers[0].position, message)
+        if ":" in target.text and statement.op in ("=~", "<~"):
+            message = f"'{target.text}' is a product of columns. Give the factor another name."
+            raise source.error(target.start, message)
+    return [term.target for term in terms]
 
 
-def _variable(token: Token, source: Source) -> str:
-    if token.kind != "name" or token.text == "NA":
-        message = f"'{token.text}' is not a variable. Write a name, or a modifier as in '2*x'."
-        raise source.error(token.start, message)
-    return token.text
-
-
-def _add(formulas: Formulas, lhs: str, op: str, term: Term, source: Source) -> None:
-    target, modifiers = term
-    is_zero = target.text == "0" and not modifiers
-    if op == "=~" and is_zero:
-        formulas.phantoms[lhs] = target.start
-        return
-    if op == "~" and (is_zero or target.text == "1"):
-        op, rhs = "~1", ""
-        if is_zero:
-            modifiers = [Modifier((Setting("fixed", 0.0),), target.start)]
-    else:
-        rhs = _variable(target, source)
-        formulas.variables[rhs] = None
-    if lhs == rhs and op != "~~":
-        message = f"'{lhs}' cannot have a path to itself. Remove the term, or use another name."
-        raise source.error(target.start, message)
-    mention = formulas.mentions.setdefault(
-        key_of(lhs, op, rhs), Mention(lhs, op, rhs, target.start)
-    )
-    mention.terms.append(modifiers)
+def _refuse_one_label(modifiers: list[Modifier], first: str, source: Source) -> None:
+    for settings, position in modifiers:
+        if any(setting.aspect in ("label", "equal") for setting in settings):
+            raise source.error(
+                position,
+                "one label would make the parameters of all the dummies equal. Label each by its "
+                f"own name, as in '{first}'. Their joint test needs no label.",
+            )

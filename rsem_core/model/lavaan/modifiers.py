@@ -1,21 +1,19 @@
 """The right side of a lavaan formula: terms such as `x`, `0.5*x`, `c(a, b)*x`, `start(1)*x`."""
 
 import math
+from itertools import accumulate
 from typing import NamedTuple
 
 from rsem_core.model.arithmetic import FUNCTIONS
 from rsem_core.model.expressions import parse_expression
-from rsem_core.model.lavaan.tokens import spelled
-from rsem_core.model.source import Source, Token
+from rsem_core.model.source import Source, Token, spelled
 
-_REMEDIES = {
-    "lower": "Label the parameter and write a bound such as 'a > 0'.",
-    "upper": "Label the parameter and write a bound such as 'a < 1'.",
-}
+_OF_NUMBERS, _OF_NAMES = ("start", "lower", "upper"), ("label", "equal")
+_REMEDIES = {"efa": "Exploratory factor analysis (EFA) is not available: name each loading."}
 
 
 class Setting(NamedTuple):
-    aspect: str  # fixed, start, label or equal
+    aspect: str  # fixed, or the function that wraps it: start, lower, upper, label or equal
     value: float | str | None  # `fixed` is None for NA, which frees the parameter
 
 
@@ -64,18 +62,59 @@ def _split(
 
 
 def _term(tokens: list[Token], source: Source) -> Term:
-    *before, (target, _) = _split(tokens, ("*", "?"), source)
-    if target[0].kind not in ("name", "number"):
-        message = f"'{target[0].text}' is not expected here. Write the name of a variable."
-        raise source.error(target[0].start, message)
-    if len(target) > 1:
-        raise source.error(target[1].start, _unexpected(target[0], target[1]))
+    *before, (last, _) = _split(tokens, ("*", "?"), source)
+    target = _target(_bare(last), source)
     modifiers = [_modifier(part, separator == "?", source) for part, separator in before]
-    fixing = [m for m in modifiers if m.settings[0].aspect == "fixed"]
-    if len(fixing) > 1:
-        message = "this is a second value in one term. Write one, or a product in parentheses."
-        raise source.error(fixing[1].position, message)
-    return Term(target[0], modifiers)
+    values = [m for m in modifiers if m.settings[0].aspect == "fixed"]
+    if len(values) < 2:
+        return Term(target, modifiers)
+    for part, _ in before:
+        if len(_split(part[part[0].text == "-" :], ("-",), source)) > 1:  # 1 - 0.8*2*x
+            message = "this difference is ambiguous. Put it in parentheses, as in '(1 - 0.8)*2*x'."
+            raise source.error(part[0].start, message)
+    return Term(target, [_product(values, source), *(m for m in modifiers if m not in values)])
+
+
+def _target(tokens: list[Token], source: Source) -> Token:
+    """A name, a number, or a product `x:z` as one name."""
+    first = tokens[0]
+    if first.kind not in ("name", "number"):
+        message = f"'{first.text}' is not expected here. Write the name of a variable."
+        raise source.error(first.start, message)
+    if len(tokens) == 1:
+        return first
+    if tokens[1].text != ":":
+        raise source.error(tokens[1].start, _unexpected(first, tokens[1]))
+    if len(tokens) > 3 and tokens[3].text != ":":
+        raise source.error(tokens[3].start, _unexpected(tokens[2], tokens[3]))
+    if [token.kind for token in tokens] != ["name", "symbol", "name"]:
+        message = "a product has two variables, as in 'x:z'. Make any other with 'derive'."
+        raise source.error(first.start, message)
+    return first._replace(text=f"{first.text}:{tokens[2].text}")
+
+
+def _product(factors: list[Modifier], source: Source) -> Modifier:
+    """The values in `(1 - 0.8)*1.35*x` as one, group by group."""
+    count = max(len(factor.settings) for factor in factors)
+    values = [1.0] * count
+    for settings, position in factors:
+        numbers = [value for _, value in settings if isinstance(value, float)]
+        if len(numbers) != len(settings) or len(numbers) not in (1, count):
+            message = "this cannot be multiplied with the term's other values. Write one value."
+            raise source.error(position, message)
+        values = [value * numbers[group % len(numbers)] for group, value in enumerate(values)]
+    if not all(map(math.isfinite, values)):
+        raise source.error(factors[0].position, "this product is too large. Correct it.")
+    return Modifier(tuple(Setting("fixed", value) for value in values), factors[0].position)
+
+
+def _bare(tokens: list[Token]) -> list[Token]:
+    """Without the parentheses round the whole. `_split` has checked that they match."""
+    depths = list(accumulate((t.text == "(") - (t.text == ")") for t in tokens))
+    layers = 0
+    while len(tokens) > 2 * layers + 2 and min(depths[layers : -layers - 1]) > layers:
+        layers += 1
+    return tokens[layers : len(tokens) - layers]
 
 
 def _unexpected(before: Token, token: Token) -> str:
@@ -93,21 +132,22 @@ def _unexpected(before: Token, token: Token) -> str:
 
 
 def _modifier(tokens: list[Token], is_start: bool, source: Source) -> Modifier:
-    position = tokens[0].start
+    position, tokens = tokens[0].start, _bare(tokens)
+    unwrapped = tokens
     wrapper = "start" if is_start else _called(tokens)
-    if wrapper not in ("start", "label", "equal"):
+    if wrapper not in _OF_NUMBERS + _OF_NAMES:
         wrapper = ""
     elif not is_start:
         tokens = _inside(tokens, source)
     if _called(tokens) == "c":
         tokens = _inside(tokens, source)
-    settings = [_setting(part, source) for part, _ in _split(tokens, (",",), source)]
+    settings = [_setting(_bare(part), source) for part, _ in _split(tokens, (",",), source)]
     if wrapper:
-        if any((setting.aspect == "fixed") != (wrapper == "start") for setting in settings):
-            wanted = "numbers" if wrapper == "start" else "names in quotation marks"
+        if any((setting.aspect == "fixed") != (wrapper in _OF_NUMBERS) for setting in settings):
+            wanted = "numbers" if wrapper in _OF_NUMBERS else "names in quotation marks"
             raise source.error(position, f"{wrapper}() takes {wanted}. Correct its arguments.")
         settings = [Setting(wrapper, setting.value) for setting in settings]
-    elif len(settings) > 1 and tokens[0].start == position:
+    elif len(settings) > 1 and tokens is unwrapped:
         message = "these values are not in c(). Write c(a, b)* for groups, and decimals with '.'."
         raise source.error(position, message)
     return Modifier(tuple(settings), position)

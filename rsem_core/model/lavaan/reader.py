@@ -1,74 +1,106 @@
 """Lavaan syntax to a parameter table."""
 
 import re
+from collections.abc import Collection
+from dataclasses import replace
 from typing import Any
 
 from rsem_core.errors import suggestion
-from rsem_core.model.constraints import add_constraints
-from rsem_core.model.defaults import add_defaults, observed_predictors, scale_setters
-from rsem_core.model.draft import Draft, Row
-from rsem_core.model.groups import keys_in, tie_groups
-from rsem_core.model.lavaan.formulas import FORMULA_OPERATORS, Formulas, Mention, read_formulas
-from rsem_core.model.lavaan.modifiers import Modifier
-from rsem_core.model.lavaan.tokens import read_statements
+from rsem_core.model.constraints import add_bounds, add_constraints, add_joint_tests
+from rsem_core.model.defaults import add_defaults
+from rsem_core.model.draft import Draft, Key, Row
+from rsem_core.model.groups import Exceptions, tie_groups
+from rsem_core.model.lavaan.cautions import cautions
+from rsem_core.model.lavaan.formulas import (
+    FORMULA_OPERATORS,
+    Categories,
+    Formulas,
+    Mention,
+    keys_in,
+    read_formulas,
+)
+from rsem_core.model.lavaan.tokens import read_statements, refuse_arrows
 from rsem_core.model.settings import ModelOptions
 from rsem_core.model.source import Source
 from rsem_core.model.table import ParameterTable
 
-_ASPECTS = {"fixed": "value", "start": "starting value", "label": "label", "equal": "equal()"}
+_ASPECTS = {"fixed": "value", "start": "starting value", "equal": "equal()"}
 
 
-def read_lavaan(source: Source, options: ModelOptions, n_groups: int | None) -> ParameterTable:
+def read_lavaan(
+    source: Source,
+    options: ModelOptions,
+    n_groups: int | None,
+    exceptions: Exceptions,
+    categories: Categories,
+    columns: Collection[str],
+) -> ParameterTable:
     """`n_groups` is None for as many groups as the modifiers imply, and at least two."""
     statements = read_statements(source)
-    formulas = read_formulas([s for s in statements if s.op in FORMULA_OPERATORS], source)
-    modifiers = [m for mention in formulas.mentions.values() for m in mention.modifiers]
+    others = [s for s in statements if s.op not in FORMULA_OPERATORS]
+    formulas = read_formulas(
+        [s for s in statements if s.op in FORMULA_OPERATORS], source, categories
+    )
+    vectors = [m.settings for mention in formulas.mentions.values() for m in mention.modifiers]
+    refuse_arrows(others, {setting.value for vector in vectors for setting in vector}, source)
     if options.std_lv and not formulas.latent:
         raise source.error(None, "std_lv scales factors, but the model has none. Remove it.")
     draft = Draft(
         source,
         observed=tuple(name for name in formulas.variables if name not in formulas.latent),
         latent=tuple(formulas.latent),
-        predictors=observed_predictors(formulas),
-        n_groups=n_groups or next((len(m.settings) for m in modifiers if m.settings[1:]), 2),
+        predictors=formulas.predictors(),
+        n_groups=n_groups or next((len(vector) for vector in vectors if vector[1:]), 2),
     )
-    setters = scale_setters(formulas, options)
-    references = [
-        reference
-        for key, mention in formulas.mentions.items()
-        for reference in _add_mention(draft, mention, key in setters)
-    ]
-    add_defaults(draft, formulas, options)
-    labelled = {row.label: row for rows in draft.rows.values() for row in rows if row.label}
-    for row, text in references:
-        draft.ties.append((labelled.get(text) or _referred(text, row, draft), row))
-    tie_groups(draft, options)
-    _note_labels(draft, formulas, modifiers)
-    others = [s for s in statements if s.op not in FORMULA_OPERATORS]
-    return add_constraints(draft.table(), others, set(labelled), source)
+    given = {
+        row: _settings(draft, mention, row.group)
+        for mention in formulas.mentions.values()
+        for row in draft.add(mention.lhs, mention.op, mention.rhs)
+    }
+    for row, settings in given.items():
+        row.position = formulas.mentions[row.key].position
+        row.fixed, row.start = settings.get("fixed"), settings.get("start")
+        row.label = settings.get("label", "")
+    setters = [row for key in _scale_setters(formulas, options) for row in draft.rows.get(key, ())]
+    setters = [row for row in setters if "fixed" not in given[row]]
+    for row in setters:
+        _set_scale(row, draft)
+    add_defaults(draft, options)
+    labelled = {row.label: row for row in given if row.label}
+    for row, settings in given.items():
+        if text := settings.get("equal"):
+            draft.ties.append((labelled.get(text) or _referred(text, row, draft), row))
+    tie_groups(draft, options, exceptions)
+
+    table = add_constraints(draft.table(), others, set(labelled), source)
+    bounds = {
+        (row.key, row.group, side): settings[side]
+        for row, settings in given.items()
+        for side in ("lower", "upper")
+        if settings.get(side) is not None
+    }
+    table = add_joint_tests(add_bounds(table, bounds), formulas.slopes)
+    markers = {row.key for row in setters if row.op == "=~"}
+    return replace(table, notes=(*table.notes, *cautions(table, formulas, markers, columns)))
 
 
-def _add_mention(draft: Draft, mention: Mention, sets_scale: bool) -> list[tuple[Row, str]]:
-    """Add its rows, and return those that `equal()` ties to a parameter, with that one's name."""
-    if len(mention.terms) > 1 and not all(mention.terms):  # unlike NA*x + a*x, likely a slip
-        draft.notes.append(f"'{mention.name}' is named more than once, and is one parameter.")
-    references = []
-    for row in draft.add(mention.lhs, mention.op, mention.rhs):
-        given = _settings(draft, mention, row.group)
-        row.position, row.start = mention.position, given.get("start")
-        row.label = given.get("label", "")
-        if "fixed" in given:
-            row.fixed = given["fixed"]
-        elif sets_scale:
-            row.fixed = 1.0 if row.start is None else row.start
-            if row.start is not None:
-                draft.notes.append(
-                    f"'{row.name}' sets the factor's scale, so start() fixes it at "
-                    f"{row.start:g}, as in lavaan. Add NA* to free it."
-                )
-        if "equal" in given:
-            references.append((row, given["equal"]))
-    return references
+def _scale_setters(formulas: Formulas, options: ModelOptions) -> list[Key]:
+    """The parameters that are 1 unless a modifier says otherwise."""
+    if options.std_lv:
+        return [(factor, "~~", factor) for factor in formulas.latent]
+    if not options.has("auto.fix.first"):
+        return []
+    markers = {m.lhs: m.rhs for m in reversed(formulas.of("=~"))}
+    return [(factor, "=~", markers[factor]) for factor in formulas.latent if factor in markers]
+
+
+def _set_scale(row: Row, draft: Draft) -> None:
+    row.fixed = 1.0 if row.start is None else row.start
+    if row.start is not None:
+        draft.notes.append(
+            f"'{row.name}' sets the factor's scale, so start() fixes it at {row.start:g}, as in "
+            "lavaan. Add NA* to free it."
+        )
 
 
 def _settings(draft: Draft, mention: Mention, group: int) -> dict[str, Any]:
@@ -86,10 +118,9 @@ def _settings(draft: Draft, mention: Mention, group: int) -> dict[str, Any]:
             aspect = "equal"
         if value != "" and given.setdefault(aspect, value) != value:
             old, new = ("NA" if v is None else v for v in (given[aspect], value))
-            raise draft.source.error(
-                position,
-                f"'{mention.name}' is given the {_ASPECTS[aspect]} {old} and also {new}. Keep one.",
-            )
+            remedy = "Keep one." + " A product of variables is 'x:z'." * (aspect == "label")
+            message = f"is given the {_ASPECTS.get(aspect, aspect)} {old} and also {new}. {remedy}"
+            raise draft.source.error(position, f"'{mention.name}' {message}")
     return given
 
 
@@ -103,21 +134,3 @@ def _referred(text: str, row: Row, draft: Draft) -> Row:
         message = f"'{text}' is not a parameter of the model.{hint or ' Use a shared label.'}"
         raise draft.source.error(row.position, message)
     return draft.rows[keys[0]][group]
-
-
-def _note_labels(draft: Draft, formulas: Formulas, modifiers: list[Modifier]) -> None:
-    alone = [m.settings[0] for m in modifiers if len(m.settings) == 1]
-    names = list(
-        dict.fromkeys(s.value for s in alone if s.aspect in ("label", "equal") and s.value)
-    )
-    if names and draft.n_groups > 1:
-        draft.notes.append(
-            "A single label makes a parameter equal in all groups, as in lavaan: "
-            f"{', '.join(map(str, names))}. Write c(a1, a2)* to let the groups differ."
-        )
-    for name in names:
-        if name in formulas.variables:
-            draft.notes.append(
-                f"'{name}' is a variable, but '{name}*' only labels a parameter: it does not "
-                "form a product of variables."
-            )

@@ -4,9 +4,8 @@ import re
 import unicodedata
 from collections.abc import Iterator
 from itertools import pairwise
-from typing import NamedTuple
 
-from rsem_core.model.source import Source, Token
+from rsem_core.model.source import Source, Statement, Token
 
 # Every non-ASCII character is taken into a name and then checked, because \w leaves out the
 # vowel signs of Indic scripts.
@@ -17,25 +16,27 @@ _TOKEN = re.compile(
       | (?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)
       | (?P<name>[A-Za-z_.\x80-\U0010ffff][A-Za-z0-9_.\x80-\U0010ffff]*)
       | (?P<string>"[^"\n]*"|'[^'\n]*')
-      | (?P<unsupported>~[ ]*\*[ ]*~|<[ ]*~|\|~?|%|:(?![ ]*=))
-      | (?P<relation>=[ ]*~|~[ ]*~|~|==|:[ ]*=|[<>]=?)
-      | (?P<symbol>\*\*|[-+*/^(),?])
+      | (?P<unsupported>~[ ]*\*[ ]*~|\|~?|%|<?->|~=)
+      | (?P<relation>[=<~][ ]*~|~|==|:[ ]*=|[<>]=?)
+      | (?P<symbol>\*\*|[-+*/^(),?:])
       | (?P<stray>.)
     )""",
     re.VERBOSE,
 )
+_OPERATORS = (
+    "Write '=~' for a factor and its indicators, '~' for a regression and '~~' for a covariance."
+)
+_CONTINUOUS = "is not supported. It is for ordinal data, and all variables are continuous here."
 _UNSUPPORTED = {
-    "<~": "the operator '<~' (composites) is not supported. Write the composite with '=~' and '~'.",
-    "|": "the operator '|' (thresholds) is not supported: all variables are continuous here.",
+    "|": f"the operator '|' (thresholds) {_CONTINUOUS}",
+    "~*~": f"the operator '~*~' (scale factors) {_CONTINUOUS}",
     "|~": "the operator '|~' (instruments) is not supported. Write the paths with '~'.",
-    "~*~": "the operator '~*~' (scale factors) is not supported: all variables are continuous.",
     "%": "the operator '%' (group weights) is not supported. Remove the statement.",
-    ":": "':' (an interaction, as in a:b) is not supported. Add the product to the data as a "
-    "column and use its name.",
+    **{arrow: f"'{arrow}' is not an operator. {_OPERATORS}" for arrow in ("->", "<->", "~=")},
 }
 _BLOCKS = {
     "group": "Set 'group' on the dataset, and write c(a, b)* where the groups differ.",
-    "level": "Models have one level here.",
+    "level": "This is a multilevel model. For one level in clustered rows, set 'design'.",
     "block": "Write one model.",
     "class": "Models have no latent classes here.",
 }
@@ -47,22 +48,15 @@ _STRAY = {
 _STRAY["'"] = _STRAY['"']
 
 
-class Statement(NamedTuple):
-    left: list[Token]
-    relation: Token
-    right: list[Token]
-
-    @property
-    def op(self) -> str:
-        return self.relation.text.replace(" ", "")
-
-
 def read_statements(source: Source) -> list[Statement]:
     """As in lavaan, a line without an operator continues the statement before it."""
     joined: list[list[Token]] = []
     complete = False
     for line in _lines(source):
         has_relation = any(token.kind == "relation" for token in line)
+        continues = bool(joined) and joined[-1][-1].text in ("+", "*", "~")
+        if not has_relation and not continues:
+            _refuse_other_languages(line, source)
         if not joined or (has_relation and complete):
             joined.append(line)
         else:
@@ -77,9 +71,13 @@ def is_name(text: str) -> bool:
     return match is not None and match["name"] == text and _odd_character(text) is None
 
 
-def spelled(tokens: list[Token]) -> str:
-    """The tokens as they were typed, on one line and without comments."""
-    return tokens[0].text + "".join(" " * (a.end < b.start) + b.text for a, b in pairwise(tokens))
+def refuse_arrows(statements: list[Statement], labels: set[object], source: Source) -> None:
+    """`f <- x1 + x2` reads as the bound f < -x1 + x2, which only labels can mean."""
+    known = labels | {statement.left[0].text for statement in statements if statement.op == ":="}
+    for left, relation, right in statements:
+        is_arrow = source.text.startswith("<-", relation.start)
+        if is_arrow and any(t.kind == "name" and t.text not in known for t in left + right):
+            raise source.error(relation.start, f"'<-' is not an operator. {_OPERATORS}")
 
 
 def _lines(source: Source) -> Iterator[list[Token]]:
@@ -92,10 +90,6 @@ def _lines(source: Source) -> Iterator[list[Token]]:
                 yield line
             line = []
         elif kind == "unsupported":
-            if token.text == ":" and len(line) == 1 and line[0].text.lower() in _BLOCKS:
-                block = line[0].text.lower()
-                message = f"'{block}:' blocks are not supported. {_BLOCKS[block]}"
-                raise source.error(line[0].start, message)
             raise source.error(token.start, _UNSUPPORTED[token.text.replace(" ", "")])
         elif kind == "stray":
             raise source.error(token.start, _STRAY.get(token.text) or stray_message(token.text))
@@ -103,6 +97,16 @@ def _lines(source: Source) -> Iterator[list[Token]]:
             raise source.error(token.start + at, stray_message(token.text[at]))
         else:
             line.append(token)
+
+
+def _refuse_other_languages(line: list[Token], source: Source) -> None:
+    """A line without an operator may head a block, or be Mplus."""
+    block = line[0].text.lower()
+    if block in _BLOCKS and [token.text for token in line[1:2]] == [":"]:
+        raise source.error(line[0].start, f"'{block}:' blocks are not supported. {_BLOCKS[block]}")
+    for before, token in pairwise(line):
+        if before.kind == "name" and token.text.upper() in ("BY", "ON", "WITH"):
+            raise source.error(token.start, f"'{token.text}' is Mplus syntax. {_OPERATORS}")
 
 
 def _odd_character(name: str) -> int | None:
@@ -123,7 +127,7 @@ def stray_message(character: str) -> str:
 def _statement(tokens: list[Token], source: Source) -> Statement:
     places = [i for i, token in enumerate(tokens) if token.kind == "relation"]
     if not places:
-        message = "this statement has no operator. Use one of =~, ~, ~~, ==, <, > and :=."
+        message = "this statement has no operator. Use one of =~, <~, ~, ~~, ==, <, > and :=."
         raise source.error(tokens[0].start, message)
     if len(places) > 1:
         second = tokens[places[1]]

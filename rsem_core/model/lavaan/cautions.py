@@ -1,0 +1,80 @@
+"""Notes on text that is allowed, and likely to mean something else than its writer thinks."""
+
+from collections.abc import Collection, Iterator
+
+from rsem_core.model.draft import Key
+from rsem_core.model.lavaan.formulas import Formulas
+from rsem_core.model.source import listed
+from rsem_core.model.table import ParameterTable
+
+
+def cautions(
+    table: ParameterTable, formulas: Formulas, markers: set[Key], columns: Collection[str]
+) -> Iterator[str]:
+    """`markers` are the loadings that are fixed by default alone."""
+    for mention in formulas.mentions.values():
+        if len(mention.modified) > 1 and not all(mention.modified):  # unlike NA*x + a*x
+            yield f"'{mention.name}' is named more than once, and is one parameter."
+    yield from _labels(table, formulas, columns)
+    yield from _scaled_twice(table, markers)
+    yield from _composites(table, formulas)
+
+
+def _labels(table: ParameterTable, formulas: Formulas, columns: Collection[str]) -> Iterator[str]:
+    labelled = {
+        str(setting.value): mention
+        for mention in formulas.mentions.values()
+        for (setting, *others), _ in mention.modifiers
+        if not others and setting.aspect in ("label", "equal") and setting.value
+    }
+    if labelled and table.n_groups > 1:
+        yield (
+            "A single label makes a parameter equal in all groups, as in lavaan: "
+            f"{', '.join(labelled)}. Write c(a1, a2)* to let the groups differ."
+        )
+    used = {
+        name for own in (*table.constraints, *table.definitions) for name in own.expression.names
+    }
+    for x, mention in labelled.items():
+        if x in formulas.variables or (x in columns and x not in used):
+            z = mention.rhs
+            is_product = mention.op == "~" and x != z and formulas.latent.keys().isdisjoint((x, z))
+            yield (
+                f"'{x}' is a variable, but '{x}*' only labels '{mention.name}': it does not form a "
+                "product of variables."
+                + (f" For an interaction, write '{x} + {z} + {x}:{z}'." if is_product else "")
+            )
+
+
+def _scaled_twice(table: ParameterTable, markers: set[Key]) -> Iterator[str]:
+    held = [c.expression.names for c in table.constraints if c.equality]
+    fixed = {
+        p.lhs
+        for p in table.parameters
+        if p.lhs == p.rhs and ({p.label} in held if p.free else p.value)
+    }
+    for factor, _, marker in sorted(key for key in markers if key[0] in fixed):
+        yield (
+            f"'{factor} =~ {marker}' is fixed by default and the variance of '{factor}' is fixed "
+            f"too, which restricts the model. Free the loading with 'NA*{marker}', or write "
+            f"'1*{marker}' if it is meant. A model written for lavaan() needs 'type: lavaan'."
+        )
+
+
+def _composites(table: ParameterTable, formulas: Formulas) -> Iterator[str]:
+    composites = {mention.lhs for mention in formulas.of("<~")}
+    if not composites:
+        return
+    typed = {(m.lhs, m.rhs) for m in formulas.of("~~")}
+    added = [p for p in table.parameters if p.op == "~~" and (p.lhs, p.rhs) not in typed]
+    if scaled := [p.lhs for p in added if p.lhs == p.rhs and p.lhs in composites and p.value != 0]:
+        yield (
+            f"As in lavaan, std_lv gives {listed(scaled)} a residual variance, which a weighted "
+            f"sum does not have. Add '{scaled[0]} ~~ 0*{scaled[0]}' to remove it."
+        )
+    if free := [p for p in added if p.free and p.lhs != p.rhs and composites & {p.lhs, p.rhs}]:
+        yield (
+            f"As in lavaan, a composite's residual covaries by default, even without a variance: "
+            f"{listed([p.name for p in free])}. Write '{free[0].lhs} ~~ 0*{free[0].rhs}' and so "
+            "on, and let its parts covary with the others in its place."
+        )
