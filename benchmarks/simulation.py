@@ -1,8 +1,9 @@
-"""Time replications of the nine-variable mediation model at n = 500.
+"""Time replications of a simulation: generate, fit, and give robust standard errors and tests.
 
-Each is: generate, fit by ML, robust standard errors, and the scaled and residual-based tests.
+python benchmarks/simulation.py [lavaan] [robust] [cores] [memory] [--replications 4000]
 
-python benchmarks/simulation.py [lavaan] [cores] [memory] [--replications 4000]
+`robust` is 150 rows of 15 variables with 10% gaps under MH(0.10), against lavaan's two-stage fit.
+The others are the nine-variable mediation model with 500 complete rows under NML.
 """
 
 import argparse
@@ -29,14 +30,22 @@ LAVAAN_LOOP = """
 suppressMessages(library(lavaan))
 given <- commandArgs(TRUE)
 model <- given[1]; n <- as.integer(given[2]); replications <- as.integer(given[3])
-names <- paste0("y", 1:9)
-sigma <- matrix(as.numeric(given[-(1:3)]), 9, dimnames = list(names, names))
+gaps <- as.numeric(given[4]); q <- sqrt(length(given) - 4)
+names <- paste0("y", 1:q)
+sigma <- matrix(as.numeric(given[-(1:4)]), q, dimnames = list(names, names))
 start <- parTable(sem(model, sample.cov = sigma, sample.nobs = n, sample.cov.rescale = FALSE))
 root <- chol(sigma)
 tests <- c("satorra.bentler", "mean.var.adjusted", "browne.residual.adf")
 once <- function() {
-  rows <- as.data.frame(matrix(rnorm(9 * n), n) %*% root)
-  fit <- sem(model, rows, se = "robust.sem", test = tests, start = start, baseline = FALSE)
+  rows <- matrix(rnorm(q * n), n) %*% root
+  if (gaps > 0) {
+    rows[runif(q * n) < gaps] <- NA
+    fit <- sem(model, as.data.frame(rows), missing = "robust.two.stage", start = start,
+               baseline = FALSE)
+  } else {
+    fit <- sem(model, as.data.frame(rows), se = "robust.sem", test = tests, start = start,
+               baseline = FALSE)
+  }
   list(fit@ParTable$est, fit@ParTable$se, lavInspect(fit, "test"))
 }
 set.seed(1)
@@ -52,8 +61,27 @@ def config(replications: int) -> dict:
     return finch | {"simulations": {"timed": finch["simulations"]["finch_normal"] | changes}}
 
 
-def against_lavaan(replications: int) -> None:
-    settings = plan_study(config(replications)).simulations["timed"].experiment(N, "mediation_ml")
+def robust_config() -> dict:
+    factors = {f"f{k}": [f"y{5 * k + i}" for i in range(1, 6)] for k in range(3)}
+    population = ["f0 ~~ 0.4*f1 + 0.4*f2; f1 ~~ 0.4*f2"]
+    for factor, items in factors.items():
+        population.append(f"{factor} =~ {' + '.join(f'0.7*{item}' for item in items)}")
+        population += [f"{factor} ~~ 1*{factor}", *(f"{item} ~~ 0.51*{item}" for item in items)]
+    syntax = "\n".join(f"{factor} =~ {' + '.join(items)}" for factor, items in factors.items())
+    simulation = {"population": "\n".join(population), "n": 150, "missing": {"rate": 0.1}}
+    return {
+        "estimators": ["MH(0.10)"],
+        "simulations": {"timed": simulation | {"models": ["factors"]}},
+        "models": {"factors": {"syntax": syntax}},
+    }
+
+
+def against_lavaan(study: dict, count: int) -> None:
+    """Each round has `count` replications in lavaan, and ten times as many of ours."""
+    simulation = plan_study(study).simulations["timed"]
+    (n,), (name,) = simulation.sizes, simulation.models
+    settings = simulation.experiment(n, name)
+    gaps = simulation.settings.missing.rate if simulation.settings.missing else 0
     experiment = build_experiment(settings)
     sigma = [str(value) for value in np.ravel(experiment.generator.population.sigma)]
     model = settings["models"][0]["text"].replace("\n", ";")
@@ -67,7 +95,7 @@ def against_lavaan(replications: int) -> None:
 
     def lavaan(count: int) -> float:
         answer = subprocess.run(
-            ["Rscript", "-", model, str(N), str(count), *sigma],
+            ["Rscript", "-", model, str(n), str(count), str(gaps), *sigma],
             input=LAVAAN_LOOP,
             env=os.environ | {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"},
             stdout=subprocess.PIPE,
@@ -77,7 +105,6 @@ def against_lavaan(replications: int) -> None:
         return float(answer.stdout)
 
     # In turns, so that both meet the same load.
-    count = max(replications // 80, 1)
     own, theirs = np.median([(ours(10 * count), lavaan(count)) for _ in range(ROUNDS)], axis=0)
     print(f"CPU time of a replication: {1e3 * own:.2f} ms; in lavaan, {1e3 * theirs:.1f} ms")
     print(f"  {theirs / own:.1f} times as fast")
@@ -111,7 +138,12 @@ def memory(replications: int) -> None:
         print(f"{count} replications: the largest process takes {whole_run(count, 2)[1]:.0f} MB")
 
 
-PARTS = {"lavaan": against_lavaan, "cores": one_core_against_two, "memory": memory}
+PARTS = {
+    "lavaan": lambda count: against_lavaan(config(count), max(count // 80, 1)),
+    "robust": lambda count: against_lavaan(robust_config(), max(count // 800, 1)),
+    "cores": one_core_against_two,
+    "memory": memory,
+}
 
 
 def main() -> None:

@@ -68,6 +68,7 @@ def cells() -> Iterator[tuple[Cell, int]]:
         ("true_9", 100, "five_point", "RD(0.10)", 200),
         ("strict", 150, "t5", "NML", 100),
         ("false_15", 150, "normal", "NML", 100),
+        ("false_15", 150, "t5", "MH(0.10)", 100),
     ):
         yield Cell("whole", scenario, n, shape, True, estimator), count
 
