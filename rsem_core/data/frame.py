@@ -1,6 +1,7 @@
 """From a DataFrame to a `Sample`: the way in for the Python API."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -9,9 +10,11 @@ from pydantic import ValidationError
 from rsem_core.data.keys import DesignSettings
 from rsem_core.data.limits import check_variable_count
 from rsem_core.data.preparing.assemble import Columns, assemble
-from rsem_core.data.preparing.names import find_columns, find_variables
+from rsem_core.data.preparing.names import check_roles, find_columns, find_variables
+from rsem_core.data.preparing.products import multiply, split_products
 from rsem_core.data.reading.cells import label_cells, number_cells, require_numbers
 from rsem_core.data.sample import Sample
+from rsem_core.data.wording import counted, quote
 from rsem_core.errors import ConfigError, suggestion
 
 
@@ -25,7 +28,8 @@ def sample_from_frame(
 ) -> Sample:
     """Check and screen a frame's rows. `variables` defaults to every column with no other role.
 
-    Rows with no observed value, a missing group or a zero weight are dropped and counted.
+    A variable may be a product, as in `x:z`. Rows with no observed value, a missing group
+    or a zero weight are dropped and counted.
     """
     if not isinstance(frame, pd.DataFrame):
         raise ConfigError(f"The data must be a pandas DataFrame, not {type(frame).__name__}.")
@@ -46,7 +50,11 @@ def sample_from_frame(
         variables = [name for at, name in enumerate(names) if at not in role_positions.values()]
     variables = [str(name) for name in variables]
     check_variable_count(len(variables))
-    positions = find_variables(variables, names)
+    plain, products = split_products(variables, names)
+    positions = find_variables(plain, names)
+    group_column = "" if group is None else names[role_positions["group"]]
+    if group is not None:
+        check_roles({"group": group_column}, plain, names)
     rows = np.arange(1, len(frame) + 1)
 
     def column(position: int) -> pd.Series:
@@ -60,14 +68,19 @@ def sample_from_frame(
         role: numbers(at) if role == "weight" else label_cells(column(at)).labels
         for role, at in role_positions.items()
     }
+    values = {name: numbers(at) for name, at in zip(plain, positions, strict=True)}
+    labels = by_role.pop("group", None)
     columns = Columns(
-        variables={name: numbers(at) for name, at in zip(variables, positions, strict=True)},
-        rows=rows,
-        selected=np.ones(len(frame), bool),
-        group=by_role.pop("group", None),
-        design=by_role,
+        values | multiply(products, values, {}), values, rows, {}, labels, None, by_role
     )
-    return assemble(columns, group_order, settings)
+    sample = assemble(columns, group_order, settings)
+    warnings = sample.warnings
+    if lost := sum(count.dropped.get("missing group", 0) for count in sample.counts):
+        warnings += (
+            f"Left out {counted(lost, 'row')} with no value of the `group` column "
+            f"{quote(group_column)}. Fill in the value to use them.",
+        )
+    return replace(sample, warnings=warnings, columns=tuple(names), group_column=group_column)
 
 
 def _design_settings(

@@ -113,10 +113,12 @@ def test_thin_coverage_names_a_column_once_and_a_pair():
     assert "200 rows observe 'a' (12), 'b' with 'c' (15)." in verdict(frame)
 
 
-def test_few_distinct_values():
-    frame = normal(1000).assign(a=[0, 1] * 500, b=[1, 2, 3, 4, 5] * 200, c=0.0)
-    frame.loc[1:5, "c"] = [1, 2, 3, 4, 5]
-    assert "Very few distinct values: 'a' (2)." in verdict(frame)
+def test_few_distinct_values_but_not_of_dummies_or_unweighted_columns():
+    frame = normal(1000).assign(
+        a=[0, 1] * 500, b=[1, 2, 3, 4, 5] * 200, c=0.0, d=[1, 2, 3, 3] * 250
+    )
+    frame.loc[1:3, "c"] = [1, 2, 3]
+    assert "Very few distinct values: 'd' (3)." in verdict(frame)
 
 
 def draws(kind):

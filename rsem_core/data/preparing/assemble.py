@@ -6,14 +6,18 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
-from rsem_core.data.keys import DesignSettings
+from rsem_core.data.keys import DesignSettings, ExcludeSettings
 from rsem_core.data.preparing.design import build_design
+from rsem_core.data.preparing.records import none_of
 from rsem_core.data.sample import RowCount, Sample
+from rsem_core.data.screening.careless import screen_rows
 from rsem_core.data.screening.checks import screen
-from rsem_core.data.wording import quoted, spell
+from rsem_core.data.wording import listing, quoted, spell
 from rsem_core.errors import DataError
 
 NO_GROUP = "(no group)"
+_NOTHING = ExcludeSettings()
+_MOST_IDS = 40
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,54 +25,77 @@ class Columns:
     """Columns by their role, one entry for each row read. Labels are text, None if missing."""
 
     variables: dict[str, np.ndarray]
+    answers: dict[str, np.ndarray]  # what the screens of whole rows compare
     rows: np.ndarray
-    selected: np.ndarray  # False where `where` leaves the row out
+    left_out: dict[str, np.ndarray] = field(default_factory=dict)  # flags by reason
     group: np.ndarray | None = None
     ids: np.ndarray | None = None
     design: dict[str, np.ndarray] = field(default_factory=dict)  # by weight, cluster, stratum
 
-    def __getitem__(self, at: np.ndarray | slice) -> "Columns":
-        return Columns(
-            {name: values[at] for name, values in self.variables.items()},
-            self.rows[at],
-            self.selected[at],
-            None if self.group is None else self.group[at],
-            None if self.ids is None else self.ids[at],
-            {role: values[at] for role, values in self.design.items()},
-        )
-
 
 def assemble(
-    columns: Columns, group_order: Sequence[object] | None, design: DesignSettings | None
+    columns: Columns,
+    group_order: Sequence[object] | None,
+    design: DesignSettings | None,
+    exclude: ExcludeSettings | None = None,
 ) -> Sample:
     """Drop and count the rows that cannot be used, and screen the rest."""
     group, labels, analysed = _number_groups(columns, group_order)
-    reasons = {
-        "left out by `where`": ~columns.selected,
+    reasons = columns.left_out | {
         "no observed value": _all_missing(list(columns.variables.values())),
         "missing group": group >= analysed,
     }
     if "weight" in columns.design:
         reasons["zero weight"] = columns.design["weight"] == 0
-    used, counts = _count_rows(group, labels, reasons)
+    careless, warnings = _screen_rows(columns, none_of(reasons.values(), len(group)), exclude)
+    used, counts = _count_rows(group, labels, reasons | careless)
 
-    keep = slice(None) if used.all() else np.flatnonzero(used)
-    kept = replace(columns, variables={})[keep]
-    # Filled column by column, so that the data are copied once.
-    values = np.empty((len(kept.rows), len(columns.variables)), order="F")
-    for position, column in enumerate(columns.variables.values()):
-        values[:, position] = column[keep]
+    keep = _positions(used)
+    rows, by_role = columns.rows[keep], {role: own[keep] for role, own in columns.design.items()}
     sample = Sample(
         names=tuple(columns.variables),
-        values=values,
-        rows=kept.rows,
+        values=_stack(columns.variables, keep, len(rows)),
+        rows=rows,
         group=group[keep],
         groups=tuple(labels[:analysed]),
-        ids=None if kept.ids is None else _fill_ids(kept.ids, kept.rows),
-        design=None if design is None else build_design(design, kept.design, kept.rows),
+        ids=None if columns.ids is None else _fill_ids(columns.ids[keep], rows),
+        design=None if design is None else build_design(design, by_role, rows),
         counts=counts,
     )
-    return replace(sample, warnings=screen(sample))
+    return replace(sample, warnings=(*screen(sample), *warnings))
+
+
+def _positions(flags: np.ndarray) -> np.ndarray | slice:
+    return slice(None) if flags.all() else np.flatnonzero(flags)
+
+
+def _stack(columns: dict[str, np.ndarray], keep: np.ndarray | slice, n: int) -> np.ndarray:
+    """Filled column by column, so that the data are copied once."""
+    values = np.empty((n, len(columns)), order="F")
+    for position, column in enumerate(columns.values()):
+        values[:, position] = column[keep]
+    return values
+
+
+def _screen_rows(
+    columns: Columns, usable: np.ndarray, exclude: ExcludeSettings | None
+) -> tuple[dict[str, np.ndarray], list[str]]:
+    """Flags of the usable rows that `exclude` drops, by reason, and warnings of those it keeps."""
+    at = np.flatnonzero(usable)
+    if not at.size:
+        return {}, []
+
+    def name_rows(found: np.ndarray) -> str:
+        rows = columns.rows[at[found]]
+        if columns.ids is None:
+            return f"row numbers {listing(rows, _MOST_IDS)}"
+        return f"ids {listing(_fill_ids(columns.ids[at[found]], rows), _MOST_IDS)}"
+
+    answers = _stack(columns.answers, _positions(usable), len(at))
+    dropped, warnings = screen_rows(answers, [*columns.answers], exclude or _NOTHING, name_rows)
+    return {
+        why: np.isin(columns.rows, columns.rows[at[own]]) for why, own in dropped.items()
+    }, warnings
 
 
 def _number_groups(
@@ -81,7 +108,8 @@ def _number_groups(
     if columns.group is None:
         return np.zeros(len(columns.rows), np.intp), [""], 1
     codes, distinct = pd.factorize(columns.group)
-    present = [distinct[code] for code in pd.unique(codes[columns.selected]) if code >= 0]
+    selected = none_of(columns.left_out.values(), len(codes))
+    present = [distinct[code] for code in pd.unique(codes[selected]) if code >= 0]
     if not present:
         raise DataError("The `group` column is missing in every row. Check `group` and `missing`.")
     wanted = None if order is None else [spell(label) for label in order]

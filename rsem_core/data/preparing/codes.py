@@ -1,35 +1,85 @@
 """Finding the cells that a setting names, and applying `missing` and `recode` to them."""
 
 import math
-from collections.abc import Iterable, Mapping
+import re
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
 from rsem_core.data.keys import CodeRange
-from rsem_core.data.reading.cells import Cells
-from rsem_core.data.wording import quote, spell
+from rsem_core.data.reading.cells import MISSING_WORDS, Cells
+from rsem_core.data.wording import listing, quote, spell
 from rsem_core.errors import DataError
 
 Code = float | str | CodeRange
 
 
 def holds(cells: Cells, codes: Iterable[Code]) -> np.ndarray:
-    """Which cells hold any of the codes. Numbers match by value, and text as it is spelled."""
+    """Which cells hold any of the codes.
+
+    A label matches as it is spelled, so 010 is not 10; by value only if no cell is spelled so.
+    """
     found = np.zeros(len(cells.numbers), bool)
     for code in codes:
         if isinstance(code, CodeRange):
             low = -math.inf if code.min is None else code.min
             high = math.inf if code.max is None else code.max
             found |= (low <= cells.numbers) & (cells.numbers <= high)
-        elif isinstance(code, str) and cells.are_labels:
-            found |= cells.labels == spell(code)
+        elif cells.text is not None and (spelled := _spelled(cells.text, spell(code))).any():
+            found |= spelled
         elif (number := _as_number(code)) is not None:
+            if cells.are_labels and abs(number) > 2**53:  # Long ids round to their neighbours.
+                continue
             found |= cells.numbers == number
             if not number.is_integer() and abs(number) < 1e30:
                 found |= cells.numbers == float(np.float32(number))  # as Stata stores 99.9
-        elif cells.text is not None:
-            found |= cells.text == str(code).strip()
     return found
+
+
+def _spelled(text: np.ndarray, word: str) -> np.ndarray:
+    found = text == word
+    if not found.any() and word.lower() in ("true", "false"):  # Each format has its own case.
+        return np.isin(text, [word.lower(), word.title(), word.upper()])
+    return found
+
+
+def unmatched_codes(
+    columns: Mapping[str, Cells],
+    missing: Mapping[str, Sequence[Code]],
+    recode: Mapping[str, Mapping[str, float | str]],
+    by_column: bool,
+) -> list[str]:
+    """Warnings of the codes that no cell holds. One list of `missing` may match in any column."""
+
+    def unmatched(codes: Iterable[Code], among: Iterable[str]) -> list[str]:
+        return [
+            _show(code)
+            for code in codes
+            if code not in MISSING_WORDS and not any(holds(columns[n], [code]).any() for n in among)
+        ]
+
+    def in_each(codes: Mapping[str, Iterable[Code]]) -> list[str]:
+        found = {name: unmatched(own, [name]) for name, own in codes.items() if name in columns}
+        return [f"{', '.join(own)} in {quote(name)}" for name, own in found.items() if own]
+
+    shared = () if by_column else next(iter(missing.values()), ())
+    found = {
+        "missing": in_each(missing) if by_column else unmatched(shared, missing),
+        "recode": in_each(recode),
+    }
+    return [
+        f"`{key}` lists codes that match nothing in the columns in use: {listing(codes)}. "
+        "Check how the file spells them, or remove them."
+        for key, codes in found.items()
+        if codes
+    ]
+
+
+def _show(code: Code) -> str:
+    if isinstance(code, CodeRange):
+        ends = code.model_dump(exclude_none=True)
+        return "{" + ", ".join(f"{end}: {spell(value)}" for end, value in ends.items()) + "}"
+    return quote(code) if isinstance(code, str) else spell(code)
 
 
 def apply_codes(
@@ -43,7 +93,7 @@ def apply_codes(
     absent = holds(cells, missing)
     if not recode and not absent.any():
         return cells
-    recoded = {code: holds(cells, [code, *_by_value(code)]) for code in recode}
+    recoded = {code: holds(cells, [code]) for code in recode}
     numbers, text = np.require(cells.numbers, requirements="W"), None
     if cells.text is not None or any(_as_number(value) is None for value in recode.values()):
         text = cells.labels.copy()
@@ -62,15 +112,11 @@ def apply_codes(
     return Cells(numbers, text, cells.are_labels)
 
 
-def _by_value(key: str) -> list[float]:
-    """Keys of `recode` are stored as text; one that was given as a number matches by value."""
-    number = _as_number(key)
-    return [number] if number is not None and key in (spell(number), repr(number)) else []
-
-
 def _as_number(value: float | str) -> float | None:
+    if "_" in str(value) and not re.fullmatch(r"[+-]?\d{1,3}(_\d{3})+", str(value)):
+        return None  # Python would read the label 1951_54 as a number.
     try:
         number = float(value)
     except ValueError:
         return None
-    return number if math.isfinite(number) and "_" not in str(value) else None
+    return number if math.isfinite(number) else None

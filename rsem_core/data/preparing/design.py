@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from rsem_core.data.keys import DesignSettings
+from rsem_core.data.preparing.records import Records
 from rsem_core.data.sample import Design
 from rsem_core.data.wording import in_rows, quote, quoted
 from rsem_core.errors import DataError
@@ -50,11 +51,18 @@ def _codes(labels: np.ndarray, what: str, rows: np.ndarray) -> tuple[np.ndarray,
     return codes, distinct
 
 
-def lost_clusters(columns: dict[str, np.ndarray], used: np.ndarray) -> list[str]:
-    """A warning if the rows at the positions `used` lack some clusters of their own strata."""
-    if "cluster" not in columns:
+def lost_clusters(records: Records, settings: DesignSettings | None, rows: np.ndarray) -> list[str]:
+    """A warning if the `rows`, by number, lack some clusters of their own strata."""
+    if settings is None or settings.cluster is None:
         return []
-    labels = pd.DataFrame({"stratum": columns.get("stratum", ""), "cluster": columns["cluster"]})
+    roles = {"stratum": settings.stratum, "cluster": settings.cluster}
+    labels = pd.DataFrame(
+        {
+            role: records.as_labels(records.column(name, role)).labels if name else ""
+            for role, name in roles.items()
+        }
+    )
+    used = records.rows.searchsorted(rows)
     kept, every = labels.iloc[used].drop_duplicates(), labels.dropna().drop_duplicates()
     total = int(every["stratum"].isin(kept["stratum"]).sum())
     warning = (

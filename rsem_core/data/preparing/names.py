@@ -1,16 +1,43 @@
 """Finding a column by the name that a model or a setting gives it."""
 
+import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from rsem_core.data.wording import listing, quote, quoted
 from rsem_core.errors import DataError, suggestion
+
+VARIABLE = "a variable of the analysis"
 
 
 def fold(name: str) -> str:
     """A name without its letter case, its spaces, or the way its accents are stored."""
     return "".join(unicodedata.normalize("NFKC", name).casefold().split())
+
+
+def as_suffix(label: str) -> str:
+    """A time or a level as the end of a name that a model can use: `non-white` is `non_white`."""
+    return re.sub(
+        "_+", "_", "".join(c if c == "." or f"a{c}".isidentifier() else "_" for c in label)
+    )
+
+
+def check_roles(roles: Mapping[str, str], variables: Iterable[str], names: Sequence[str]) -> None:
+    """Refuse a variable that its role makes constant."""
+
+    def column(name: str) -> str:
+        return (
+            name if name in names else next((own for own in names if fold(own) == fold(name)), name)
+        )
+
+    for role, unit in (("group", "group"), ("split_by", "part")):
+        if role in roles and column(roles[role]) in map(column, variables):
+            raise DataError(
+                f"{quote(roles[role])} is the `{role}` column, so it is constant within each "
+                f"{unit} and cannot be a variable too. Take it out of the model, or remove "
+                f"`{role}` to use it as a predictor."
+            )
 
 
 def find_columns(wanted: Iterable[str], names: Sequence[str], role: str) -> list[int]:
@@ -46,7 +73,7 @@ def find_variables(variables: Sequence[str], names: Sequence[str]) -> list[int]:
     """As `find_columns`, for the analysis variables, each of which needs a column of its own."""
     if not variables:
         raise DataError("There are no variables to analyse. Name at least one numeric column.")
-    positions = find_columns(variables, names, "a variable of the analysis")
+    positions = find_columns(variables, names, VARIABLE)
     for position in positions:
         if positions.count(position) > 1:
             twins = [name for name, at in zip(variables, positions, strict=True) if at == position]

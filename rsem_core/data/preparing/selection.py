@@ -1,14 +1,15 @@
 """Reading the columns that a dataset's settings name, with their codes applied."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
 from typing import TypeVar
 
+import numpy as np
 import pandas as pd
 
-from rsem_core.data.keys import ColumnChecks
-from rsem_core.data.preparing.codes import Code, apply_codes
-from rsem_core.data.preparing.names import find_columns, find_variables, fold
+from rsem_core.data.preparing.codes import apply_codes, unmatched_codes
+from rsem_core.data.preparing.formulas import Formula
+from rsem_core.data.preparing.names import VARIABLE, find_columns, fold
+from rsem_core.data.preparing.records import Records
 from rsem_core.data.reading.cells import Cells, label_cells
 from rsem_core.data.reading.notation import read_numbers
 from rsem_core.data.reading.table import Table
@@ -19,42 +20,39 @@ from rsem_core.errors import DataError
 Entry = TypeVar("Entry")
 
 
-@dataclass(frozen=True)
-class Selection:
-    """The columns in use. All but `variables` and `roles` are keyed by the file's spelling."""
-
-    numbers: dict[str, Cells]
-    labels: dict[str, Cells]
-    variables: dict[str, str]  # the column of each variable, in the file's order
-    roles: dict[str, str]  # the column of id, group, split_by, weight, cluster, stratum
-    where: dict[str, list[float | str]]
-    checks: dict[str, ColumnChecks]
-    lines_above: int | None
-    warnings: tuple[str, ...]
-
-
-def select_columns(table: Table, settings: DataSettings, variables: Sequence[str]) -> Selection:
+def select_columns(
+    table: Table, settings: DataSettings, variables: Sequence[str], formulas: Mapping[str, Formula]
+) -> Records:
+    """The file's columns that `variables` and the keys need, be it as numbers or as labels."""
     names = table.names
-    _check_header_found(table, variables)
-    positions = sorted(zip(find_variables(variables, names), variables, strict=True))
-    column_of = {variable: names[position] for position, variable in positions}
-    roles = {
-        role: names[find_columns([name], names, f"named by `{role}`")[0]]
-        for role, name in role_names(settings).items()
-    }
-    where = _by_column(settings.where, names, "where")
-    checks = _by_column(settings.checks, names, "checks")
-    recode = _by_column(settings.recode, names, "recode")
 
-    numeric = [*column_of.values(), *(name for role, name in roles.items() if role == "weight")]
-    labelled = [name for role, name in roles.items() if role != "weight"] + [*where]
-    labelled += [name for name in checks if name not in numeric]
-    used = list(dict.fromkeys([*numeric, *labelled]))
+    def in_file(wanted: Iterable[str], role: str) -> list[str]:
+        own = [name for name in wanted if not _is_made(name, names, settings)]
+        return [names[at] for at in find_columns(own, names, role)]
+
+    categorical = in_file(settings.categorical, "named by `categorical`")
+    try:
+        numeric = [name for name in in_file(variables, VARIABLE) if name not in categorical]
+    except DataError as error:
+        raise _with_layout_advice(error, table, variables) from None
+    for name, formula in formulas.items():
+        numeric += in_file(formula.names, f"in the formula of {name!r} under `derive`")
+    labelled = [*categorical, *by_column(settings.where, names, "where")]
+    if settings.wide:
+        numeric += in_file(settings.wide.columns, "named by `wide`")
+        labelled += in_file([settings.wide.time], "named by `wide`")
+    for role, name in role_names(settings).items():
+        (numeric if role == "weight" else labelled).extend(in_file([name], f"named by `{role}`"))
+    labelled += [own for own in in_file(settings.checks, "named by `checks`") if own not in numeric]
+    if not (used := list(dict.fromkeys([*numeric, *labelled]))):
+        raise DataError("There are no variables to analyse. Name at least one numeric column.")
+
+    recode = by_column(settings.recode, names, "recode")
     if isinstance(settings.missing, dict):
-        missing: Mapping[str, Iterable[Code]] = _by_column(settings.missing, names, "missing")
+        missing = by_column(settings.missing, names, "missing")
     else:  # An id of 999 is an id.
-        missing = {name: settings.missing for name in used if name != roles.get("id")}
-        missing |= dict.fromkeys(numeric, settings.missing)
+        ids = in_file([settings.id] if settings.id else [], "named by `id`")
+        missing = {name: settings.missing for name in used if name in numeric or name not in ids}
 
     plain = [names.index(name) for name in numeric if name not in labelled]
     raw = dict(zip(used, table.read([names.index(name) for name in used], plain), strict=True))
@@ -63,7 +61,12 @@ def select_columns(table: Table, settings: DataSettings, variables: Sequence[str
     numbers, notation = read_numbers(
         {name: raw[name] for name in numeric}, settings.decimal, table.separator
     )
-    labels = {name: label_cells(raw[name], notation) for name in labelled}
+    labels = {name: label_cells(raw[name], notation) for name in dict.fromkeys(labelled)}
+    warnings = (
+        *table.warnings,
+        *_guessed_letters(labels, table.guessed_encoding),
+        *unmatched_codes(numbers | labels, missing, recode, isinstance(settings.missing, dict)),
+    )
 
     def coded(columns: dict[str, Cells]) -> dict[str, Cells]:
         return {
@@ -71,10 +74,8 @@ def select_columns(table: Table, settings: DataSettings, variables: Sequence[str
             for name, cells in columns.items()
         }
 
-    warnings = (*table.warnings, *_guessed_letters(labels, table.guessed_encoding))
-    return Selection(
-        coded(numbers), coded(labels), column_of, roles, where, checks, table.lines_above, warnings
-    )
+    rows = np.arange(1, len(raw[used[0]]) + 1)
+    return Records(names, coded(numbers), coded(labels), rows, {}, table.lines_above, (), warnings)
 
 
 def role_names(settings: DataSettings) -> dict[str, str]:
@@ -83,26 +84,33 @@ def role_names(settings: DataSettings) -> dict[str, str]:
     return {role: name for role, name in roles.items() if name is not None}
 
 
-def _by_column(entries: Mapping[str, Entry], names: list[str], key: str) -> dict[str, Entry]:
+def by_column(entries: Mapping[str, Entry], names: list[str], key: str) -> dict[str, Entry]:
     columns = [names[at] for at in find_columns(entries, names, f"named by `{key}`")]
     if repeated := [name for name in columns if columns.count(name) > 1]:
         raise DataError(f"`{key}` names the column {quote(repeated[0])} twice. Keep one entry.")
     return dict(zip(columns, entries.values(), strict=True))
 
 
-def _check_header_found(table: Table, variables: Sequence[str]) -> None:
+def _is_made(name: str, names: list[str], settings: DataSettings) -> bool:
+    """Whether a name is not the file's, and a step may yet make it."""
+    if name in names or name in settings.derive:
+        return name in settings.derive
+    stems = [f"{column}_" for column in settings.categorical]
+    stems += settings.wide.columns if settings.wide else []
+    made = fold(name) in map(fold, settings.derive) or fold(name).startswith((*map(fold, stems),))
+    return made and fold(name) not in map(fold, names)
+
+
+def _with_layout_advice(error: DataError, table: Table, variables: Sequence[str]) -> DataError:
     """When no variable at all is found, the layout is a likelier cause than the spelling."""
-    if table.lines_above is None or len(variables) < 2:
-        return
-    if set(map(fold, variables)).isdisjoint(map(fold, table.names)):
-        try:
-            find_variables(variables, table.names)
-        except DataError as error:
-            remedy = (
-                "If those are not its names, set `header_row`, `separator`, `encoding` or "
-                "`columns`; if they are, use `rename`."
-            )
-            raise DataError(" ".join([str(error), *table.warnings, remedy])) from None
+    found = set(map(fold, variables)).intersection(map(fold, table.names))
+    if table.lines_above is None or len(variables) < 2 or found:
+        return error
+    remedy = (
+        "If those are not its names, set `header_row`, `separator`, `encoding` or `columns`; "
+        "if they are, use `rename`."
+    )
+    return DataError(" ".join([str(error), *table.warnings, remedy]))
 
 
 def _guessed_letters(labels: Mapping[str, Cells], encoding: str | None) -> list[str]:

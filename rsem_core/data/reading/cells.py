@@ -37,6 +37,10 @@ class Cells:
     def labels(self) -> np.ndarray:
         return np.full(len(self.numbers), None) if self.text is None else self.text
 
+    @property
+    def missing(self) -> np.ndarray:
+        return np.isnan(self.numbers) & (True if self.text is None else pd.isna(self.text))
+
     def __getitem__(self, rows: np.ndarray | slice) -> "Cells":
         text = None if self.text is None else self.text[rows]
         return Cells(self.numbers[rows], text, self.are_labels)
@@ -72,6 +76,16 @@ def label_cells(column: pd.Series, notation: Notation = PLAIN) -> Cells:
     # The code of a missing cell is -1, which picks what is appended here.
     numbers, text = np.append(numbers, np.nan), np.append(text, np.array([None]))
     return Cells(numbers[codes], text[codes], are_labels=True)
+
+
+def sorted_labels(cells: Cells) -> list[str]:
+    """The distinct labels: by value if all are numbers, else by spelling."""
+    first = ~pd.Series(cells.labels, dtype=object).duplicated().to_numpy() & ~cells.missing
+    number = dict(zip(cells.labels[first], cells.numbers[first], strict=True))
+    labels = sorted(number)
+    return (
+        labels if np.isnan(cells.numbers[first]).any() else sorted(labels, key=number.__getitem__)
+    )
 
 
 def require_numbers(cells: Cells, name: str, rows: np.ndarray) -> np.ndarray:

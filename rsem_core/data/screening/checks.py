@@ -12,6 +12,7 @@ from rsem_core.errors import DataError
 THIN_SHARE = 0.10
 THIN_ROWS = 10
 FEW_VALUES = 4
+_DOMINANT_SHARE = 0.75
 _ROUNDING = 8 * np.finfo(float).eps
 
 
@@ -124,11 +125,14 @@ def _few_values(values: np.ndarray, names: np.ndarray, place: str) -> list[str]:
     found = []
     for at in np.flatnonzero((steps > 0).sum(axis=0) < FEW_VALUES):
         column = values[:, at]
-        if (distinct := len(np.unique(column[~np.isnan(column)]))) <= FEW_VALUES:
-            found.append(f"{quote(names[at])} ({distinct})")
+        counts = np.unique(column[~np.isnan(column)], return_counts=True)[1]
+        # A dummy is what it seems, and stage one leaves a column unweighted if one value fills it.
+        if 2 < len(counts) <= FEW_VALUES and counts.max() <= _DOMINANT_SHARE * counts.sum():
+            found.append(f"{quote(names[at])} ({len(counts)})")
     if not found:
         return []
     return [
-        f"Very few distinct values{place}: {listing(found)}. They are treated as continuous, and "
-        "robust weights may mistake a rare category for outliers; compare with NML."
+        f"Very few distinct values{place}: {listing(found)}. They are treated as continuous. "
+        "List a column of unordered levels under `categorical`, and one with a rare level under "
+        "`unweighted`, lest robust weights mistake that level for outliers."
     ]

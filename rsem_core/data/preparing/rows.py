@@ -1,0 +1,72 @@
+"""Choosing rows by their labels: `where`, the ids under `exclude`, and `split_by`."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from rsem_core.data.preparing.codes import holds
+from rsem_core.data.preparing.records import Records
+from rsem_core.data.reading.cells import Cells, sorted_labels
+from rsem_core.data.wording import counted, in_rows, quote, quoted
+from rsem_core.errors import DataError
+
+
+def apply_where(records: Records, where: Mapping[str, Sequence[float | str]]) -> Records:
+    selected = np.ones(len(records.rows), bool)
+    for name, values in where.items():
+        cells = records.labels[records.column(name, "named by `where`")]
+        found = [holds(cells, [value]) for value in values]
+        if absent := [value for value, at in zip(values, found, strict=True) if not at.any()]:
+            present = [label for label in pd.unique(cells.labels) if label is not None]
+            raise DataError(
+                f"`where` asks for {quoted(absent)} in column {quote(name)}, which has "
+                f"{quoted(present) or 'no values'}. Spell the value as it is there."
+            )
+        selected &= np.logical_or.reduce(found)
+    if not selected.any():
+        raise DataError("No row meets all the conditions of `where`. Loosen one of them.")
+    return replace(records, left_out=records.left_out | {"left out by `where`": ~selected})
+
+
+def exclude_ids(records: Records, ids: Sequence[str], id_name: str | None) -> Records:
+    """Rows go by the names that diagnostics give them: an id, `row 7` if it is empty, or 7."""
+    numbered = Cells(records.rows.astype(float))
+    cells = records.labels[records.column(id_name, "named by `id`")] if id_name else numbered
+    excluded, absent = np.zeros(len(records.rows), bool), []
+    for own in ids:
+        found = holds(cells, [own])
+        if not found.any() and own.startswith("row "):
+            found = holds(numbered, [own.removeprefix("row ")])
+        excluded |= found
+        absent += [] if found.any() else [own]
+    place = f"the column {quote(id_name)}" if id_name else "the row numbers (there is no `id`)"
+    note = f"`exclude` lists the ids {quoted(absent)}, which match nothing in {place}. Check them."
+    return replace(
+        records,
+        left_out=records.left_out | {"excluded by id": excluded},
+        warnings=(*records.warnings, *([note] if absent else [])),
+    )
+
+
+def split(records: Records, name: str | None) -> dict[str, Records]:
+    """The parts in sorted order. Each has a warning if some rows with data belong to none."""
+    if name is None:
+        return {"": records}
+    cells, selected = (
+        records.as_labels(records.column(name, "named by `split_by`")),
+        records.selected,
+    )
+    if not (values := sorted_labels(cells[selected])):
+        raise DataError(f"The `split_by` column {quote(name)} has no values. Check `missing`.")
+    orphans = records[np.flatnonzero(selected & cells.missing)]
+    lost = orphans.rows[np.any([~own.missing for own in orphans.numbers.values()], axis=0)]
+    if lost.size:
+        note = (
+            f"{counted(len(lost), 'row')} with no value of {quote(name)} went into no part of the "
+            f"split ({in_rows(lost)}). Fill in the value to use them."
+        )
+        records = replace(records, warnings=(*records.warnings, note))
+    members = pd.Series(cells.labels, dtype=object).groupby(cells.labels).indices
+    return {value: records[members[value]] for value in values}

@@ -1,0 +1,54 @@
+"""The screens of whole rows: a warning of what they find, or the rows for `exclude` to drop."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from rsem_core.data.keys import ExcludeSettings
+from rsem_core.data.screening.duplicates import find_duplicates
+from rsem_core.data.screening.same_answers import FEWEST_ITEMS, find_scales
+from rsem_core.data.wording import counted, listing
+
+
+def screen_rows(
+    values: np.ndarray,
+    names: Sequence[str],
+    exclude: ExcludeSettings,
+    name_rows: Callable[[np.ndarray], str],
+) -> tuple[dict[str, np.ndarray], list[str]]:
+    """The positions of the rows to drop, by reason, and the warnings."""
+    warnings = []
+    scales = list(find_scales(values))
+    same = np.zeros(len(values), bool)
+    for scale in scales:
+        same |= scale.same
+        if scale.beyond_chance and not exclude.same_answers:
+            rows, items = np.flatnonzero(scale.same), [names[at] for at in scale.items]
+            warnings.append(
+                f"The same answer to all {len(items)} items of a scale "
+                f"({listing(items, 3)}) in {counted(len(rows), 'row')}, "
+                f"more than chance explains: {name_rows(rows)}. Such rows distort correlations, "
+                "and robust weights do not find them. If they are careless, drop them with "
+                "`exclude: {same_answers: true}`."
+            )
+    if exclude.same_answers and not scales:
+        warnings.append(
+            f"`exclude: same_answers` dropped nothing: no {FEWEST_ITEMS} of the columns in use "
+            "share a scale of whole numbers. Name any such rows under `ids`."
+        )
+
+    # Rows with one answer repeat each other, and are spoken for.
+    others = np.flatnonzero(~same)
+    copies = others[find_duplicates(values[others] if same.any() else values)]
+    if copies.size and not exclude.duplicates:
+        warnings.append(
+            f"Duplicates of earlier rows in {counted(len(copies), 'row')}, more than chance "
+            f"explains: {name_rows(copies)}. Each counts as one more case. If they were entered "
+            "twice, drop them with `exclude: {duplicates: true}`."
+        )
+    dropped = {}
+    if exclude.same_answers:
+        dropped["excluded for the same answer to all items"] = np.flatnonzero(same)
+    if exclude.duplicates:
+        dropped["excluded as a duplicate"] = copies
+    return dropped, warnings

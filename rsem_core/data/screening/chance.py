@@ -1,0 +1,77 @@
+"""How likely a row is among honest answers, so that a screen can tell chance from a fault.
+
+Honest rows are taken to be normal variables cut at each column's own quantiles (a Gaussian copula).
+"""
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from rsem_core.data.screening.collinearity import spread_rows
+
+ALARM = 1e-3  # a screen warns of what is less likely than this
+
+_FITTED_ROWS = 1000
+_LEAST_EIGENVALUE = 0.05
+_PATHS = 50_000  # over all rows, within the next two limits for each
+_FEWEST_DRAWS, _MOST_DRAWS = 4, 64
+
+
+def row_chances(values: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """(m, q): for each of m `rows`, the chance that a row like `values` has its first j values.
+
+    A NaN in `rows` stands for any value.
+    """
+    fitted = spread_rows(values, _FITTED_ROWS)
+    ordered = np.sort(fitted, axis=0)
+    sizes = (~np.isnan(fitted)).sum(axis=0)
+    below, upto = _ranks(ordered, fitted)
+    correlations = _latent_correlations(below / sizes.clip(1), upto / sizes.clip(1), fitted)
+
+    below, upto = _ranks(ordered, rows)
+    low = np.where(np.isnan(rows), 0, below / (sizes + 1))
+    high = np.where(np.isnan(rows), 1, (upto + 1) / (sizes + 1))
+    # Where the correlations are ill estimated, independence keeps the chance from vanishing.
+    return np.maximum(_box_chances(ndtri(low), ndtri(high), correlations), (high - low).cumprod(1))
+
+
+def _ranks(ordered: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each cell, how many of its sorted column's values are below it, and how many up to it."""
+    pairs = list(zip(ordered.T, rows.T, strict=True))
+    return (
+        np.array([column.searchsorted(own, "left") for column, own in pairs]).T,
+        np.array([column.searchsorted(own, "right") for column, own in pairs]).T,
+    )
+
+
+def _latent_correlations(low: np.ndarray, high: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """(q, q), from each cell's score s, the mean of a normal between its quantiles low and high.
+
+    To first order in rho, E[s_i s_j] = rho_ij E[s_i^2] E[s_j^2].
+    """
+    observed = ~np.isnan(values)
+    density = np.exp(-(ndtri([low, high]) ** 2) / 2) / np.sqrt(2 * np.pi)
+    scores = np.divide(density[0] - density[1], high - low, np.zeros(low.shape), where=observed)
+    products = scores.T @ scores / (observed.T @ observed.astype(float)).clip(1)
+    spread = products.diagonal().clip(1e-12)
+    rough = (products / np.outer(spread, spread)).clip(-1, 1)
+    np.fill_diagonal(rough, 1)
+    eigenvalues, vectors = np.linalg.eigh(rough)
+    mended = vectors * eigenvalues.clip(_LEAST_EIGENVALUE) @ vectors.T
+    return mended / np.sqrt(np.outer(mended.diagonal(), mended.diagonal()))
+
+
+def _box_chances(low: np.ndarray, high: np.ndarray, correlations: np.ndarray) -> np.ndarray:
+    """(m, q) normal probabilities of the first j sides of m boxes, by the GHK simulator."""
+    m, q = low.shape
+    draws = min(max(_PATHS // m, _FEWEST_DRAWS), _MOST_DRAWS)
+    uniform = np.random.default_rng(0).random((q, draws))
+    root = np.linalg.cholesky(correlations)
+    shocks, weight, chances = np.zeros((m, draws, q)), np.ones((m, draws)), np.empty((m, q))
+    for j in range(q):
+        centre = shocks[..., :j] @ root[j, :j]
+        start = ndtr((low[:, j, None] - centre) / root[j, j])
+        width = ndtr((high[:, j, None] - centre) / root[j, j]) - start
+        shocks[..., j] = ndtri(start + uniform[j] * width).clip(-8, 8)
+        weight *= width
+        chances[:, j] = weight.mean(axis=1)
+    return chances

@@ -1,0 +1,53 @@
+"""Rows that repeat earlier rows more than chance explains, as after a paste or a double upload."""
+
+import numpy as np
+from scipy.special import gammainc
+
+from rsem_core.data.screening.chance import ALARM, row_chances
+
+_MARGIN = 10  # by which an honest row may be likelier than the model of chance says
+_FIRST_COLUMNS = 4
+
+
+def find_duplicates(values: np.ndarray) -> np.ndarray:
+    """The positions of the copies. The first of equal rows is not among them."""
+    n = len(values)
+    copies, originals = _repeats(values)
+    if not copies.size:
+        return copies
+    distinct, kind = np.unique(originals, return_inverse=True)
+    chance = (_MARGIN * row_chances(values, values[distinct])[kind, -1]).clip(1e-300, 1)
+    anywhere = (n * chance).clip(max=1)  # that some other row equals this one
+
+    # A block that repeats an earlier block row by row, and many copies of one row.
+    block = np.cumsum((np.diff(copies, prepend=-2) != 1) | (np.diff(originals, prepend=-2) != 1))
+    suspect = np.bincount(block, np.log(chance))[block] < np.log(ALARM / n**2)
+    suspect |= np.bincount(kind, np.log(anywhere))[kind] < np.log(ALARM / n)
+    # Scattered copies: at most n t rows are expected to repeat with a chance below t.
+    ordered = np.sort(anywhere)
+    too_many = gammainc(np.arange(1, len(copies) + 1), n * ordered) < ALARM
+    return copies[suspect | (anywhere <= ordered[too_many].max(initial=0))]
+
+
+def _repeats(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The positions of the rows that equal an earlier row, and of the first that each equals."""
+    # A few columns tell most rows apart.
+    keys = _hashes(values[:, :_FIRST_COLUMNS])
+    ordered = np.sort(keys)
+    rows = np.flatnonzero(np.isin(keys, ordered[1:][ordered[1:] == ordered[:-1]]))
+    if not rows.size:
+        return rows, rows
+    _, first, kind = np.unique(_hashes(values[rows]), return_index=True, return_inverse=True)
+    originals = rows[first[kind]]
+    return rows[rows != originals], originals[rows != originals]
+
+
+def _hashes(values: np.ndarray) -> np.ndarray:
+    """(n,) 64 bits that are the same for equal rows, whatever the bits of their NaNs and zeros."""
+    keys = np.zeros(len(values), np.uint64)
+    for bits in np.where(np.isnan(values), np.nan, values + 0.0).view(np.uint64).T:
+        keys += bits
+        keys ^= keys >> np.uint64(32)
+        keys *= np.uint64(0x9E3779B97F4A7C15)
+        keys ^= keys >> np.uint64(29)
+    return keys
