@@ -2,7 +2,7 @@
 
 from typing import Literal, get_args
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 ParameterKind = Literal[
     "loadings",
@@ -31,6 +31,11 @@ _OF_TYPE: dict[ModelType, frozenset[str]] = {
     "cfa": _ALL - {"int.lv.free"},
     "growth": _ALL - {"int.ov.free"},
     "lavaan": frozenset(),
+}
+_UNSUPPORTED = {  # lavaan's arguments, and what they ask for
+    "ordered": "ordinal models are not supported. Without the key, the items count as continuous.",
+    "cluster": "multilevel models are not supported. For clustered rows, set the dataset's design.",
+    "rotation": "exploratory factor analysis (EFA) is not supported. Name each loading.",
 }
 
 
@@ -71,6 +76,14 @@ class ModelOptions(BaseModel):
         default=(),
         description="Parameters that group_equal leaves alone, such as 'x3 ~ 1' or 'f =~ x2'.",
     )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _supported(cls, given: object) -> object:
+        for key, reason in _UNSUPPORTED.items():
+            if isinstance(given, dict) and key in given:
+                raise ValueError(f"`{key}`: {reason}")
+        return given
 
     def has(self, default: Default) -> bool:
         return default in self.defaults or default in _OF_TYPE[self.type]

@@ -223,6 +223,14 @@ def test_unknown_options_are_refused(options):
         ModelOptions(**options)
 
 
+@pytest.mark.parametrize(
+    ("key", "name"), [("ordered", "ordinal"), ("cluster", "multilevel"), ("rotation", "EFA")]
+)
+def test_other_kinds_of_model_are_refused_by_name(key, name):
+    with pytest.raises(ValidationError, match=f"{name}.* not supported"):
+        ModelOptions(**{key: "x"})
+
+
 def test_the_readers_need_neither_pandas_nor_scipy():
     # A bare parent package, so that only the readers' own imports count.
     code = (

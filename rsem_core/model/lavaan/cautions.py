@@ -32,9 +32,8 @@ def _labels(table: ParameterTable, formulas: Formulas, columns: Collection[str])
             "A single label makes a parameter equal in all groups, as in lavaan: "
             f"{', '.join(labelled)}. Write c(a1, a2)* to let the groups differ."
         )
-    used = {
-        name for own in (*table.constraints, *table.definitions) for name in own.expression.names
-    }
+    used = {name for constraint in table.constraints for name in constraint.expression.names}
+    used |= {name for definition in table.definitions for name in definition.expression.names}
     for x, mention in labelled.items():
         if x in formulas.variables or (x in columns and x not in used):
             z = mention.rhs

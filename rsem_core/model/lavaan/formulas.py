@@ -83,7 +83,10 @@ class Formulas:
             message = f"'{token.text}' is not a variable. Write a name, or a modifier as in '2*x'."
             raise self.source.error(token.start, message)
         parts = token.text.split(":")
-        if len(parts) > 1 and not self.latent.keys().isdisjoint(parts):
+        if len(parts) == 1 and token.text not in self.categories:
+            self.variables[token.text] = None
+            return parts
+        if not self.latent.keys().isdisjoint(parts):
             raise self.source.error(
                 token.start,
                 f"'{token.text}' is a latent interaction, which is not supported. Products are of "
@@ -103,7 +106,7 @@ class Formulas:
         return names
 
     def _is_categorical(self, token: Token) -> bool:
-        return any(part in self.categories for part in token.text.split(":"))
+        return not self.categories.keys().isdisjoint(token.text.split(":"))
 
     def _mention(self, lhs: str, op: str, rhs: str, position: int) -> Mention:
         if lhs == rhs and op != "~~":

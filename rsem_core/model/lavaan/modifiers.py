@@ -62,6 +62,8 @@ def _split(
 
 
 def _term(tokens: list[Token], source: Source) -> Term:
+    if len(tokens) == 1:
+        return Term(_target(tokens, source), [])
     *before, (last, _) = _split(tokens, ("*", "?"), source)
     target = _target(_bare(last), source)
     modifiers = [_modifier(part, separator == "?", source) for part, separator in before]
@@ -110,6 +112,8 @@ def _product(factors: list[Modifier], source: Source) -> Modifier:
 
 def _bare(tokens: list[Token]) -> list[Token]:
     """Without the parentheses round the whole. `_split` has checked that they match."""
+    if tokens[0].text != "(":
+        return tokens
     depths = list(accumulate((t.text == "(") - (t.text == ")") for t in tokens))
     layers = 0
     while len(tokens) > 2 * layers + 2 and min(depths[layers : -layers - 1]) > layers:

@@ -1,9 +1,10 @@
 """A config's models as the jobs get them: files read, invariance ladders expanded."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping
 from typing import Literal
 
 from rsem_core.errors import ConfigError, suggestion
+from rsem_core.model.lavaan.formulas import Categories
 from rsem_core.model.read import observed_variables, read_hypothesis, read_model, read_model_file
 from rsem_core.model.settings import ModelOptions, ParameterKind
 from rsem_core.model.table import ParameterTable
@@ -30,7 +31,7 @@ class Model(ModelOptions):
     def table(
         self,
         n_groups: int,
-        categories: Mapping[str, Sequence[str]] | None = None,
+        categories: Categories | None = None,
         columns: Collection[str] = (),
     ) -> ParameterTable:
         return read_model(
