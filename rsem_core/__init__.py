@@ -17,7 +17,15 @@ from rsem_core.errors import (
 )
 
 if TYPE_CHECKING:
-    from rsem_core.api import Transformed, compare, estimate_moments, fit, influence, transform
+    from rsem_core.api import (
+        Transformed,
+        compare,
+        estimate_moments,
+        fit,
+        influence,
+        scores,
+        transform,
+    )
     from rsem_core.inference.fit import Fit
     from rsem_core.stage_one.moments import Moments
 
@@ -36,6 +44,7 @@ __all__ = [
     "estimate_moments",
     "fit",
     "influence",
+    "scores",
     "transform",
 ]
 

@@ -2,22 +2,25 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 import pandas as pd
 
 from rsem_core.data.frame import sample_from_frame
+from rsem_core.data.preparing.names import find_columns
+from rsem_core.data.reading.cells import label_cells, number_cells, require_numbers
 from rsem_core.data.sample import Design, Sample
-from rsem_core.errors import ConfigError, DataError
+from rsem_core.errors import ConfigError, DataError, ModelError
 from rsem_core.inference.conventions import CONVENTIONS, ConventionName
 from rsem_core.inference.estimates.influence import influence_table
+from rsem_core.inference.estimates.scores import factor_scores
 from rsem_core.inference.fit import Fit
 from rsem_core.inference.fitted import fit_table
 from rsem_core.inference.procedures import three_procedures
+from rsem_core.inference.sandwich import Information
 from rsem_core.inference.testing import difference
 from rsem_core.model.read import read_model
-from rsem_core.model.settings import ModelOptions
+from rsem_core.model.settings import Default, ModelOptions, ModelType
 from rsem_core.stage_one import transformation
 from rsem_core.stage_one.estimate import distances, estimate
 from rsem_core.stage_one.estimator import Estimator
@@ -49,12 +52,16 @@ def fit(
     syntax: str,
     moments: Moments,
     *,
-    type: Literal["sem", "growth"] = "sem",
+    type: ModelType = "sem",
     method: Method = "ml",
     std_lv: bool = False,
     group_equal: Sequence[str] = (),
     group_partial: Sequence[str] = (),
     convention: ConventionName = "standard",
+    orthogonal: bool = False,
+    meanstructure: bool | None = None,
+    defaults: Sequence[Default] = (),
+    information: Information = "expected",
 ) -> Fit:
     """Stage two, for a model in lavaan or EQS syntax.
 
@@ -66,10 +73,19 @@ def fit(
     ):
         if value not in known:
             raise ConfigError(f"{key}: '{value}' is not one of {', '.join(known)}.")
-    options: dict[str, object] = {"type": type, "std_lv": std_lv}
-    options |= {"group_equal": group_equal, "group_partial": group_partial}
-    table = read_model(syntax, validated(ModelOptions, options), n_groups=len(moments.groups))
-    return Fit(fit_table(table, moments, method, convention))
+    if meanstructure is None and not moments.has_means:
+        meanstructure = False
+    keys: dict[str, object] = {"type": type, "std_lv": std_lv, "orthogonal": orthogonal}
+    keys |= {"group_equal": group_equal, "group_partial": group_partial, "defaults": defaults}
+    keys |= {"meanstructure": meanstructure, "information": information}
+    table = read_model(
+        syntax,
+        validated(ModelOptions, keys),
+        n_groups=len(moments.groups),
+        categories=moments.categories,
+        columns=moments.columns,
+    )
+    return Fit(fit_table(table, moments, method, convention, information=information))
 
 
 def compare(restricted: Fit, general: Fit) -> pd.DataFrame:
@@ -112,6 +128,57 @@ def influence(fitted: Fit, frame: pd.DataFrame, moments: Moments, count: int = 3
     _require_fitted_to(fitted, moments)
     sample = _sample_of(frame, moments)
     return influence_table(fitted.internal.sandwich, fitted.parameters, sample, moments, count)
+
+
+def scores(fitted: Fit, frame: pd.DataFrame, group: str | None = None) -> pd.DataFrame:
+    """Each row's factor scores by the regression method, with the frame's index.
+
+    The rows may be new ones. With groups, `group` then names the column that has their labels.
+    """
+    moments = fitted.moments
+    if not fitted.internal.solution.problem.table.latent:
+        raise ModelError("The model has no factors to score.")
+    if not isinstance(frame, pd.DataFrame):
+        raise ConfigError(f"The data must be a pandas DataFrame, not {type(frame).__name__}.")
+    values = np.column_stack([_numbers(frame, name) for name in moments.names])
+    rows = np.arange(1, len(frame) + 1)
+    sample = Sample(moments.names, values, rows, _groups(frame, moments, group), moments.groups)
+    return factor_scores(fitted.internal, sample).set_axis(frame.index)
+
+
+def _column(frame: pd.DataFrame, name: str, why: str) -> pd.Series:
+    return frame.iloc[:, find_columns([name], [str(own) for own in frame.columns], why)[0]]
+
+
+def _numbers(frame: pd.DataFrame, name: str) -> np.ndarray:
+    if ":" in name and name not in frame:
+        return np.prod([_numbers(frame, part) for part in name.split(":")], axis=0)
+    cells = number_cells(_column(frame, name, "used by the model"))
+    numbers = require_numbers(cells, name, np.arange(1, len(frame) + 1))
+    if np.isinf(numbers).any():
+        raise DataError(f"Column '{name}' is infinite in row {np.isinf(numbers).argmax() + 1}.")
+    return numbers
+
+
+def _groups(frame: pd.DataFrame, moments: Moments, name: str | None) -> np.ndarray:
+    """(n,): each row's position in `moments.groups`, or -1 where its label is missing."""
+    if moments.groups == ("",):
+        if name is not None:
+            raise ConfigError("The model was fitted without groups; remove `group`.")
+        return np.zeros(len(frame), dtype=int)
+    known, cases = pd.Index(moments.groups), moments.by_row
+    if name is not None:
+        labels = label_cells(_column(frame, str(name), "named by `group`")).labels
+        found = known.get_indexer(pd.Index(labels))
+        if len(unknown := labels[(found < 0) & pd.notna(labels)]):
+            raise DataError(f"The group '{unknown[0]}' is not one of {', '.join(known)}.")
+        return found
+    if cases and cases["row"].max() <= len(frame):  # the column that stage one was grouped by
+        for _, column in frame.items():
+            found = known.get_indexer(pd.Index(label_cells(column).labels))
+            if np.array_equal(found[cases["row"] - 1], cases["group"]):
+                return found
+    raise ConfigError("The model has groups. Name the frame's column of them with `group`.")
 
 
 def _sample_of(frame: pd.DataFrame, moments: Moments) -> Sample:

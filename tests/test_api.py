@@ -28,6 +28,8 @@ def test_the_library_loads_neither_snakemake_nor_plotting():
         "r_squared",
         "constraints",
         "effects",
+        "simple_slopes",
+        "reliability",
         "residuals",
         "score_tests",
     ],

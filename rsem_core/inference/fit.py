@@ -11,13 +11,15 @@ from rsem_core.inference.estimates.parameters import (
     constraint_table,
     r_squared_table,
 )
+from rsem_core.inference.estimates.reliability import reliability_table
 from rsem_core.inference.estimates.residuals import residual_table
+from rsem_core.inference.estimates.simple_slopes import simple_slope_table
 from rsem_core.inference.fitted import Fitted
+from rsem_core.inference.sandwich import Information
 from rsem_core.inference.summary import Summary, summarise
 from rsem_core.inference.testing.fit_tests import FitTest
 from rsem_core.inference.testing.indices import fit_indices
-from rsem_core.inference.testing.local_tests import WALD_COLUMNS, score_table, wald_test
-from rsem_core.model.read import read_hypothesis
+from rsem_core.inference.testing.local_tests import score_table, wald_table
 from rsem_core.stage_one.moments import Moments
 from rsem_core.stage_two.discrepancy import Method
 
@@ -35,6 +37,10 @@ class Fit:
     @property
     def convention(self) -> ConventionName:
         return self.internal.convention
+
+    @property
+    def information(self) -> Information:
+        return self.internal.information
 
     @property
     def moments(self) -> Moments:
@@ -88,6 +94,14 @@ class Fit:
         return effect_table(self.internal.sandwich)
 
     @cached_property
+    def simple_slopes(self) -> pd.DataFrame:
+        return simple_slope_table(self.internal.sandwich)
+
+    @cached_property
+    def reliability(self) -> pd.DataFrame:
+        return reliability_table(self.internal.sandwich)
+
+    @cached_property
     def residuals(self) -> pd.DataFrame:
         return residual_table(self.internal.sandwich)
 
@@ -100,12 +114,11 @@ class Fit:
         return constraint_table(self.internal.sandwich)
 
     def wald(self, *hypotheses: str) -> pd.DataFrame:
-        """A row for each hypothesis, such as "a == b" or, jointly, "a == 0; b == 0"."""
-        table = self.internal.solution.problem.table
-        tests = [
-            wald_test(self.internal.sandwich, read_hypothesis(h, table, "wald")) for h in hypotheses
-        ]
-        return pd.DataFrame(tests, columns=WALD_COLUMNS)
+        """A row for each hypothesis, such as "a == b" or, jointly, "a == 0; b == 0".
+
+        With none, the joint test of each categorical predictor.
+        """
+        return wald_table(self.internal.sandwich, hypotheses, joint=not hypotheses)
 
     def __repr__(self) -> str:
         return self._summary().as_text()

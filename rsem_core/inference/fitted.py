@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from rsem_core.errors import ConfigError, EstimationError, ModelError
+from rsem_core.inference.cautions import fit_warnings
 from rsem_core.inference.conventions import CONVENTIONS, NOT_WITH_A_DESIGN, ConventionName
 from rsem_core.inference.estimates.parameters import parameter_table
 from rsem_core.inference.sandwich import Information, Sandwich
@@ -48,25 +49,10 @@ class Fitted:
     def admissible(self) -> bool:
         return not self.solution.faults
 
-    @property
+    @cached_property
     def warnings(self) -> tuple[str, ...]:
         """About this fit. Those about the data are on `moments`."""
-        solution = self.solution
-        table = solution.problem.table
-        bounds = [
-            f"The bound '{constraint.text}' is active: standard errors take it as fixed, and the "
-            "tests' chi-square distributions are only approximate."
-            for constraint, held in zip(table.constraints, solution.held, strict=True)
-            if held and not constraint.equality
-        ]
-        named = table.named_values(solution.point.values)
-        undefined = [
-            f"The defined parameter '{definition.name}' does not exist at the estimates."
-            for definition in table.definitions
-            if not np.isfinite(named[definition.name])
-        ]
-        numerical = (*solution.warnings, *near_collinearity(solution.problem))
-        return (*solution.faults, *numerical, *bounds, *undefined, *table.notes)
+        return fit_warnings(self.sandwich)
 
     @cached_property
     def sandwich(self) -> Sandwich:

@@ -9,7 +9,7 @@ import numpy as np
 
 from rsem_core.errors import EstimationError
 from rsem_core.inference.conventions import Convention
-from rsem_core.inference.sensitivity import constraint_curvature, pull
+from rsem_core.inference.sensitivity import constraint_curvature, pull, spread_of_shares
 from rsem_core.matrices import inverse
 from rsem_core.stage_two.constraints import linearise, tangent_basis
 from rsem_core.stage_two.discrepancy import Block, Method, Weight
@@ -111,10 +111,11 @@ class Sandwich:
         if self.normal_theory:
             return bread / self.multiplier
         if self.pulls[0] is self.slopes[0].weighted:
-            return bread @ self.meat @ bread / self.multiplier
-        by_block = zip(self.pulls, self.blocks, strict=True)
-        meat = self.problem.gather([own @ block.gamma @ own.T for own, block in by_block])
-        return bread @ meat @ bread / self.multiplier
+            meat = self.meat
+        else:
+            by_block = zip(self.pulls, self.blocks, strict=True)
+            meat = self.problem.gather([own @ block.gamma @ own.T for own, block in by_block])
+        return bread @ (meat + spread_of_shares(self.solution)) @ bread / self.multiplier
 
     def correction(self, statistic: float) -> float:
         """1 + F of Yuan and Bentler's equation 24, for a statistic that inverts Gamma."""

@@ -55,3 +55,20 @@ def pull(method: str, block: Block, misfit: Misfit, weighted: np.ndarray) -> np.
     residual = block.unpack(misfit.residual)[1]
     lost = precision @ (residual @ by_cov + gap * by_mean[..., None, :])
     return block.pack(by_mean, (by_cov - lost - lost.swapaxes(-1, -2)) * half)
+
+
+def spread_of_shares(solution: Solution) -> np.ndarray | float:
+    """(k, k): n Cov(g) from the groups' sizes, which are random unless a design sets them.
+
+    Under misfit, groups that share a parameter pull it apart, each by its share f of the rows.
+    """
+    problem, point = solution.problem, solution.point
+    if len(problem.blocks) == 1 or problem.moments.has_design:
+        return 0.0
+    parts = []
+    for block, slope, misfit in zip(
+        problem.blocks, problem.slopes(point), point.misfits, strict=True
+    ):
+        own = slope.weighted @ misfit.working
+        parts.append(np.outer(own, own) / block.shares.sum())
+    return problem.gather(parts)

@@ -8,23 +8,27 @@ import pandas as pd
 from rsem_core.inference.fitted import Fitted
 
 _PARAMETER_COLUMNS = ["group", "lhs", "op", "rhs", "label", "est", "se", "z", "p", "std_all"]
+FROM_SUMMARY = (
+    "From summary statistics: standard errors and tests assume normal data, and nothing robust "
+    "can be known without the rows."
+)
 
 
 @dataclass(frozen=True, eq=False)
 class Summary:
     heading: str
-    warnings: list[str]
+    remarks: list[str]
     sections: dict[str, pd.DataFrame]  # by title, with text in every cell
 
     def as_text(self) -> str:
-        parts = [self.heading, *(f"Warning: {text}" for text in self.warnings)]
+        parts = [self.heading, *self.remarks]
         for title, table in self.sections.items():
             parts.append(f"\n{title}\n{table.to_string(index=False)}")
         return "\n".join(parts)
 
     def as_html(self) -> str:
         parts = [f"<p><b>{escape(self.heading)}</b></p>"]
-        parts += [f"<p>Warning: {escape(text)}</p>" for text in self.warnings]
+        parts += [f"<p>{escape(text)}</p>" for text in self.remarks]
         for title, table in self.sections.items():
             parts.append(f"<h4>{title}</h4>{table.to_html(index=False)}")
         return "\n".join(parts)
@@ -41,7 +45,13 @@ def summarise(
         f"{fit.moments.estimator} at stage one, {fit.method.upper()} at stage two: n = {fit.n}, "
         f"df = {fit.df}, convention {fit.convention}"
     )
-    notes = [note for note in tests["note"].unique() if note]
+    if fit.information == "observed":
+        heading += ", observed information"
+    remarks = [f"Unweighted: {name} ({why})" for name, why in fit.moments.unweighted.items()]
+    if not fit.moments.has_rows:
+        remarks.append(FROM_SUMMARY)
+    notes = dict.fromkeys(filter(None, [*tests["note"], *indices["note"]]))
+    warnings = [*fit.moments.warnings, *fit.warnings, *notes]
     sections = {
         "Tests": tests.drop(columns="note"),
         "Indices": indices.set_index("index")[["value"]].T.rename_axis(columns=None),
@@ -50,7 +60,7 @@ def summarise(
         "Constraints": constraints[["constraint"]],
     }
     shown = {title: _shown(table) for title, table in sections.items() if len(table)}
-    return Summary(heading, [*fit.moments.warnings, *fit.warnings, *notes], shown)
+    return Summary(heading, remarks + [f"Warning: {text}" for text in warnings], shown)
 
 
 def number(value: float) -> str:

@@ -12,6 +12,22 @@ import rsem_core as rsem
 from tests.examples import ABILITIES, MEDIATION, TESTS, normal_weight, read, row
 
 LAVAAN = json.loads(Path(__file__).with_name("lavaan_answers.json").read_text())
+GROWTH = "i =~ 1*y1 + 1*y2 + 1*y3 + 1*y4; s =~ 0*y1 + 1*y2 + 2*y3 + 3*y4"
+MIMIC = "f =~ y1 + y2 + y3; g =~ y5 + y6 + y7; f ~ x1; g ~ f; y8 ~ g"
+SCALAR = {"group_equal": ["loadings", "intercepts"]}
+CASES = {  # the file, the model, and the options of each stage
+    "one": ("holzinger.csv", ABILITIES, {"variables": TESTS}, {}),
+    "groups": ("holzinger.csv", ABILITIES, {"variables": TESTS, "group": "school"}, SCALAR),
+    "growth": ("democracy.csv", GROWTH, {}, {"type": "growth"}),
+    "gaps": (
+        "holzinger_holes.csv",
+        "f =~ " + " + ".join(TESTS[3:6]),
+        {"variables": TESTS[3:6]},
+        {},
+    ),
+    "mimic": ("democracy.csv", MIMIC, {}, {}),
+    "mimic_means": ("democracy.csv", MIMIC, {}, {"meanstructure": True}),
+}
 PATH = "y1 ~ a*x1; y5 ~ b*y1; y6 ~ y5 + x1; y1 ~ 1"
 
 
@@ -76,3 +92,28 @@ def test_standardised_residuals(fit):
 def test_robust_wald_test():
     fit = rsem.fit(MEDIATION, rsem.estimate_moments(read("democracy.csv"), "NML"))
     assert fit.wald("a == b; c == 0").value[0] == pytest.approx(LAVAAN["wald"], rel=1e-4)
+
+
+def fit_case(name):
+    file, syntax, first, second = CASES[name]
+    frame = read(file)
+    return frame, rsem.fit(syntax, rsem.estimate_moments(frame, "NML", **first), **second)
+
+
+@pytest.mark.parametrize("case", LAVAAN["mlr"])
+def test_observed_standard_errors_are_those_of_mlr(case):
+    _, fit = fit_case(case)
+    theirs = pd.DataFrame({"group": 1} | LAVAAN["mlr"][case])
+    theirs = keyed(theirs.assign(group=[fit.moments.groups[g - 1] for g in theirs.group]))
+    ours = keyed(fit.parameters).se_observed.reindex(theirs.index, fill_value=0.0)
+    np.testing.assert_allclose(ours, theirs.se, rtol=2e-4)
+
+
+@pytest.mark.parametrize("case", LAVAAN["scores"])
+def test_factor_scores_are_those_of_lavpredict(case):
+    frame, fit = fit_case(case)
+    ours = rsem.scores(fit, frame)
+    if case == "groups":
+        ours = ours[frame.school == "Grant-White"]
+    theirs = np.array(LAVAAN["scores"][case], dtype=float)
+    np.testing.assert_allclose(ours[:20], theirs, atol=1e-4 * np.nanmax(np.abs(theirs)))

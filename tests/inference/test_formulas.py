@@ -1,11 +1,14 @@
 """The blockwise formulas against the papers' matrices written out in full."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.linalg import block_diag, null_space
 from scipy.optimize import least_squares
 
 import rsem_core as rsem
+from rsem_core.inference.testing import releasing
+from rsem_core.inference.testing.baseline import baseline_excess
 from rsem_core.vech import vech
 from tests.examples import (
     ABILITIES,
@@ -125,3 +128,28 @@ def test_a_two_valued_variable_makes_gamma_singular():
         "f =~ visual + cubes + lozenges; f ~ high; high ~ 1", rsem.estimate_moments(frame, "NML")
     )
     assert "two-valued" in statistics(fit.tests, "note")["RADF"]
+
+
+@pytest.mark.parametrize("design", [None, {"cluster": "pair"}])
+@pytest.mark.parametrize("options", [{"group_equal": ["intercepts"]}, {"meanstructure": False}])
+@pytest.mark.parametrize("method", ["ml", "gls"])
+def test_short_cuts_give_what_the_long_way_does(monkeypatch, design, options, method):
+    frame = read("holzinger_holes.csv").assign(pair=np.arange(301) % 200)
+    moments = rsem.estimate_moments(frame, variables=TESTS, group="school", design=design)
+    syntax = "f =~ visual + cubes + lozenges; g =~ paragraph + sentence; f + g ~ dots + addition"
+    fit = rsem.fit(syntax, moments, method=method, **options)
+    short = fit.score_tests
+    monkeypatch.setattr(releasing, "CANCELLED", np.inf)
+    pd.testing.assert_frame_equal(short, rsem.Fit(fit.internal).score_tests, rtol=1e-7)
+
+    alone = "; ".join(f"{name} ~~ {name}" for name in fit.moments.names) + "; dots ~~ addition"
+    baseline = rsem.fit(alone, moments, method=method).internal.sandwich
+    excess = pytest.approx((baseline.statistic - baseline.trace, baseline.df))
+    assert baseline_excess(fit.internal.sandwich) == excess
+
+
+def test_t1_with_groups_and_no_means():
+    moments = rsem.estimate_moments(read("holzinger.csv"), "NML", variables=TESTS, group="school")
+    syntax = "f =~ visual + cubes + lozenges + dots"
+    fits = [rsem.fit(syntax, moments, method="adf", meanstructure=m) for m in (False, True)]
+    assert statistics(fits[0].tests)["T1"] == pytest.approx(statistics(fits[1].tests)["T1"])

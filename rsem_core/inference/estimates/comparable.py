@@ -9,6 +9,7 @@ from typing import Literal
 import numpy as np
 
 from rsem_core.inference.estimates.parameters import standardise, with_definitions
+from rsem_core.inference.estimates.scale import scale_step
 from rsem_core.inference.fitted import Fitted
 from rsem_core.inference.sandwich import Sandwich, standard_errors
 
@@ -22,15 +23,9 @@ def ignores_scale(sandwich: Sandwich, gradients: np.ndarray) -> np.ndarray:
     This is read off the derivatives, so it holds however the factors are scaled, and for `:=`.
     It needs no Gamma.
     """
-    point, p = sandwich.point, sandwich.problem.p
-    pull = np.zeros(sandwich.problem.k)
-    for block, slope in zip(sandwich.blocks, sandwich.slopes, strict=True):
-        fitted = np.array([point.implied[g].cov[:p, :p] for g in block.groups])
-        pull[slope.columns] += slope.weighted @ block.pack(np.zeros_like(block.mu), fitted)
-    step = sandwich.bread @ pull  # how the coordinates follow log(scale)
     se = standard_errors(gradients, sandwich.naive_covariance)
     rounding = 1e-9 * np.linalg.norm(gradients, axis=1)
-    return np.abs(gradients @ step) <= NEGLIGIBLE * se + rounding
+    return np.abs(gradients @ scale_step(sandwich)) <= NEGLIGIBLE * se + rounding
 
 
 def comparison_bases(fit: Fitted) -> list[Basis]:

@@ -92,7 +92,7 @@ def _group_effects(sandwich: Sandwich, g: int, monte_carlo: bool) -> pd.DataFram
         limits = np.where(np.isnan(se), np.nan, _monte_carlo_limits(draws, i, j, source, target))
 
     sd = np.sqrt(np.where(at.cov.diagonal() > 0, at.cov.diagonal(), np.nan))
-    regressed = {row.lhs for row in problem.table.parameters if row.op == "~"}
+    regressed = {row.lhs for row in problem.table.parameters if row.op in ("~", "<~")}
     source, target, names = np.repeat(source, 3), np.repeat(target, 3), np.array(problem.variables)
     columns = {
         "group": problem.moments.groups[g],

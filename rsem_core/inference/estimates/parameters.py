@@ -94,6 +94,14 @@ def standardise(problem: Problem, point: Point) -> tuple[np.ndarray, np.ndarray]
     return np.concatenate(values), np.hstack(jacobians)
 
 
+def fitted_means(problem: Problem, point: Point, g: int) -> np.ndarray:
+    """(t,). Without a mean structure, observed intercepts count as free and latent ones as 0."""
+    at, p = point.implied[g], problem.p
+    if problem.table.has_means:
+        return at.mean
+    return at.total[:, :p] @ np.linalg.solve(at.total[:p, :p], problem.moments.stacked()[0][g])
+
+
 def r_squared_table(problem: Problem, point: Point) -> pd.DataFrame:
     """The explained share of each variable that a path points at."""
     rows = []

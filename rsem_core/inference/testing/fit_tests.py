@@ -1,6 +1,7 @@
 """Tests of overall fit (Yuan and Zhang, section 3; Yuan and Bentler, section 4)."""
 
 from dataclasses import replace
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ from scipy.special import chdtrc, fdtrc
 
 from rsem_core.errors import EstimationError
 from rsem_core.inference.sandwich import Sandwich
-from rsem_core.model.table import Parameter
+from rsem_core.model.table import Parameter, ParameterTable
 from rsem_core.stage_two.discrepancy import RawMoments
 from rsem_core.stage_two.problem import Problem
 from rsem_core.stage_two.search import solve
@@ -90,13 +91,8 @@ def _raw_moment_tests(sandwich: Sandwich) -> list[FitTest]:
     table, moments = problem.table, problem.moments
     if not moments.complete:
         return _withheld(("T1", "T2"), sandwich.df, "T1 and T2 need complete data.")
-    if not table.has_means:  # then there is one group
-        numbered = enumerate(moments.names, table.n_free + 1)
-        means = tuple(Parameter(name, "~1", "", free=number) for number, name in numbered)
-        table = replace(table, parameters=table.parameters + means, has_means=True)
-        at, p = sandwich.point.implied[0], problem.p
-        mu = moments.stacked()[0][0]
-        start = np.concatenate([start, np.linalg.solve(at.total[:p, :p], mu)])
+    if not table.has_means:
+        table, start = _with_free_intercepts(sandwich)
     try:
         discrepancy = solve(Problem(table, moments, RawMoments), start).point.discrepancy
     except EstimationError as error:
@@ -106,3 +102,16 @@ def _raw_moment_tests(sandwich: Sandwich) -> list[FitTest]:
         _chi_square("T1", t1, sandwich.df),
         _chi_square("T2", t1 / sandwich.correction(t1), sandwich.df),
     ]
+
+
+def _with_free_intercepts(sandwich: Sandwich) -> tuple[ParameterTable, np.ndarray]:
+    """The model with saturated means, and a start for each of its rows."""
+    problem, table, p = sandwich.problem, sandwich.problem.table, sandwich.problem.p
+    rows, start, numbers = [], [], count(table.n_free + 1)
+    for g, (at, mu) in enumerate(
+        zip(sandwich.point.implied, problem.moments.stacked()[0], strict=True)
+    ):
+        rows += [table.parameters[row] for row in problem.rows[g]]
+        rows += [Parameter(name, "~1", "", g, next(numbers)) for name in problem.moments.names]
+        start += [sandwich.point.values[problem.rows[g]], np.linalg.solve(at.total[:p, :p], mu)]
+    return replace(table, parameters=tuple(rows), has_means=True), np.concatenate(start)

@@ -11,7 +11,8 @@ from rsem_core.vech import vech
 
 Index = tuple[str, float, str]  # name, value, note
 RMSEA = ("rmsea", "rmsea_lower", "rmsea_upper")
-NO_DF = "The model misfits, but has no degrees of freedom to divide the misfit by."
+SCALED = ("cfi", "tli", *RMSEA)
+NO_DF = "The model misfits, but has no degrees of freedom to judge the misfit by."
 
 
 def fit_indices(sandwich: Sandwich, inflation: float = 1.0) -> list[Index]:
@@ -19,39 +20,36 @@ def fit_indices(sandwich: Sandwich, inflation: float = 1.0) -> list[Index]:
 
     `inflation` is the mean of RML / df under the model, where a simulation has measured it.
     """
-    srmr = ("srmr", _srmr(sandwich), "")
-    trace = inflation * sandwich.trace if sandwich.df else 0.0
-    if sandwich.df and not trace > LEAST_TRACE:
-        before, after = _withheld(("cfi", "tli", *RMSEA), NO_SCALE), ("aic", "bic")
-        return [*before, srmr, *_withheld(after, NO_SCALE)]
-    aic = ("aic", sandwich.statistic - 2 * trace, "")
-    bic = ("bic", sandwich.statistic - np.log(sandwich.n) * trace, "")
-    return [*_incremental(sandwich, trace), *_rmsea(sandwich, trace), srmr, aic, bic]
-
-
-def _withheld(names: tuple[str, ...], reason: str) -> list[Index]:
-    return [(name, np.nan, reason) for name in names]
+    df, trace = sandwich.df, inflation * sandwich.trace if sandwich.df else 0.0
+    if df and not trace > LEAST_TRACE:
+        scaled, trace = [(name, np.nan, NO_SCALE) for name in SCALED], np.nan
+    elif df:
+        scaled = [*_incremental(sandwich, trace), *_rmsea(sandwich, trace)]
+    elif sandwich.is_exact:
+        scaled = [(name, float(name not in RMSEA), "") for name in SCALED]
+    else:  # as under an active bound
+        scaled = [(name, np.nan, NO_DF) for name in SCALED]
+    note = NO_SCALE if np.isnan(trace) else ""
+    aic = ("aic", sandwich.statistic - 2 * trace, note)
+    bic = ("bic", sandwich.statistic - np.log(sandwich.n) * trace, note)
+    return [*scaled, ("srmr", _srmr(sandwich), ""), aic, bic]
 
 
 def _incremental(sandwich: Sandwich, trace: float) -> list[Index]:
-    if sandwich.df == 0 and sandwich.is_exact:
-        return [("cfi", 1.0, ""), ("tli", 1.0, "")]
     try:
         worst, baseline_df = baseline_excess(sandwich)
     except EstimationError as error:
-        return _withheld(("cfi", "tli"), f"The baseline model failed. {error}")
+        return [(name, np.nan, f"The baseline model failed. {error}") for name in ("cfi", "tli")]
     excess = sandwich.statistic - trace
     cfi = ("cfi", 1 - excess / max(excess, worst) if excess > 0 else 1.0, "")
-    if sandwich.df == 0 or worst == 0:
-        return [cfi, ("tli", np.nan, "The baseline model is saturated." if sandwich.df else NO_DF)]
+    if worst == 0:
+        return [cfi, ("tli", np.nan, "The baseline model is saturated.")]
     return [cfi, ("tli", 1 - (excess / sandwich.df) / (worst / baseline_df), "")]
 
 
 def _rmsea(sandwich: Sandwich, trace: float) -> list[Index]:
     """sqrt(G c ncp / (n df)), at the estimate and the 90% limits of the noncentrality of T / c."""
     df = sandwich.df
-    if df == 0:
-        return [(name, 0.0, "") for name in RMSEA] if sandwich.is_exact else _withheld(RMSEA, NO_DF)
     scale = trace / df
     scaled = sandwich.statistic / scale
     limits = [chndtrinc(scaled, df, p) if chndtr(scaled, df, 0) > p else 0.0 for p in (0.95, 0.05)]

@@ -8,7 +8,8 @@ import pandas as pd
 from scipy.special import chdtrc
 
 from rsem_core.inference.sandwich import Sandwich
-from rsem_core.model import ram
+from rsem_core.inference.testing.releasing import Release, release_directions, release_parameters
+from rsem_core.model.read import read_hypothesis
 from rsem_core.model.table import Constraint, Parameter
 from rsem_core.stage_two.problem import Problem
 
@@ -28,6 +29,15 @@ def score_table(sandwich: Sandwich) -> pd.DataFrame:
     for g in range(problem.table.n_groups):
         rows += _released_parameters(sandwich, g)
     return pd.DataFrame(rows, columns=SCORE_COLUMNS)
+
+
+def wald_table(sandwich: Sandwich, hypotheses: Sequence[str], joint: bool) -> pd.DataFrame:
+    """A row for each hypothesis, and with `joint` one for each categorical predictor."""
+    table = sandwich.problem.table
+    rows = [wald_test(sandwich, read_hypothesis(text, table, "wald")) for text in hypotheses]
+    if joint:
+        rows += [(name, *wald_test(sandwich, own)[1:]) for name, own in table.joint_tests.items()]
+    return pd.DataFrame(rows, columns=WALD_COLUMNS)
 
 
 def wald_test(sandwich: Sandwich, hypothesis: Sequence[Constraint]) -> tuple[object, ...]:
@@ -61,17 +71,10 @@ def _released_parameters(sandwich: Sandwich, g: int) -> list[tuple[object, ...]]
     candidates = [problem.table.parameters[row] for row in listed] + _absent(problem, g)
     if not candidates:
         return []
-    moves = ram.directions(ram.Cells.of(candidates, problem.variables), sandwich.point.implied[g])
-    own = moves.jacobian(problem.p, problem.table.has_means)
-    directions = [
-        np.hstack([own if h == g else np.zeros_like(own) for h in block.groups])
-        for block in sandwich.blocks
-    ]
-    results, refit = _score(sandwich, directions)
+    release = release_parameters(sandwich, g, candidates)
+    results, refit = _results(sandwich, release), release.refit[: len(listed)]
     # A tied row also follows the rest of its tie, as that is refitted.
-    results[: len(listed), 2] *= 1 - (refit[: len(listed)] * problem.spread[:, listed].T).sum(
-        axis=1
-    )
+    results[: len(listed), 2] *= 1 - (refit * problem.spread[:, listed].T).sum(axis=1)
     group = problem.moments.groups[g]
     return [
         (group, row.lhs, row.op, row.rhs, "equal" if row.free else "fixed", *result)
@@ -87,7 +90,8 @@ def _released_constraints(sandwich: Sandwich) -> list[tuple[object, ...]]:
     moves = np.linalg.pinv(near.normals[held], rcond=1e-8).T
     alone = np.isclose((moves * near.normals[held]).sum(axis=1), 1)  # the others do not imply it
     moves /= near.lengths[held, None]
-    results, _ = _score(sandwich, [moves[:, s.columns] @ s.jacobian for s in sandwich.slopes])
+    directions = [moves[:, slope.columns] @ slope.jacobian for slope in sandwich.slopes]
+    results = _results(sandwich, release_directions(sandwich, directions))
     constraints = [c for c, h in zip(sandwich.problem.table.constraints, held, strict=True) if h]
     return [
         ("", lhs.strip(), op, rhs.strip(), "constraint", *result)
@@ -97,41 +101,22 @@ def _released_constraints(sandwich: Sandwich) -> list[tuple[object, ...]]:
     ]
 
 
-def _score(sandwich: Sandwich, directions: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-    """Test c new directions of the moments, given as (c, M) for each block.
-
-    With d the part of a direction that the model's own cannot follow, the statistic is
-    n (d W e)^2 / (d W Gamma W d'). Returns value, p, step and naive value (c, 4), and how the
-    coordinates follow each direction (c, k).
-    """
-    pulls = np.zeros((len(directions[0]), sandwich.problem.k))
-    for slope, direction in zip(sandwich.slopes, directions, strict=True):
-        pulls[:, slope.columns] += direction @ slope.weighted.T
-    refit = pulls @ sandwich.bread
-    score, information, variance = np.zeros((3, len(pulls)))
-    for block, slope, misfit, direction in zip(
-        sandwich.blocks, sandwich.slopes, sandwich.point.misfits, directions, strict=True
-    ):
-        new = direction - refit[:, slope.columns] @ slope.jacobian
-        weighted = misfit.weight(new)
-        score += weighted @ misfit.working
-        information += (weighted * new).sum(axis=1)
-        variance += ((weighted @ block.gamma) * weighted).sum(axis=1)
-    identified = (information > 1e-15 * (pulls * refit).sum(axis=1)) & (variance > 0)
-    score = np.where(identified, score, np.nan)
-    value = sandwich.multiplier * score**2 / variance
+def _results(sandwich: Sandwich, release: Release) -> np.ndarray:
+    """(c, 4): the value, p, the expected change and the naive value."""
+    score, information = release.score, release.information
     naive = sandwich.multiplier * score**2 / information
-    return np.column_stack([value, chdtrc(1, value), score / information, naive]), refit
+    value = naive if sandwich.normal_theory else sandwich.multiplier * score**2 / release.variance
+    return np.column_stack([value, chdtrc(1, value), score / information, naive])
 
 
 def _absent(problem: Problem, g: int) -> list[Parameter]:
     """The loadings, regressions and covariances that the table leaves at zero."""
     table = problem.table
     rows = [table.parameters[row] for row in problem.rows[g]]
-    indicators = [
-        name for name in table.observed if any(r.op == "=~" and r.rhs == name for r in rows)
-    ]
-    structural = list(dict.fromkeys(n for r in rows if r.op == "~" for n in (r.lhs, r.rhs)))
+    measured = {row.rhs for row in rows if row.op == "=~"}
+    indicators = [name for name in table.observed if name in measured]
+    regressions = [row for row in rows if row.op in ("~", "<~")]
+    structural = list(dict.fromkeys(name for row in regressions for name in (row.lhs, row.rhs)))
     keys = [(factor, "=~", item) for factor, item in product(table.latent, indicators)]
     keys += [(outcome, "~", cause) for outcome, cause in permutations(structural, 2)]
     for names in (table.observed, table.latent):
@@ -144,4 +129,4 @@ def _absent(problem: Problem, g: int) -> list[Parameter]:
 def _cell(lhs: str, op: str, rhs: str) -> tuple[str, ...]:
     if op == "~~":
         return (op, *sorted((lhs, rhs)))
-    return ("~", rhs, lhs) if op == "=~" else (op, lhs, rhs)
+    return ("~", rhs, lhs) if op == "=~" else (op.removeprefix("<"), lhs, rhs)

@@ -9,6 +9,7 @@ from rsem_core.errors import EstimationError, ModelError
 from rsem_core.inference.fit import Fit
 from rsem_core.inference.fitted import Fitted, fit_table
 from rsem_core.inference.procedures import three_procedures
+from rsem_core.inference.testing.local_tests import wald_table
 from rsem_core.pipeline.artifacts.fits import stored_solution
 from rsem_core.pipeline.artifacts.parts import load_dataset
 from rsem_core.pipeline.artifacts.records import Columns, Level, columns_of, messages, one_row
@@ -19,7 +20,7 @@ from rsem_core.stage_one.transformation import transformed_moments
 
 FIT_TABLES = (
     *("parameters", "tests", "indices", "r_squared", "constraints"),
-    *("effects", "residuals", "score_tests"),
+    *("effects", "simple_slopes", "reliability", "residuals", "score_tests"),
 )
 
 
@@ -36,14 +37,14 @@ def run(job: Job) -> list[str]:
         fit = fit_table(table, moments, model.method, convention, information=model.information)
         public = Fit(fit)
         frames = {name: getattr(public, name) for name in FIT_TABLES}
-        frames["wald_tests"] = public.wald(*model.wald)
+        frames["wald_tests"] = wald_table(fit.sandwich, model.wald, joint=True)
     except (EstimationError, ModelError) as error:
         status["message"] = str(error)
         if moments is not None:  # a failed stage one is reported once, not for each model
             level: Level = "error" if isinstance(error, ModelError) else "failure"
             tables["warnings"] = messages(level, [str(error)])
     else:
-        if moments.complete and model.method == "ml":
+        if moments.has_rows and moments.complete and model.method == "ml":
             frames |= _procedures(fit, job)
         tables = {name: columns_of(frame) for name, frame in frames.items()}
         tables["warnings"] = messages("warning", fit.warnings)

@@ -1,0 +1,40 @@
+"""How a fit follows a multiple of Sigma, which is all that robust weights estimate."""
+
+import numpy as np
+
+from rsem_core.inference.estimates.parameters import standardise
+from rsem_core.inference.sandwich import Sandwich
+
+SLIGHT = 1e-4  # of a standardised value, for each unit of log(scale)
+
+
+def scale_step(sandwich: Sandwich) -> np.ndarray:
+    """(k,): how the coordinates follow log(scale). It needs no Gamma."""
+    pull = np.zeros(sandwich.problem.k)
+    for slope, growth in zip(sandwich.slopes, _growth(sandwich), strict=True):
+        pull[slope.columns] += slope.weighted @ growth
+    return sandwich.bread @ pull
+
+
+def depends_on_scale(sandwich: Sandwich) -> bool:
+    """Whether a multiple of Sigma would change the model's fit or its standardised solution.
+
+    Neither changes when the fixed variances only give factors their units.
+    """
+    problem, point, step = sandwich.problem, sandwich.point, scale_step(sandwich)
+    misfit = 0.0
+    for slope, own, growth in zip(sandwich.slopes, point.misfits, _growth(sandwich), strict=True):
+        left = growth - step[slope.columns] @ slope.jacobian
+        misfit += own.weight(left) @ left
+    is_mean = np.concatenate([cells.is_mean for cells in problem.cells])
+    drift = step @ standardise(problem, point)[1][:, ~is_mean]
+    return bool(misfit > SLIGHT**2 or (np.abs(drift) > SLIGHT).any())
+
+
+def _growth(sandwich: Sandwich) -> list[np.ndarray]:
+    """(M,) for each block: the derivative of the fitted moments in log(scale)."""
+    implied, p = sandwich.point.implied, sandwich.problem.p
+    return [
+        block.pack(0 * block.mu, np.array([implied[g].cov[:p, :p] for g in block.groups]))
+        for block in sandwich.blocks
+    ]

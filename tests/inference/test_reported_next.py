@@ -1,0 +1,83 @@
+"""Reliability, factor scores, simple slopes and information criteria."""
+
+import numpy as np
+import pytest
+
+import rsem_core as rsem
+from tests.examples import ABILITIES, TESTS, read, statistics
+
+
+def test_reliability_is_that_of_semtools():
+    fit = rsem.fit(ABILITIES, rsem.estimate_moments(read("holzinger.csv")[TESTS], "NML"))
+    expected = [0.635, 0.397, 0.872, 0.713, 0.675, 0.425]
+    np.testing.assert_allclose(fit.reliability.est, expected, atol=5e-4)
+
+
+@pytest.mark.parametrize("information", ["expected", "observed"])
+def test_reliability_is_its_defined_parameter(information):
+    syntax = """
+    f =~ visual + c(p, a)*cubes + c(q, b)*lozenges; f ~ c(r, g)*dots; dots ~~ c(s, x)*dots
+    f ~~ c(t, d)*f; visual ~~ c(u, e1)*visual; cubes ~~ c(v, e2)*cubes
+    lozenges ~~ c(w, e3)*lozenges
+    psi := g^2*x + d
+    omega := (1 + a + b)^2*psi / ((1 + a + b)^2*psi + e1 + e2 + e3)
+    ave := (1 + a^2 + b^2)*psi / ((1 + a^2 + b^2)*psi + e1 + e2 + e3)
+    """
+    moments = rsem.estimate_moments(read("holzinger_holes.csv"), variables=TESTS, group="school")
+    fit = rsem.fit(syntax, moments, information=information)
+    ours = fit.reliability.query("group == 'Grant-White'")[["est", "se"]]
+    np.testing.assert_allclose(ours, fit.parameters[["est", "se"]][-2:])
+
+
+def test_which_factors_have_a_reliability():
+    frame = read("holzinger.csv")[TESTS].assign(cubes=lambda frame: -frame.cubes)
+    moments = rsem.estimate_moments(frame)
+    table = rsem.fit(ABILITIES + "g =~ spatial + verbal + speed", moments).reliability
+    assert table.factor.unique().tolist() == ["spatial", "verbal", "speed"]
+    assert table.note.str.contains("differ in sign").tolist() == [True] + 5 * [False]
+    growth = "i =~ 1*paragraph + 1*sentence + 1*meaning; s =~ 1*sentence + 2*meaning"
+    assert rsem.fit(growth, moments, type="growth").reliability.empty
+
+
+@pytest.fixture(scope="module")
+def grouped():
+    frame = read("holzinger_holes.csv").rename(index=lambda i: f"pupil {i}")
+    moments = rsem.estimate_moments(frame, variables=TESTS, group="school")
+    return frame, rsem.fit(ABILITIES, moments, group_equal=["loadings", "intercepts"])
+
+
+def test_scores_are_conditional_means(grouped):
+    frame, fit = grouped
+    scores = rsem.scores(fit, frame)
+    assert scores.index.equals(frame.index)
+    for name, values in frame[TESTS][::10].iterrows():
+        at = fit.internal.solution.point.implied[fit.moments.groups.index(frame.school[name])]
+        seen = np.flatnonzero(values.notna())
+        weights = np.linalg.solve(at.cov[seen][:, seen], at.cov[seen, 9:])
+        expected = at.mean[9:] + (values.to_numpy()[seen] - at.mean[seen]) @ weights
+        np.testing.assert_allclose(scores.loc[name], expected)
+
+
+def test_scores_of_other_rows(grouped):
+    frame, fit = grouped
+    new = frame.iloc[[300, 0, 1, 2]].copy()
+    new.loc["pupil 1", TESTS], new.loc["pupil 2", "school"] = np.nan, None
+    scores = rsem.scores(fit, new, group="school")
+    np.testing.assert_allclose(scores[:2], rsem.scores(fit, frame).iloc[[300, 0]])
+    assert scores[2:].isna().all(axis=None)
+    for rows, options, message in [
+        (frame[::-1], {}, "with `group`"),
+        (new.assign(school="Other"), {"group": "school"}, "'Other' is not one of"),
+        (frame.drop(columns="dots"), {}, "dots"),
+        (frame.assign(dots=np.inf), {}, "infinite"),
+    ]:
+        with pytest.raises(rsem.RsemError, match=message):
+            rsem.scores(fit, rows, **options)
+
+
+def test_information_criteria(grouped):
+    fit = grouped[1]
+    tests, indices = statistics(fit.tests), fit.indices.set_index("index").value
+    trace = fit.df * tests["T"] / tests["RML"]
+    assert indices["aic"] == pytest.approx(tests["T"] - 2 * trace)
+    assert indices["bic"] == pytest.approx(tests["T"] - np.log(301) * trace)
