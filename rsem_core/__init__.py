@@ -18,7 +18,11 @@ from rsem_core.errors import (
 
 if TYPE_CHECKING:
     from rsem_core.api import (
+        Fit,
+        Moments,
         Transformed,
+        bootstrap,
+        calibrate,
         compare,
         estimate_moments,
         fit,
@@ -26,8 +30,6 @@ if TYPE_CHECKING:
         scores,
         transform,
     )
-    from rsem_core.inference.fit import Fit
-    from rsem_core.stage_one.moments import Moments
 
 __version__ = "0.1.0"
 __all__ = [
@@ -40,6 +42,8 @@ __all__ = [
     "Moments",
     "RsemError",
     "Transformed",
+    "bootstrap",
+    "calibrate",
     "compare",
     "estimate_moments",
     "fit",

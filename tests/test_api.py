@@ -5,7 +5,7 @@ import pytest
 
 import rsem_core as rsem
 from rsem_core.pipeline.artifacts.schema import TABLES
-from tests.examples import ABILITIES, ROOT, TESTS, TWO_FACTOR, read
+from tests.examples import ABILITIES, ROOT, TESTS, TWO_FACTOR, read, row
 
 
 @pytest.fixture(scope="module")
@@ -87,3 +87,44 @@ def test_eqs_models_fit_as_their_lavaan_forms(name, file):
     for column in ("est", "se"):
         free = [sorted(fit.parameters.query("free > 0")[column]) for fit in (ours, twin)]
         assert free[0] == pytest.approx(free[1])
+
+
+def test_calibrate_and_bootstrap(moments):
+    frame, fit = read("exams.dat"), rsem.fit(TWO_FACTOR, moments)
+    test = rsem.calibrate(fit, frame, moments, draws=10)
+    assert tuple(test) == TABLES["tests"][3:]
+    assert (test.statistic[0], test.value[0]) == ("calibrated", fit.tests.value[1])
+    assert 0.2 < test.p[0] < 1
+    restricted = rsem.fit(TWO_FACTOR + "closed ~~ 0*open", moments)
+    assert rsem.calibrate(restricted, frame, moments, draws=10, general=fit).p[0] < 0.05
+    draws = rsem.bootstrap(fit, frame, moments, draws=20)
+    assert row(draws, "closed", "=~", "Vectors").se == pytest.approx(0.057, rel=0.5)
+    for function in (rsem.calibrate, rsem.bootstrap):
+        with pytest.raises(rsem.ConfigError, match="draws"):
+            function(fit, frame, moments, draws=0)
+        with pytest.raises(rsem.DataError, match="in order"):
+            function(fit, frame[::-1], moments)
+        with pytest.raises(rsem.ConfigError, match="other moments"):
+            function(fit, frame, rsem.estimate_moments(frame, "NML"))
+
+
+def test_what_summary_statistics_cannot_give():
+    frame, syntax = read("holzinger.csv"), "f =~ visual + cubes + lozenges + dots"
+    by_school = {name: rows[TESTS].cov() for name, rows in frame.groupby("school")}
+    summary = rsem.Moments.from_summary(by_school, n=dict(frame.school.value_counts()))
+    fit = rsem.fit(syntax, summary, group_equal=["loadings"])
+    rows = rsem.estimate_moments(frame, "NML", variables=TESTS, group="school")
+    expected = rsem.fit(syntax, rows, group_equal=["loadings"]).tests.value[0]
+    assert fit.tests.value.tolist() == pytest.approx([expected])
+    assert "summary statistics" in rsem.calibrate(fit, frame, summary).note[0]
+    for call in (
+        lambda: rsem.fit(syntax, summary, method="adf"),
+        lambda: rsem.fit(syntax, summary, group_equal=["loadings", "intercepts"]),
+        lambda: rsem.fit(syntax + "; visual ~ 1", summary),
+        lambda: rsem.bootstrap(fit, frame, summary),
+        lambda: rsem.influence(fit, frame, summary),
+        lambda: rsem.transform(frame, summary),
+        lambda: rsem.scores(fit, frame, group="school"),
+    ):
+        with pytest.raises(rsem.RsemError, match="summary"):
+            call()

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import rsem_core as rsem
-from tests.examples import ABILITIES, MEDIATION, TESTS, normal_weight, read, row
+from tests.examples import ABILITIES, MEDIATION, TESTS, normal_weight, read, row, statistics
 
 LAVAAN = json.loads(Path(__file__).with_name("lavaan_answers.json").read_text())
 GROWTH = "i =~ 1*y1 + 1*y2 + 1*y3 + 1*y4; s =~ 0*y1 + 1*y2 + 2*y3 + 3*y4"
@@ -117,3 +117,39 @@ def test_factor_scores_are_those_of_lavpredict(case):
         ours = ours[frame.school == "Grant-White"]
     theirs = np.array(LAVAAN["scores"][case], dtype=float)
     np.testing.assert_allclose(ours[:20], theirs, atol=1e-4 * np.nanmax(np.abs(theirs)))
+
+
+@pytest.fixture(scope="module")
+def summary():
+    return rsem.Moments.from_summary(read("democracy.csv").cov(), n=75)
+
+
+@pytest.mark.parametrize(
+    ("case", "information"), [("general", "expected"), ("observed", "observed")]
+)
+def test_estimates_from_summary_statistics(summary, case, information):
+    ours = keyed(
+        rsem.fit(MEDIATION, summary, information=information).parameters.query("op != ':='")
+    )
+    theirs = keyed(pd.DataFrame({"group": ""} | LAVAAN["summary"][case]["parameters"]))
+    np.testing.assert_allclose(ours[["est", "se"]], theirs.loc[ours.index, ["est", "se"]], 2e-4)
+
+
+def test_tests_from_summary_statistics(summary):
+    general, restricted = (rsem.fit(MEDIATION + more, summary) for more in ("", "c == 0"))
+    answers = LAVAAN["summary"]["general"]
+    theirs, tighter = answers["measures"], LAVAAN["summary"]["restricted"]["measures"]
+    assert dict(statistics(general.tests)) == pytest.approx({"T": theirs["chisq"]})
+    gap = {"unscaled": tighter["chisq"] - theirs["chisq"]}
+    assert dict(statistics(rsem.compare(restricted, general))) == pytest.approx(gap, rel=1e-5)
+    ours, other = (fit.indices.set_index("index").value for fit in (general, restricted))
+    for name in ("cfi", "tli", "rmsea", "srmr"):
+        assert ours[name] == pytest.approx(theirs[name], abs=1e-6)
+    for name in ("aic", "bic"):
+        assert other[name] - ours[name] == pytest.approx(tighter[name] - theirs[name], abs=1e-5)
+    np.testing.assert_allclose(general.residuals.z.fillna(0), answers["residual_z"], atol=1e-3)
+    expected = keyed(pd.DataFrame(answers["modifications"]).assign(group="")).mi
+    np.testing.assert_allclose(
+        keyed(general.score_tests).value[expected.index], expected, atol=1e-3
+    )
+    assert "nothing robust" in str(general)

@@ -73,3 +73,12 @@ def test_no_degrees_of_freedom_is_not_a_perfect_fit():
     free = rsem.fit("lozenges ~ a*visual + cubes; a > 0", moments)
     assert free.indices.value[:5].tolist() == [1, 1, 0, 0, 0]
     assert not free.warnings
+
+
+def test_rows_with_only_an_auxiliary_are_counted():
+    frame = read("holzinger.csv")[TESTS].astype(float)
+    frame.iloc[:12, :4] = np.nan
+    moments = rsem.estimate_moments(frame)
+    (warning,) = rsem.fit(ONE_FACTOR, moments).warnings
+    assert warning.startswith("In 12 of the 301 rows none of this model's variables")
+    assert not rsem.fit(ABILITIES, moments).warnings

@@ -1,10 +1,11 @@
 """Reliability, factor scores, simple slopes and information criteria."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import rsem_core as rsem
-from tests.examples import ABILITIES, TESTS, read, statistics
+from tests.examples import ABILITIES, TESTS, read, row, statistics
 
 
 def test_reliability_is_that_of_semtools():
@@ -62,12 +63,12 @@ def test_scores_of_other_rows(grouped):
     frame, fit = grouped
     new = frame.iloc[[300, 0, 1, 2]].copy()
     new.loc["pupil 1", TESTS], new.loc["pupil 2", "school"] = np.nan, None
-    scores = rsem.scores(fit, new, group="school")
+    scores = rsem.scores(fit, new.rename(columns={"school": "site"}), group="site")
     np.testing.assert_allclose(scores[:2], rsem.scores(fit, frame).iloc[[300, 0]])
     assert scores[2:].isna().all(axis=None)
     for rows, options, message in [
-        (frame[::-1], {}, "with `group`"),
-        (new.assign(school="Other"), {"group": "school"}, "'Other' is not one of"),
+        (frame.drop(columns="school"), {}, "school"),
+        (new.assign(school="Other"), {}, "'Other' is not one of"),
         (frame.drop(columns="dots"), {}, "dots"),
         (frame.assign(dots=np.inf), {}, "infinite"),
     ]:
@@ -81,3 +82,45 @@ def test_information_criteria(grouped):
     trace = fit.df * tests["T"] / tests["RML"]
     assert indices["aic"] == pytest.approx(tests["T"] - 2 * trace)
     assert indices["bic"] == pytest.approx(tests["T"] - np.log(301) * trace)
+
+
+@pytest.fixture(scope="module")
+def moderated():
+    random = np.random.default_rng(2)
+    x, z, error = random.normal(3, 2, (3, 200))
+    d = 1.0 + (random.random(200) < 0.4)
+    frame = pd.DataFrame({"y": x + z + 0.5 * x * z - x * d + error, "x": x, "z": z, "d": d})
+    return frame, rsem.estimate_moments(frame, variables=[*frame, "x:z", "x:d"])
+
+
+def test_simple_slopes(moderated):
+    frame, moments = moderated
+    (x, z, d), sd = frame[["x", "z", "d"]].mean(), frame.z.std(ddof=0)
+    syntax = f"""
+    y ~ i*1 + a*x + b*z + c*d + e*z:x + f*x:d
+    above := a + e*{z + sd} + f*{d}
+    first := a + e*{z} + f
+    height := i + a*{x} + b*{z} + c + e*{x * z} + f*{x}
+    """
+    fit = rsem.fit(syntax, moments)
+    slopes = fit.simple_slopes.set_index(["predictor", "moderator", "level"])
+    assert len(slopes) == 3 + 3 + 2 + 3
+    for key, name in [(("x", "z", "+1 SD"), "above"), (("x", "d", "low"), "first")]:
+        defined = row(fit.parameters, name, ":=")
+        assert (slopes.est[key], slopes.se[key]) == pytest.approx((defined.est, defined.se))
+    assert slopes["at"].loc["x"].tolist() == pytest.approx([z - sd, z, z + sd, 1, 2])
+    height = row(fit.parameters, "height", ":=").est
+    assert slopes.predicted["x", "d", "low"] == pytest.approx(height)
+    without_means = rsem.fit("y ~ x + z + d + z:x + x:d", moments).simple_slopes
+    np.testing.assert_allclose(without_means.predicted, slopes.predicted)
+    assert "Unweighted: x:z" in str(fit)
+
+
+def test_a_products_factors_come_in_any_order(moderated):
+    frame, moments = moderated
+    restricted, general = (rsem.fit(f"f =~ y; f ~ x + z + {t}", moments) for t in ("0*x:z", "z:x"))
+    same = rsem.fit("f =~ y; f ~ x + z + x:z", moments)
+    pd.testing.assert_frame_equal(*(rsem.compare(restricted, fit) for fit in (general, same)))
+    np.testing.assert_allclose(rsem.scores(general, frame), rsem.scores(same, frame))
+    changes = [rsem.influence(fit, frame, moments).change.abs().sum() for fit in (general, same)]
+    assert changes[0] == pytest.approx(changes[1])

@@ -10,6 +10,7 @@ from rsem_core.inference.estimates.parameters import with_definitions
 from rsem_core.inference.sandwich import Sandwich, standard_errors
 from rsem_core.stage_one.influence import largest_influences
 from rsem_core.stage_one.moments import Moments
+from rsem_core.stage_one.transformation import _positions as positions_among
 from rsem_core.vech import moment_positions
 
 
@@ -58,7 +59,7 @@ def _moment_gradients(
     """(G, e, m): how e estimates with `gradients` (e, k) move with the moments of `names`."""
     problem, q = sandwich.problem, len(names)
     steps = gradients @ sandwich.observed_bread
-    own = moment_positions(q, [names.index(name) for name in problem.moments.names])
+    own = moment_positions(q, positions_among(problem.moments.names, names))
     result = np.zeros((problem.table.n_groups, len(gradients), q * (q + 3) // 2))
     for block, slope, pull in zip(sandwich.blocks, sandwich.slopes, sandwich.pulls, strict=True):
         by_group = np.split(steps[:, slope.columns] @ pull, len(block.groups), axis=1)

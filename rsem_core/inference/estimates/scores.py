@@ -6,6 +6,7 @@ import pandas as pd
 from rsem_core.data.sample import Sample
 from rsem_core.inference.estimates.parameters import fitted_means
 from rsem_core.inference.fitted import Fitted
+from rsem_core.stage_one.transformation import _positions as positions_among
 
 BATCH = 2**20  # entries of the rows' small systems that are solved at once
 
@@ -16,7 +17,7 @@ def factor_scores(fitted: Fitted, sample: Sample) -> pd.DataFrame:
     A row that observes none of the model's variables has no scores.
     """
     problem, p = fitted.solution.problem, fitted.solution.problem.p
-    values = sample.values[:, [sample.names.index(name) for name in fitted.moments.names]]
+    values = sample.values[:, positions_among(fitted.moments.names, sample.names)]
     scores = np.full((len(values), len(problem.table.latent)), np.nan)
     informed = ~np.isnan(values).all(axis=1)
     for g, at in enumerate(fitted.solution.point.implied):

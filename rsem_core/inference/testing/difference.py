@@ -96,10 +96,11 @@ def _scaled(restricted: Fitted, general: Fitted, at: Sandwich) -> tuple[float, f
 
 def _require_comparable(restricted: Fitted, general: Fitted) -> None:
     a, b = restricted.moments, general.moments
-    if set(a.names) != set(b.names):
-        differing = ", ".join(sorted(set(a.names) ^ set(b.names)))
+    ours, theirs = ({":".join(sorted(name.split(":"))) for name in own.names} for own in (a, b))
+    if ours != theirs:
+        differing = ", ".join(sorted(ours ^ theirs))
         raise NotNested(f"The models are not nested: only one of them has {differing}.")
-    if not a.same_as(b):
+    if not a.same_as(b.select(a.names)):
         raise NotNested("The fits come from different stage ones. Fit both to the same moments.")
     if (restricted.method, restricted.convention) != (general.method, general.convention):
         raise NotNested("The fits differ in method or convention.")

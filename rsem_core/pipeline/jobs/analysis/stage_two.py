@@ -44,7 +44,7 @@ def run(job: Job) -> list[str]:
             level: Level = "error" if isinstance(error, ModelError) else "failure"
             tables["warnings"] = messages(level, [str(error)])
     else:
-        if moments.has_rows and moments.complete and model.method == "ml":
+        if moments.complete and model.method == "ml":
             frames |= _procedures(fit, job)
         tables = {name: columns_of(frame) for name, frame in frames.items()}
         tables["warnings"] = messages("warning", fit.warnings)
