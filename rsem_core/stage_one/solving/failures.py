@@ -33,7 +33,7 @@ def collapse_message(rows: GroupRows, at: Gaussian) -> str:
 
 
 def singular_message(
-    sigma: np.ndarray, names: Sequence[str], weighted: Collection[str] = ()
+    sigma: np.ndarray, names: Sequence[str], tied: Collection[str] = ()
 ) -> str:
     variances = np.maximum(sigma.diagonal(), 1e-300)
     if variances.min() < 1e-25:
@@ -46,9 +46,19 @@ def singular_message(
             f"Stage one's covariance matrix became singular: {_quoted(involved)} are collinear in "
             "the rows that carry weight, or too seldom observed together."
         )
-    if set(weighted).isdisjoint(involved):
+    if set(tied).isdisjoint(involved):
         return f"{fault} Leave one of them out."
-    return f"{fault} Leave one out; or, for dummies and other tied values: {_remedy(involved)}"
+    return f"{fault} Tied values, as in the dummies of one factor, can do that. {_remedy(involved)}"
+
+
+def tied_columns(rows: GroupRows) -> list[str]:
+    """The weighted columns whose values mostly repeat."""
+    columns = zip(rows.names, rows.joined("values"), rows.joined("observed"), strict=True)
+    return [
+        name
+        for j, (name, values, observed) in enumerate(columns)
+        if j not in rows.unweighted and len(np.unique(values[observed])) < 0.75 * observed.sum()
+    ]
 
 
 def slow_message(name: str, steps: int) -> str:

@@ -12,6 +12,7 @@ from rsem_core.stage_one.solving.failures import (
     collapse_message,
     singular_message,
     slow_message,
+    tied_columns,
 )
 from rsem_core.stage_one.weights import WeightFunction, Weights
 from rsem_core.stage_one.workers import Mapper
@@ -58,10 +59,8 @@ def solve_equations(
                 break
             images, changes = [], []
         else:
-            weighted = np.delete(rows.names, rows.unweighted).tolist()
-            raise EstimationError(
-                collapse_message(rows, at) or singular_message(at.sigma, rows.names, weighted)
-            )
+            singular = singular_message(at.sigma, rows.names, tied_columns(rows))
+            raise EstimationError(collapse_message(rows, at) or singular)
     moving = np.abs(unvech((change / units)[q:], q)).max(axis=0)
     raise EstimationError(
         collapse_message(rows, at) or slow_message(rows.names[moving.argmax()], max_steps)
@@ -122,8 +121,10 @@ def _next_points(
         gram = differences @ differences.T
         gram.flat[:: len(gram) + 1] *= 1 + 1e-12
         _, mixture, failed = dposv(gram, differences @ (change / units))
-        if not failed:
-            yield image - mixture @ (np.array(images[:-1]) - image)
+        leap = -mixture @ (np.array(images[:-1]) - image)
+        # Against the step's direction lies a solution that repels, or a place that nearly is one.
+        if not failed and (change + leap) @ (change / units**2) > 0:
+            yield image + leap
     for shortfall in (0, 0.5, 0.75, 0.9):
         yield image - shortfall * change
 
