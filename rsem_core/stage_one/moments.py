@@ -221,6 +221,12 @@ class Moments:
         return "\n".join([head, *given, *(f"Warning: {text}" for text in self.warnings)])
 
 
+def positions_among(names: Sequence[str], among: Sequence[str]) -> list[int]:
+    """A model may write a product's factors in another order."""
+    keys = [sorted(name.split(":")) for name in among]
+    return [keys.index(sorted(name.split(":"))) for name in names]
+
+
 def _read_labels(stored: Mapping[str, np.ndarray]) -> dict[str, Any]:
     if "labels" not in stored:  # format 1
         return {}

@@ -12,7 +12,7 @@ from rsem_core.errors import EstimationError
 from rsem_core.stage_one.chunks import CHUNK_ROWS
 from rsem_core.stage_one.estimate import estimate, residuals
 from rsem_core.stage_one.estimator import Estimator
-from rsem_core.stage_one.moments import Moments
+from rsem_core.stage_one.moments import Moments, positions_among
 from rsem_core.stage_one.weights import weight_function
 
 NML = Estimator.parse("NML")
@@ -29,7 +29,7 @@ def transform(sample: Sample, moments: Moments) -> Sample:
     in the paper, gives the rows the covariances Sigma. `moments` may be those of some
     variables, among them all the unweighted ones.
     """
-    columns = _positions(moments.names, sample.names)
+    columns = positions_among(moments.names, sample.names)
     sample = replace(sample, names=moments.names, values=sample.values[:, columns])
     weigh = weight_function(Estimator.parse(moments.estimator), int(moments.distance_df.max()))
     weights = weigh(moments.by_row["d2"], moments.distance_df)
@@ -48,7 +48,7 @@ def transformed_moments(sample: Sample, moments: Moments, names: Sequence[str]) 
     Of the variables `names`, which are in the sample's order. Sigma and S_Y have the divisor
     N - 1, as in the paper. The rows are moved back to mu.
     """
-    own, after = _positions(names, moments.names), transform(sample, moments)
+    own, after = positions_among(names, moments.names), transform(sample, moments)
     plain = estimate(replace(after, names=tuple(names), values=after.values[:, own]), NML)
     mu = plain.mu + moments.mu[..., own]
     unbiased = np.asarray(plain.n / (plain.n - 1))[..., None, None]
@@ -132,12 +132,6 @@ def smallest_passing_phi(estimators: Sequence[str], kurtosis_p: Sequence[float])
     passing = [Estimator.parse(name) for name in estimators if name not in failing]
     huber = sorted((e.tuning, e.name) for e in passing if e.family == "MH")
     return huber[0][1] if huber else None
-
-
-def _positions(names: Sequence[str], among: Sequence[str]) -> list[int]:
-    """A model may write a product's factors in another order."""
-    keys = [sorted(name.split(":")) for name in among]
-    return [keys.index(sorted(name.split(":"))) for name in names]
 
 
 def _skewness(centred: np.ndarray) -> float:

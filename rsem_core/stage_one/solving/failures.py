@@ -32,9 +32,7 @@ def collapse_message(rows: GroupRows, at: Gaussian) -> str:
     )
 
 
-def singular_message(
-    sigma: np.ndarray, names: Sequence[str], tied: Collection[str] = ()
-) -> str:
+def singular_message(sigma: np.ndarray, names: Sequence[str], tied: Collection[str] = ()) -> str:
     variances = np.maximum(sigma.diagonal(), 1e-300)
     if variances.min() < 1e-25:
         involved = [names[int(variances.argmin())]]

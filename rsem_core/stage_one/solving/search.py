@@ -15,7 +15,7 @@ from rsem_core.stage_one.workers import Mapper
 
 PILOTS = (Estimator("MH", 0.1), Estimator("MH", 0.0))  # the first that has a solution
 SEARCH_ROWS = 1500  # at least; and 20 for each variable
-LENIENT_STEPS = 12
+LENIENT_STEPS = 3  # more would let a near clump creep back in
 ROUGH, ROUGH_STEPS = 1e-4, 300  # enough to tell solutions apart
 MOST_SET_ASIDE = (
     "{} would set aside more than half of the rows. They are no one population with a few odd "
@@ -81,13 +81,7 @@ def _readmit(rows: GroupRows, at: Gaussian, phi: float) -> Gaussian:
     """Steps with wider cut-offs. With few rows a variable, all rows outside a start look far."""
     weigh = lenient_redescending(phi, len(rows.names), 0.8 * len(rows.chunks[0].rows))
     for _ in range(LENIENT_STEPS):
-        after = gaussian(*er_step(rows, at, lambda chunk, d2: weigh(d2, chunk.n_weighted)))
-        if after is None:
-            break
-        sd = np.sqrt(at.sigma.diagonal())
-        change, at = np.abs((after.sigma - at.sigma) / np.outer(sd, sd)).max(), after
-        if change < 30 * ROUGH:
-            break
+        at = gaussian(*er_step(rows, at, lambda chunk, d2: weigh(d2, chunk.n_weighted))) or at
     return at
 
 
