@@ -22,16 +22,45 @@ class Results:
         self.path: str = stored["path"]
         self.sha256: str = stored["sha256"]
         self.variables: list[str] = stored["variables"]
+        self.has_rows: bool = stored.get("has_rows", True)  # false for summary statistics
         self.estimators: list[str] = list(stored["estimators"].values())
         self.models: dict[str, dict[str, Any]] = stored["models"]
         self._tables = {**stored["tables"], **(more or {})}
         self._rows: dict[str, list[Row]] = {}
         self._grouped: dict[str, dict[tuple[str | None, str | None], list[Row]]] = {}
+        self._across: dict[tuple[str, str | None, Key], dict[Key, dict[str, Row]]] = {}
 
     @classmethod
     def load(cls, collected: str, sensitivity: str | None = None) -> "Results":
         more = storage.load_json(sensitivity, "sensitivity")["tables"] if sensitivity else {}
         return cls(storage.load_json(collected, "tables"), more)
+
+    @property
+    def n(self) -> int:
+        return sum(row["used"] for row in self.all("rows"))
+
+    @property
+    def n_groups(self) -> int:
+        return sum(row["used"] > 0 for row in self.all("rows"))
+
+    @property
+    def working(self) -> list[str]:
+        """The estimators whose stage one has a result."""
+        return [name for name in self.estimators if self.rows("moments", None, name)]
+
+    def weighted(self, estimator: str) -> list[str]:
+        """The variables whose odd values cost a row its weight."""
+        unweighted = {row["variable"] for row in self.rows("unweighted", None, estimator)}
+        return [name for name in self.variables if name not in unweighted]
+
+    def observed(self, model: str) -> list[str]:
+        """The model's observed variables."""
+        own = {row["lhs"] for row in self.rows("residuals", model, self.baseline(model))}
+        return [name for name in self.variables if name in own]
+
+    def auxiliaries(self, model: str) -> list[str]:
+        own = self.observed(model)
+        return [name for name in self.variables if name not in own]
 
     def all(self, table: str) -> list[Row]:
         if table not in self._rows:
@@ -49,11 +78,19 @@ class Results:
 
     def across(self, table: str, model: str | None, *key: str) -> dict[Key, dict[str, Row]]:
         """The rows that share the `key` columns, by estimator."""
-        found: dict[Key, dict[str, Row]] = {}
-        for estimator in self.estimators:
-            for row in self.rows(table, model, estimator):
-                found.setdefault(tuple(row[name] or "" for name in key), {})[estimator] = row
-        return found
+        if (table, model, key) not in self._across:
+            found = self._across[table, model, key] = {}
+            for estimator in self.estimators:
+                for row in self.rows(table, model, estimator):
+                    found.setdefault(tuple([row[name] or "" for name in key]), {})[estimator] = row
+        return self._across[table, model, key]
+
+    def by_statistic(self, table: str, model: str) -> dict[str, dict[str, Row]]:
+        """By estimator and then by statistic, under the estimators that have a fit."""
+        return {
+            name: {row["statistic"]: row for row in self.rows(table, model, name)}
+            for name in self.fitted(model)
+        }
 
     def status(self, model: str, estimator: str) -> Row:
         return self.rows("status", model, estimator)[0]

@@ -8,9 +8,13 @@ from rsem_core.report.exports.latex import escape
 from rsem_core.report.exports.workbook import write_workbook
 
 
-def test_the_workbook_holds_every_table_with_text_as_text(study):
+def test_the_workbook_holds_the_tables_with_text_as_text(study):
     book = load_workbook(study.folder / "reports/tables.xlsx", read_only=True)
-    assert book.sheetnames == ["about", *TABLES, "influence"]
+    left_out = {row[0]: row[2] for row in book["about"].values if row[1] is None}
+    assert list(left_out) == ["residuals", "score_tests"]
+    assert "tables/residuals.csv" in left_out["residuals"]
+    kept = [name for name in TABLES if name not in left_out]
+    assert book.sheetnames == ["about", "verdicts", *kept, "influence"]
     head, *rows = book["parameters"].iter_rows()
     cells = {own.value: [row[j] for row in rows] for j, own in enumerate(head)}
     exact = pd.read_csv(study.folder / "reports/tables/parameters.csv")

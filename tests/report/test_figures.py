@@ -1,16 +1,18 @@
-from concurrent.futures import ThreadPoolExecutor
 from itertools import combinations
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
 from scipy.stats import chi2
 
+from rsem_core.report.cases import Cases
+from rsem_core.report.figures.chart import Axis, Chart
 from rsem_core.report.figures.distances import distance_figure, quantile_points
 from rsem_core.report.figures.intervals import MARGIN, WIDTH, Interval, Scale
 from rsem_core.report.figures.path_layout import lay_out
 from rsem_core.report.figures.variables import box
 from rsem_core.report.numbers import number, p_value
-from rsem_core.report.tables.cases import Cases, oddest_value
+from rsem_core.report.tables.case_tables import oddest_value
 
 
 def cases(d2, n_observed):
@@ -25,22 +27,39 @@ def test_normal_rows_lie_on_the_line_whatever_they_lack_and_few_are_drawn():
     n_observed = random.integers(1, 7, 100_000)
     d2 = random.chisquare(n_observed)
     d2[0] = 1e6
-    expected, observed = quantile_points(cases(d2, n_observed), 6)
+    expected, observed = quantile_points(cases(d2, n_observed))
     assert len(observed) < 250
     assert observed[0] == 1000
     assert np.abs(expected - observed)[30:-1].max() < 0.1
 
 
 def test_one_cut_off_serves_rows_with_missing_values():
-    _, observed = quantile_points(cases(chi2.isf(0.1, [2, 6]), [2, 6]), 6)
+    _, observed = quantile_points(cases(chi2.isf(0.1, [2, 6]), [2, 6]))
     assert observed**2 == pytest.approx([chi2.isf(0.1, 6)] * 2)
 
 
-def test_a_figure_has_the_same_bytes_in_any_thread():
-    own = {"MH(0.10)": cases([1.0, 5.0, 30.0], [6, 6, 6])}
-    with ThreadPoolExecutor(3) as pool:
-        drawn = pool.map(lambda _: distance_figure(own, {"MH(0.10)": "#000000"}, 6), range(3))
-    assert len(set(drawn)) == 1
+def test_distances_given_unweighted_columns_have_their_own_df():
+    df = np.append(np.full(999, 4), 0)  # the last row has only unweighted values
+    d2 = np.append(chi2.isf((np.arange(999) + 0.5) / 999, 4), 0)
+    expected, observed = quantile_points(cases(d2, df))
+    assert observed == pytest.approx(expected)
+    figure = distance_figure({"MH(0.10)": cases(d2, df)}, {"MH(0.10)": "#000000"})
+    assert "given the unweighted columns" in figure.caption
+
+
+def test_a_chart_places_its_marks_skips_gaps_and_escapes_names():
+    chart = Chart(Axis(0, 10, {5: "5"}), Axis.of_names(["<a>", "b & c"]), 100, 40)
+    chart.lines([0, np.nan, 5], [0, 0, 1], "#000000")
+    svg = ElementTree.fromstring(chart.svg('"quoted"'))
+    assert svg.findall("path")[1].get("d") == "M0.0,30.0 50.0,10.0"
+    assert [own.text for own in svg.findall("text")] == ["5", "<a>", "b & c"]
+
+
+@pytest.mark.parametrize("values", [[0, 0], [3, 3], [-2, 0], [1e-9, 2e-9], [1990, 2010, np.nan]])
+def test_an_axis_covers_any_values(values):
+    axis = Axis.covering(values)
+    assert axis.start <= np.nanmin(values) <= np.nanmax(values) < axis.end
+    assert 2 <= len(axis.ticks) <= 5
 
 
 def test_a_box_thins_its_points_but_keeps_the_extremes():

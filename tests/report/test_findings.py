@@ -1,13 +1,18 @@
 import pytest
 
-from rsem_core.report.conclusions import advice
+from rsem_core.report.conclusions import preferred
 from rsem_core.report.conclusions.changes import estimates
 from rsem_core.report.conclusions.findings import find
+from rsem_core.report.conclusions.verdict import judge
 
 
 def of_kind(findings, kind):
     (found,) = [own for own in findings if own.kind == kind]
     return found
+
+
+def headline(results):
+    return judge(results, find(results)).headline
 
 
 def only(rows, **cells):
@@ -22,7 +27,7 @@ def test_contaminated_exams(study):
     own = findings.models["two_factor"]
     assert of_kind(own, "solution").text == "The solution is improper under NML."
     assert "is not rejected under NML or MH(0.10) (p = .159 to .847)" in of_kind(own, "fit").text
-    assert list(dict(of_kind(own, "sign").items)) == ["Analysis ~~ Analysis"]
+    assert list(dict(of_kind(own, "borderline").items)) == ["Analysis ~~ Analysis"]
     assert dict(of_kind(own, "significance").items) == {
         "Statistics ~~ Statistics": "significant under MH(0.10) (p <.001) but not under NML "
         "(p = .086)"
@@ -31,7 +36,7 @@ def test_contaminated_exams(study):
     assert list(moved) == ["open =~ Statistics", "closed =~ Vectors", "open ~ 1"]
     assert moved["open =~ Statistics"] == "from 1.019 to 0.899 under MH(0.10) (1.6 SE)"
     assert "63% under MH(0.10)" in of_kind(own, "errors").text
-    assert findings.changes == {"solution": 1, "sign": 1, "significance": 1, "move": 3}
+    assert findings.changes == {"solution": 1, "significance": 1, "move": 3}
 
 
 def test_a_multiple_of_sigma_moves_nothing(study):
@@ -42,7 +47,7 @@ def test_a_multiple_of_sigma_moves_nothing(study):
         nml, robust = own.rows["NML"], own.rows["MH(0.10)"]
         assert nml["est"] - robust["est"] > 2 * nml["se"]
     assert not find(results).changes
-    assert find(results).headline.startswith("No conclusion depends")
+    assert headline(results).startswith("No conclusion differs between NML and MH(0.10).")
 
 
 def test_a_standardised_move_is_found(study):
@@ -61,7 +66,7 @@ def test_a_changed_verdict_on_fit_and_a_second_opinion(study):
     finding = of_kind(find(results).models["two_factor"], "fit")
     assert "rejected under NML (p = .0499) but not under MH(0.10) (p = .847)" in finding.text
     assert "Under MH(0.10), RF (p = .010) disagrees." in finding.text
-    assert "the verdict on the fit of 1 model" in find(results).headline
+    assert "the verdict on the fit of 1 model" in headline(results)
 
 
 def test_sb2010_stands_in_only_where_sb2001_fails(study):
@@ -80,10 +85,10 @@ def test_sb2010_stands_in_only_where_sb2001_fails(study):
 
 def test_one_estimator_no_df_and_no_fit(study):
     findings = find(study.results("hostile"))
-    assert findings.headline.startswith("Only one estimator")
+    assert headline(study.results("hostile")).startswith("Only one estimator")
     assert "no degrees of freedom" in of_kind(findings.models["saturated"], "fit").text
     assert [own.text for own in findings.models["unidentified"]] == ["There is no fit under t(4)."]
-    assert find(study.results("absent")).headline == "No model could be fitted."
+    assert headline(study.results("absent")) == "No model could be fitted."
 
 
 @pytest.mark.parametrize(
@@ -102,10 +107,10 @@ def test_the_trusted_estimator(study, z, p, passing, expected, reason):
         if row["sample"] == "raw":
             row.update(kurtosis_z=z, kurtosis_p=p)
         row["smallest_passing"] = passing
-    name, why = advice.trusted_estimator(results)
+    name, why = preferred.trusted_estimator(results)
     assert name == expected
     assert reason in why
-    assert ("no proper solution for two_factor" in advice.recommendation(results)) == (
+    assert ("no proper solution for two_factor" in preferred.recommendation(results)) == (
         name == "NML"
     )
 

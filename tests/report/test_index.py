@@ -21,7 +21,6 @@ for (const name of PAGES) {
     const page = frame.contentDocument, fault = (text) => faults.push(`${name}: ${text}`);
     if (!page.querySelector("h1") || page.title == "ran") fault("not the page that was written");
     if (page.documentElement.scrollWidth > 1100) fault("too wide");
-    for (const image of page.images) if (!image.naturalWidth) fault("broken image");
     for (const svg of page.querySelectorAll("svg")) {
       const edge = svg.getBoundingClientRect();
       const boxes = [...svg.querySelectorAll("text")].map((t) => t.getBoundingClientRect());

@@ -1,4 +1,3 @@
-import base64
 import html
 import re
 from urllib.parse import unquote
@@ -24,11 +23,11 @@ def table(page, title):
 def test_a_page_is_self_contained_and_its_links_lead_somewhere(study, name):
     page = study.text(name)
     assert "<script" not in page
-    assert not re.search(r"\b(None|nan)\b", re.sub(r'src="[^"]*"', "", page))
+    assert not re.search(r"\b(None|nan)\b", page)
+    for picture in re.findall(r"<svg.*?</svg>", page, re.DOTALL):
+        ElementTree.fromstring(picture)
     for link in re.findall(r'(?:href|src)="([^"]*)"', page):
-        if link.startswith("data:image"):
-            ElementTree.fromstring(base64.b64decode(link.partition(",")[2]))
-        elif link.startswith("#"):
+        if link.startswith("#"):
             assert f'id="{link[1:]}"' in page
         elif link != "data:,":
             assert ((study.folder / "reports" / name).parent / unquote(link)).is_file()

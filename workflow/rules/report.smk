@@ -14,7 +14,24 @@ rule case_weights:
     resources:
         **requests.analysis,
     params:
-        pages.case_weights,
+        plan.settings("reports.case_weights"),
+    run:
+        run_job(input, output, params[0], log)
+
+
+rule factor_scores:
+    input:
+        patterns=paths.PATTERNS,
+        moments=plan.moments,
+        fits=plan.fits,
+    output:
+        scores=report_plan.SCORES,
+    log:
+        "logs/{dataset}/factor_scores.log",
+    resources:
+        **requests.analysis,
+    params:
+        plan.settings("reports.factor_scores"),
     run:
         run_job(input, output, params[0], log)
 
@@ -63,6 +80,7 @@ rule index_page:
         summaries=plan.for_datasets(report_plan.SUMMARY),
     output:
         index=report(paths.INDEX, category="Overview"),
+        verdicts=report_plan.VERDICTS,
     log:
         "logs/index_page.log",
     params:
@@ -75,6 +93,7 @@ rule workbook:
     input:
         collected=plan.for_datasets(paths.COLLECTED),
         sensitivity=plan.for_datasets(report_plan.SENSITIVITY),
+        summaries=plan.for_datasets(report_plan.SUMMARY),
         simulations=batches.simulation_tables,
     output:
         workbook=report(report_plan.WORKBOOK, category="Overview"),
@@ -91,11 +110,13 @@ rule report_verdict:
         warnings=paths.TABLE.format(table="warnings"),
         tables=rules.write_tables.output.tables,
         index=paths.INDEX,
+        verdicts=report_plan.VERDICTS,
         workbook=report_plan.WORKBOOK,
         pages=plan.for_datasets(paths.PAGE),
         simulations=batches.simulation_pages,
         latex=plan.for_datasets(report_plan.LATEX),
         weights=plan.for_datasets(report_plan.WEIGHTS),
+        scores=plan.for_datasets(report_plan.SCORES),
         influence=plan.for_datasets(report_plan.INFLUENCE),
     output:
         verdict=paths.VERDICT.format(target="report"),

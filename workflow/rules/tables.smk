@@ -4,6 +4,7 @@ rule collect:
         diagnostics=plan.diagnostics,
         fits=plan.fits,
         comparisons=plan.comparisons,
+        calibrations=[],
         bootstraps=batches.bootstrap_tables,
     output:
         collected=paths.COLLECTED,

@@ -44,6 +44,12 @@ def append(table: Columns, more: Mapping[str, Sequence[Any]], **keys: str) -> No
         column.extend(more[name] if name in more else [keys.get(name)] * count)
 
 
+def with_columns(table: Columns, names: Iterable[str]) -> Columns:
+    """Those columns in that order. One that an older format did not store is empty."""
+    count = len(next(iter(table.values()), ()))
+    return {name: table[name] if name in table else [None] * count for name in names}
+
+
 def as_text(cell: Any) -> Any:
     """Put an apostrophe before text that a spreadsheet would run as a formula."""
     return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell

@@ -13,6 +13,8 @@ SENSITIVITY = "results/{dataset}/sensitivity.json"
 SUMMARY = "results/{dataset}/summary.json"
 WEIGHTS = "reports/cases/{dataset}/weights.csv"
 INFLUENCE = "reports/cases/{dataset}/influence.csv"
+SCORES = "reports/cases/{dataset}/scores.csv"
+VERDICTS = paths.TABLE.format(table="verdicts")
 LATEX = "reports/latex/{dataset}.tex"
 WORKBOOK = "reports/tables.xlsx"
 
@@ -20,10 +22,6 @@ WORKBOOK = "reports/tables.xlsx"
 class ReportPlan:
     def __init__(self, plan: Plan) -> None:
         self._plan = plan
-
-    def case_weights(self, wildcards: Wildcards) -> str:
-        estimators = self._plan.source(wildcards).estimators
-        return self._plan.settings("reports.case_weights", order=list(estimators))
 
     def dataset_page(self, wildcards: Wildcards) -> str:
         """With this dataset's part of the config alone, so that no other's change reruns it."""
@@ -35,6 +33,7 @@ class ReportPlan:
             "models": {name: _as_given(config.models[name]) for name in source.settings.models},
         }
         targets = {"index": paths.INDEX, "weights": WEIGHTS, "influence": INFLUENCE, "latex": LATEX}
+        targets["scores"] = SCORES
         links = {
             name: _link(target.format(dataset=wildcards.dataset), paths.PAGE)
             for name, target in targets.items()
@@ -54,7 +53,9 @@ class ReportPlan:
             },
             links={
                 "workbook": _link(WORKBOOK),
-                "tables": {name: _link(paths.TABLE.format(table=name)) for name in TABLES},
+                "tables": {
+                    name: _link(paths.TABLE.format(table=name)) for name in ("verdicts", *TABLES)
+                },
             },
         )
 

@@ -1,31 +1,30 @@
-"""All that the report says about which test and which estimator to trust.
-
-The evidence is the simulation study in docs/replication.md.
-"""
+"""Which test the report trusts. The evidence is the simulation study in docs/evidence.md."""
 
 from collections.abc import Mapping, Sequence
 
-from rsem_core.report.numbers import fixed, known
+from rsem_core.report.numbers import known
 from rsem_core.report.results import Results, Row
-from rsem_core.report.wording import listed
+from rsem_core.simulation.calibration.when import is_doubtful
 
 ALPHA = 0.05
-USUAL_ROBUST = "MH(0.10)"
-LEAD_TESTS = {"ml": "RML", "gls": "RML", "adf": "CADF"}  # by stage-two method
+CALIBRATED = "calibrated"
+LEAD_TESTS = {"ml": "RML", "gls": "RML", "adf": "CADF"}  # by stage-two method, uncalibrated
 SECOND_OPINIONS = ("AML", "CRADF", "RF")
-LEAD_DIFFERENCES = ("SB2001", "SB2010")  # the first that exists
+LEAD_DIFFERENCES = (CALIBRATED, "SB2001", "SB2010", "unscaled")
 ON_TESTS = (
-    "Verdicts are at the 5% level and rest on RML, the rescaled statistic (for a model fitted by "
-    "ADF, on the corrected statistic CADF). AML, CRADF and RF are second opinions: where they "
-    "disagree with it, take the verdict as open. In simulations of a nine-variable model, RML "
-    "under MH(0.10) kept its level from 400 rows on, and at 100 rows rejected too seldom with "
-    "skewed or heavy-tailed data. Under NML it rejected too often in small samples, most of all "
-    "with missing values, and CRADF was safer. T assumes complete normal data, and RADF needs "
-    "thousands of rows."
+    "Verdicts are at the 5% level. They rest on the calibrated test where there is one, which "
+    "refers the rescaled statistic RML to samples simulated from the model. Elsewhere they rest on "
+    "RML itself (under ADF, on CADF), and are called unsure where the rows are too few for it. T "
+    "assumes complete normal data, and RADF needs thousands of rows."
 )
-ON_SKEWNESS = (
-    "With skewed data, robust estimates aim at other values than the population's, however many "
-    "rows there are, and the tests of fit do not reveal it."
+NOT_CALIBRATED = (
+    "The verdict is unsure: with so few rows for so many variables, the statistic can be far from "
+    "its chi-square. Ask for the calibrated test with the key `calibrate: true`."
+)
+ON_BORDERLINE = (
+    "A change is borderline when two estimators' evidence lies within one standard error, or "
+    "within three where nothing points to odd rows. A test that is unsure needs both odd rows and "
+    "three."
 )
 ON_VARIANCES = (
     "Under heavy tails a robust Sigma estimates a multiple of the covariance matrix, so variances "
@@ -34,80 +33,40 @@ ON_VARIANCES = (
 )
 
 
-def lead_test(results: Results, model: str) -> str:
-    return LEAD_TESTS[results.models[model]["method"]]
+def lead(by_statistic: Mapping[str, Row], order: Sequence[str]) -> Row:
+    """The first that has a p. The last of `order` serves only when it is all there is."""
+    *robust, plain = order
+    tests = [by_statistic[name] for name in robust if name in by_statistic] or [by_statistic[plain]]
+    return min(tests, key=lambda own: (not known(own["p"]), _is_withheld(own)))
 
 
-def lead_difference(by_statistic: Mapping[str, Row]) -> Row | None:
-    tests = (by_statistic[name] for name in LEAD_DIFFERENCES if name in by_statistic)
-    return next((test for test in tests if known(test["p"])), None)
+def lead_tests(results: Results, model: str) -> dict[str, Row]:
+    """The test of fit that the verdict rests on, by estimator."""
+    order = (CALIBRATED, LEAD_TESTS[results.models[model]["method"]], "T")
+    return {name: lead(own, order) for name, own in results.by_statistic("tests", model).items()}
+
+
+def doubts(results: Results, tests: Mapping[str, Mapping[str, Row]]) -> dict[str, str]:
+    """The estimators under which a test needs calibration and has none, with the reason."""
+    found = {}
+    for name, own in tests.items():
+        df, calibrated = own["T" if "T" in own else "unscaled"]["df"], own.get(CALIBRATED)
+        size = (results.n, df, len(results.variables), results.n_groups)
+        if results.has_rows and known(df) and is_doubtful(*size):
+            if calibrated is None:
+                found[name] = NOT_CALIBRATED
+            elif _is_withheld(calibrated):
+                found[name] = calibrated["note"] or ""
+    return found
 
 
 def rejects(test: Row) -> bool:
     return bool(test["p"] < ALPHA)
 
 
-def usual_robust(estimators: Sequence[str]) -> str | None:
-    robust = [name for name in estimators if name != "NML"]
-    return USUAL_ROBUST if USUAL_ROBUST in robust else next(iter(robust), None)
+def spoken(statistic: str, article: str = "the") -> str:
+    return f"{article} calibrated test" if statistic == CALIBRATED else statistic
 
 
-def trusted_estimator(results: Results) -> tuple[str | None, str]:
-    """The estimator to report, and why. Mardia's kurtosis decides, never the model's results."""
-    kurtosis = {
-        (estimator, sample): rows
-        for estimator in results.estimators
-        for sample in ("raw", "transformed")
-        if (rows := [r for r in results.rows("mardia", None, estimator) if r["sample"] == sample])
-    }
-    working = [name for name in results.estimators if (name, "raw") in kurtosis]
-    if not working:
-        return None, ""
-    robust, raw = usual_robust(working), kurtosis[working[0], "raw"]
-    if not all(known(row["kurtosis_z"]) for row in raw):
-        return robust or working[0], "Mardia's kurtosis could not be computed to guide the choice."
-    worst = max(raw, key=lambda row: row["kurtosis_z"])
-    where = f" in {worst['group']}" if worst["group"] else ""
-    evidence = f"(Mardia's kurtosis z = {fixed(worst['kurtosis_z'], 1)}{where})"
-    if worst["kurtosis_z"] < 0 or worst["kurtosis_p"] >= ALPHA:
-        choice = "NML" if "NML" in working else robust
-        light = f"The tails are not significantly heavier than normal {evidence}"
-        if choice == "NML":
-            return choice, f"{light}, so NML can be reported."
-        return choice, f"{light}, so little hangs on the weights. This page leads with {choice}."
-    heavy = f"The tails are heavier than normal {evidence}."
-    if robust is None:
-        return "NML", f"{heavy} NML gives odd rows full weight: compare it with {USUAL_ROBUST}."
-    after = {name: kurtosis[name, "transformed"] for name in working if name != "NML"}
-    for name, rows in after.items():
-        if rows[0]["smallest_passing"]:
-            why = "the smallest phi tried whose transformed sample passes that test"
-            return name, f"{heavy} Prefer {name}, {why}."
-    left = {
-        name: max((row["kurtosis_z"] for row in rows), key=abs)
-        for name, rows in after.items()
-        if all(known(row["kurtosis_z"]) for row in rows)
-    }
-    if not left:
-        return robust, f"{heavy} Prefer a robust estimator: {listed(list(after), 'or')}."
-    best = min(left, key=lambda name: abs(left[name]))
-    why = f"whose transformed sample comes nearest to normal (z = {fixed(left[best], 1)})"
-    if any(row["kurtosis_p"] < ALPHA for row in after[best]):
-        why += " but still fails that test"
-    return best, f"{heavy} Prefer {best}, {why}."
-
-
-def recommendation(results: Results) -> str:
-    """Which estimator to report, and the models for which that will not do."""
-    trusted, reason = trusted_estimator(results)
-    fitted = [model for model in results.models if results.fitted(model)]
-    if not (trusted and fitted):
-        return ""
-    faulty = [model for model in fitted if not results.status(model, trusted)["admissible"]]
-    return reason + f" But {trusted} has no proper solution for {listed(faulty)}." * bool(faulty)
-
-
-def featured(results: Results, model: str) -> str | None:
-    """The estimator shown where there is room for one: the trusted one, if the model has a fit."""
-    trusted = trusted_estimator(results)[0]
-    return trusted if trusted in results.fitted(model) else results.baseline(model)
+def _is_withheld(test: Row) -> bool:
+    return test["statistic"] == CALIBRATED and not known(test["p"])

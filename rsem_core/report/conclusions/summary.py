@@ -1,35 +1,58 @@
 """What the index needs of one dataset, so that it never reads the full tables."""
 
+from collections.abc import Sequence
 from typing import Any
 
+from rsem_core import storage
 from rsem_core.report.conclusions import advice
 from rsem_core.report.conclusions.changes import estimates
-from rsem_core.report.conclusions.findings import Findings
+from rsem_core.report.conclusions.verdict import Verdict
 from rsem_core.report.numbers import known
 from rsem_core.report.results import Results
+from rsem_core.report.wording import listed
 
 
-def summarise(results: Results, findings: Findings) -> dict[str, Any]:
+def summarise(results: Results, verdict: Verdict) -> dict[str, Any]:
+    unweighted = dict.fromkeys(row["variable"] for row in results.all("unweighted"))
     return {
         "name": results.name,
         "path": results.path,
         "sha256": results.sha256,
-        "n": sum(row["used"] for row in results.all("rows")) or None,
+        "n": results.n or None,
         "estimators": results.estimators,
-        "trusted": advice.trusted_estimator(results)[0],
-        "headline": findings.headline,
-        "compared": findings.compared,
-        "changed": findings.changed,
+        "trusted": verdict.preferred,
+        "headline": verdict.headline,
+        "message": verdict.message,
+        "compared": verdict.compared,
+        "changed": verdict.changed,
+        "group": verdict.group,
+        "set_aside": verdict.set_aside,
+        "unweighted": listed(list(unweighted), most=5),
         "notices": results.notices(),
         "models": {name: _model(results, name) for name in results.models},
     }
 
 
-def _model(results: Results, model: str) -> dict[str, Any]:
-    tests = results.across("tests", model, "statistic").get((advice.lead_test(results, model),), {})
-    fitted = results.fitted(model)
+def load_summary(path: str) -> dict[str, Any]:
+    stored = storage.load_json(path, "summary")
+    # Format 1 had no RD and no unweighted columns.
+    return {"message": stored["headline"], "group": 0, "set_aside": None, "unweighted": ""} | stored
+
+
+def verdict_table(summaries: Sequence[dict[str, Any]]) -> dict[str, list[Any]]:
     return {
-        "test": advice.lead_test(results, model),
+        "dataset": [own["name"] for own in summaries],
+        "depends": [bool(own["changed"]) for own in summaries],
+        "preferred": [own["trusted"] for own in summaries],
+        "set_aside": [own["set_aside"] for own in summaries],
+        "message": [own["message"] for own in summaries],
+    }
+
+
+def _model(results: Results, model: str) -> dict[str, Any]:
+    tests, fitted = advice.lead_tests(results, model), results.fitted(model)
+    return {
+        "test": ", ".join(dict.fromkeys(test["statistic"] for test in tests.values())),
         "p": {name: test["p"] for name, test in tests.items()},
         "improper": [name for name in fitted if not results.status(model, name)["admissible"]],
         "estimates": [

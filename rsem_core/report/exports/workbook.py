@@ -42,6 +42,7 @@ def write_workbook(
     columns: Mapping[str, Sequence[str]],
     parts: Iterable[tuple[str, Iterable[Iterable[Any]]]],
     limit: int = EXCEL_ROWS,
+    left_out: Sequence[str] = (),
 ) -> list[str]:
     """`parts` are rows by table, in any order. Returns notes on tables beyond the row `limit`."""
     options = {"constant_memory": True, "use_zip64": True, "nan_inf_to_errors": True}
@@ -62,17 +63,21 @@ def write_workbook(
         about.write_row(0, 0, ["table", "rows", "note"], book.add_format({"bold": True}))
         for line, (name, own) in enumerate(tables.items(), 1):
             _write(about, line, [name, own.rows, notes.get(name)])
+        for line, name in enumerate(left_out, len(tables) + 1):
+            _write(about, line, [name, None, f"Too long to read here. See tables/{name}.csv."])
     return list(notes.values())
 
 
 def _write(sheet: Worksheet, line: int, row: Iterable[Any]) -> None:
     """By type, so that no text is taken for a formula, a link or a number."""
     for column, cell in enumerate(row):
+        if cell is None:
+            continue
         if isinstance(cell, bool):
             sheet.write_boolean(line, column, cell)
-        elif isinstance(cell, int | float):
+        elif not isinstance(cell, str):
             sheet.write_number(line, column, cell)
-        elif cell and cell.startswith("<r>") and cell.endswith("</r>"):
+        elif cell.startswith("<r>") and cell.endswith("</r>"):
             # XlsxWriter would copy this into the file as markup.
             sheet.write_rich_string(line, column, cell[0], cell[1], cell[2:])
         elif cell:

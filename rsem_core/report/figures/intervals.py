@@ -1,16 +1,14 @@
-"""Estimates with their 95% intervals, as small pieces of SVG that the page lays out.
+"""Estimates with their 95% intervals, as small pieces of SVG that the page lays out."""
 
-Each parameter needs an axis of its own, and hundreds of matplotlib axes would take many seconds.
-"""
-
-import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from html import escape
 from statistics import median
 from typing import NamedTuple
 
 from markupsafe import Markup
 
+from rsem_core.report.figures.chart import round_ticks
 from rsem_core.report.figures.palette import GREY, INK
 from rsem_core.report.numbers import number
 
@@ -49,13 +47,7 @@ class Scale:
         return round(MARGIN + (WIDTH - 2 * MARGIN) * (value - self.low) / (self.high - self.low), 1)
 
     def ticks(self) -> dict[float, str]:
-        """Two or three round values, with their labels."""
-        power = math.floor(math.log10((self.high - self.low) / 4))
-        for step in (size * 10.0**power for size in (1, 2, 2.5, 5, 10, 20)):
-            multiples = range(math.ceil(self.low / step), math.floor(self.high / step) + 1)
-            if len(multiples) <= 3:
-                break
-        return {k * step: f"{k * step:.10g}".replace("-", "−") for k in multiples}
+        return round_ticks(self.low, self.high, 3)
 
     def axis(self) -> Markup:
         marks = "".join(
@@ -72,18 +64,17 @@ class Scale:
     def strip(self, intervals: Sequence[Interval], spacing: int = 9) -> Markup:
         """The intervals one below another, with a dashed line at zero."""
         height = spacing * len(intervals) + 6
-        parts = [Markup(f'<svg width="{WIDTH}" height="{height}" stroke-linecap="round">')]
+        parts = [f'<svg width="{WIDTH}" height="{height}" stroke-linecap="round">']
         if self.low <= 0 <= self.high:
             zero = f'<path d="M{self.x(0)} 0v{height}" stroke="{GREY}" stroke-dasharray="2 3"/>'
-            parts.append(Markup(zero))
+            parts.append(zero)
         for k, own in enumerate(intervals):
             y, (low, high) = 3 + spacing * (k + 0.5), own.limits
-            numbers = [number(value, own.se) for value in (own.value, low, high)]
+            value, lower, upper = (number(at, own.se) for at in (own.value, low, high))
             parts.append(
-                Markup(
-                    '<g stroke="{}"><title>{}: {} [{}, {}]</title>'
-                    '<path d="M{} {y}H{}" stroke-width="1.5"/>'
-                    '<path d="M{} {y}h0" stroke-width="6"/></g>'
-                ).format(own.colour, own.name, *numbers, *map(self.x, (low, high, own.value)), y=y)
+                f'<g stroke="{own.colour}">'
+                f"<title>{escape(own.name)}: {value} [{lower}, {upper}]</title>"
+                f'<path d="M{self.x(low)} {y}H{self.x(high)}" stroke-width="1.5"/>'
+                f'<path d="M{self.x(own.value)} {y}h0" stroke-width="6"/></g>'
             )
-        return Markup("").join([*parts, Markup("</svg>")])
+        return Markup("".join([*parts, "</svg>"]))

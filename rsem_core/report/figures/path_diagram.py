@@ -33,7 +33,8 @@ class Edge:
 
 def path_diagram(rows: Sequence[Row], standardised: bool) -> tuple[Markup, str]:
     """The diagram, and a sentence on what it has no room for."""
-    latent = {row["lhs"] for row in rows if row["op"] == "=~"}
+    latent = {row["lhs"] for row in rows if row["op"] in ("=~", "<~")}
+    rows = [row | {"op": "~"} if row["op"] == "<~" else row for row in rows]  # drawn alike
     names = [name for row in rows if row["op"] in ("=~", "~", "~~") for name in _ends(row)]
     drawn = [row for row in rows if row["free"] or row["est"]]
     loadings, regressions, covariances = (

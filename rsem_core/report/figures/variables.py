@@ -2,25 +2,15 @@
 
 import numpy as np
 from markupsafe import Markup
-from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection, PolyCollection
-from matplotlib.ticker import MaxNLocator
 
 from rsem_core.data.sample import Sample
-from rsem_core.report.figures.style import (
-    FONT_SIZE,
-    INK,
-    PALETTE,
-    inline_image,
-    new_axes,
-    new_figure,
-    plain,
-)
+from rsem_core.report.figures.chart import Axis, Chart, Figure
+from rsem_core.report.figures.palette import INK, PALETTE
 from rsem_core.report.tables.data_tables import CommonPatterns
 
 PER_FIGURE = 30  # variables, so that a figure fits a printed page
 MOST_POINTS = 40  # beyond one variable's whiskers
-LINE = 0.22  # inches for each variable
+ROW = 21  # pixels for each variable
 
 Box = tuple[np.ndarray, np.ndarray]  # whisker, quartiles and whisker; the points beyond
 
@@ -35,7 +25,7 @@ def box(values: np.ndarray) -> Box:
     return np.array([values[inside].min(), low, middle, high, values[inside].max()]), beyond[kept]
 
 
-def variable_figures(sample: Sample, patterns: CommonPatterns) -> list[Markup]:
+def variable_figures(sample: Sample, patterns: CommonPatterns) -> list[Figure]:
     boxes = [box(column) for column in sample.values.T]
     whiskers = np.array([own[[0, -1]] for own, _ in boxes])
     unit = "Value"
@@ -43,58 +33,38 @@ def variable_figures(sample: Sample, patterns: CommonPatterns) -> list[Markup]:
         unit = "SDs from the median"
         sds = (np.nanstd(column) for column in sample.values.T)
         boxes = [((a - a[2]) / sd, (b - a[2]) / sd) for (a, b), sd in zip(boxes, sds, strict=True)]
-    figures, labels = [], [_label(j, name) for j, name in enumerate(sample.names)]
-    margin = 0.2 + 0.08 * max(map(len, labels))
+    caption = (
+        "Boxes span the quartiles. Circles lie more than 1.5 box lengths beyond them, and are "
+        "thinned when there are many."
+    ) + " No value is missing." * (not patterns.missing.any())
+    figures = []
     for start in range(0, len(boxes), PER_FIGURE):
         part = slice(start, start + PER_FIGURE)
-        height, incomplete = LINE * len(boxes[part]), patterns.missing.any()
-        figure = new_figure(margin + 4.6 + 3.4 * incomplete, height + 0.55)
-        axes = new_axes(figure, margin, 0.45, 4.4, height)
-        _draw_boxes(axes, boxes[part], labels[part])
-        axes.set_xlabel(unit, fontsize=FONT_SIZE)
-        if incomplete:
-            width = LINE * len(patterns.counts)
-            beside = new_axes(figure, margin + 4.65, 0.45, width, height)
-            _draw_patterns(beside, patterns.missing[:, part])
-        figures.append(inline_image(figure, "Box plots and missing patterns"))
+        pictures = [_boxes(boxes[part], sample.names[part], unit)]
+        pictures += [_patterns(patterns.missing[:, part])] if patterns.missing.any() else []
+        figures.append(Figure("", pictures, caption if part.stop >= len(boxes) else ""))
     return figures
 
 
-def _label(position: int, name: str) -> str:
-    """matplotlib's font has Latin, Greek and Cyrillic. Other names go by their number."""
-    if not all(letter.isprintable() and ord(letter) < 0x500 for letter in name):
-        return f"#{position + 1}"
-    return plain(name if len(name) <= 22 else f"{name[:12]}…{name[-9:]}")
+def _boxes(boxes: list[Box], names: tuple[str, ...], unit: str) -> Markup:
+    fives, points = np.array([own for own, _ in boxes]), [beyond for _, beyond in boxes]
+    x = Axis.covering(np.concatenate([fives.ravel(), *points]), unit, 6)
+    chart = Chart(x, Axis.of_names(names, downwards=True), 420, ROW * len(boxes))
+    y = np.arange(len(boxes))[:, None]
+    chart.lines(fives[:, [0, 4]], y, INK)
+    chart.shapes(fives[:, [1, 3, 3, 1]], y + 0.3 * np.array([-1, -1, 1, 1]), "#cfe5f3", PALETTE[1])
+    chart.lines(fives[:, [2]], y + np.array([-0.3, 0.3]), INK)
+    heights = np.repeat(y.ravel(), [len(own) for own in points])
+    chart.dots(np.concatenate(points), heights, INK, hollow=True)
+    return chart.svg("Box plots")
 
 
-def _draw_boxes(axes: Axes, boxes: list[Box], labels: list[str]) -> None:
-    lines: list[list[tuple[float, float]]] = []
-    bodies = []
-    for y, ((first, low, middle, high, last), _) in enumerate(boxes):
-        lines += [[(first, y), (low, y)], [(high, y), (last, y)]]
-        lines.append([(middle, y - 0.3), (middle, y + 0.3)])
-        bodies.append([(low, y - 0.3), (high, y - 0.3), (high, y + 0.3), (low, y + 0.3)])
-    axes.add_collection(PolyCollection(bodies, facecolor="#cfe5f3", edgecolor=PALETTE[1], lw=0.8))
-    axes.add_collection(LineCollection(lines, color=INK, linewidth=0.9))
-    points = [beyond for _, beyond in boxes]
-    heights = np.repeat(np.arange(len(boxes)), [len(own) for own in points])
-    axes.plot(np.concatenate(points), heights, "o", color=INK, markersize=3, mfc="none", mew=0.6)
-    axes.autoscale_view()
-    axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
-    axes.set(ylim=(len(boxes) - 0.5, -0.5), yticks=[])
-    place = axes.get_yaxis_transform()
-    for y, label in enumerate(labels):
-        axes.text(-0.015, y, label, transform=place, ha="right", va="center", size=FONT_SIZE)
-
-
-def _draw_patterns(axes: Axes, missing: np.ndarray) -> None:
-    patterns, q = missing.shape
-    corners = np.array([(-0.44, -0.44), (0.44, -0.44), (0.44, 0.44), (-0.44, 0.44)])
-    cells = np.argwhere(np.ones_like(missing))[:, None] + corners
-    fill = np.where(missing.ravel(), PALETTE[0], "#e3e6ea").tolist()
-    axes.add_collection(PolyCollection(list(cells), facecolor=fill, linewidth=0))
-    axes.set(xlim=(-0.5, patterns - 0.5), ylim=(q - 0.5, -0.5))
-    axes.set_axis_off()
-    for x in range(patterns):
-        axes.text(x, q - 0.2, str(x + 1), ha="center", va="top", size=FONT_SIZE)
-    axes.text(-0.5, q + 0.6, "Pattern (orange: missing)", va="top", size=FONT_SIZE)
+def _patterns(missing: np.ndarray) -> Markup:
+    count, q = missing.shape
+    x = Axis.of_names([str(j + 1) for j in range(count)], label="Pattern (orange: missing)")
+    chart = Chart(x, Axis(q - 0.5, -0.5, {}), ROW * count, ROW * q)
+    across, down = 0.44 * np.array([[-1, 1, 1, -1], [-1, -1, 1, 1]])
+    for cells, fill in ((missing, PALETTE[0]), (~missing, "#e3e6ea")):
+        pattern, variable = np.nonzero(cells)
+        chart.shapes(pattern[:, None] + across, variable[:, None] + down, fill)
+    return chart.svg("Missing patterns")

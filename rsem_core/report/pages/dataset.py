@@ -1,153 +1,109 @@
 """One dataset's page."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from markupsafe import Markup
-
 from rsem_core.data.sample import Sample
-from rsem_core.report.conclusions import advice
-from rsem_core.report.conclusions.changes import Estimate, estimates
+from rsem_core.report.cases import Cases
+from rsem_core.report.conclusions import advice, preferred
 from rsem_core.report.conclusions.findings import Findings
+from rsem_core.report.conclusions.verdict import Verdict
+from rsem_core.report.figures.chart import Figure
 from rsem_core.report.figures.distances import distance_figure
-from rsem_core.report.figures.intervals import Interval, Scale
-from rsem_core.report.figures.palette import colour
-from rsem_core.report.figures.path_diagram import path_diagram
+from rsem_core.report.figures.palette import colours_of
 from rsem_core.report.figures.variables import variable_figures
 from rsem_core.report.pages import provenance
+from rsem_core.report.pages.methods import methods
 from rsem_core.report.rendering import render
-from rsem_core.report.results import Results, in_group
-from rsem_core.report.tables import data_tables, model_tables
-from rsem_core.report.tables.cases import Cases, influence_tables, odd_rows_sentence, odd_rows_table
-from rsem_core.report.tables.comparison_tables import comparison_tables
+from rsem_core.report.results import Results
+from rsem_core.report.sections import growth, pictures, set_aside, slopes
+from rsem_core.report.tables import case_tables, data_tables, further_tables, model_tables
+from rsem_core.report.tables.comparison_tables import criteria_tables, difference_tables
 from rsem_core.report.tables.table import Table
 
-MOST_PANELS = 20
-MOST_DIAGRAMS = 6  # groups
-
-
-@dataclass(frozen=True)
-class ModelSection:
-    name: str
-    settings: Mapping[str, Any]
-    status: Mapping[str, Any]
-    auxiliary: list[str]
-    diagrams: list[tuple[str, Markup, str]]  # group, picture, caption
-    fit: list[Table]
-    estimates: list[Table]
-    panels: list[tuple[str, Markup]]
-    comparable: int  # estimates, of which `panels` may be a part
-    further: list[Table]
+Block = Table | Figure
+# What the page shows of each model that has a fit, in order. Open tables also go to LaTeX.
+MODEL_PARTS: tuple[Callable[[Results, str], Sequence[Block]], ...] = (
+    pictures.diagrams,
+    model_tables.fit_tables,
+    model_tables.estimate_tables,
+    pictures.interval_panels,
+    growth.trajectories,
+    slopes.simple_slopes,
+    further_tables.reliability_tables,
+    further_tables.bootstrap_tables,
+    further_tables.misfit_tables,
+)
 
 
 def dataset_page(
     results: Results,
     findings: Findings,
+    verdict: Verdict,
     sample: Sample | None,
     cases: Mapping[str, Cases],
     config: Mapping[str, Any],
     links: Mapping[str, str],
 ) -> tuple[str, list[Table]]:
     """The HTML, and its main tables under titles that can stand alone."""
-    colours = {name: colour(k) for k, name in enumerate(results.estimators)}
-    trusted = advice.trusted_estimator(results)[0]
-    models = [_model_section(results, m, colours) for m in results.models if results.fitted(m)]
-    comparisons = comparison_tables(results) if models else []
+    models = {
+        model: [block for part in MODEL_PARTS for block in part(results, model)]
+        for model in results.models
+        if results.fitted(model)
+    }
+    differences, criteria = difference_tables(results) if models else [], criteria_tables(results)
     data = _data_section(results, sample) if sample else None
+    group = None
+    if sample and verdict.group:
+        group = *set_aside.group_sentences(results), set_aside.group_blocks(results, sample, cases)
     html = render(
         "dataset.html",
         results=results,
         findings=findings,
+        verdict=verdict,
         advice=advice,
-        colours=colours,
+        group=group,
         data=data,
-        cases=_case_section(results, sample, cases, colours, trusted) if sample and cases else None,
+        cases=_case_section(results, sample, cases, verdict.preferred)
+        if sample and cases
+        else None,
         models=models,
-        comparisons=comparisons,
-        methods=provenance.methods(results, sample, config) if sample else ("", []),
+        differences=differences,
+        criteria=criteria,
+        methods=methods(results, sample, config),
         versions=provenance.versions(),
         checksums=provenance.checksums(results),
         config=provenance.as_yaml(config),
         links=links,
     )
     main = [*data["variables"], *data["mardia"]] if data else []
-    for model in models:
-        tables = (*model.fit, *model.estimates, *model.further)
-        main += [own.about(model.name) for own in tables if not own.folded]
-    return html, main + comparisons
+    for model, blocks in models.items():
+        main += [own.about(model) for own in blocks if isinstance(own, Table) and not own.folded]
+    return html, main + differences + criteria
 
 
-def _data_section(results: Results, sample: Sample) -> dict[str, Any]:
+def _data_section(results: Results, sample: Sample) -> dict[str, Sequence[Any]]:
     patterns = data_tables.common_patterns(sample)
     return {
-        "n": len(sample.rows),
-        "q": len(sample.names),
         "rows": data_tables.row_table(results),
+        "steps": sample.steps,
         "variables": data_tables.descriptives(sample),
         "figures": variable_figures(sample, patterns),
         "missing": data_tables.missing_tables(sample, patterns),
         "mardia": data_tables.mardia_table(results),
-        "auxiliary": {
-            model: provenance.auxiliaries(results, model)
-            for model in results.models
-            if results.fitted(model)
-        },
+        "auxiliary": data_tables.auxiliary_table(results, sample),
     }
 
 
 def _case_section(
-    results: Results,
-    sample: Sample,
-    cases: Mapping[str, Cases],
-    colours: Mapping[str, str],
-    trusted: str | None,
+    results: Results, sample: Sample, cases: Mapping[str, Cases], trusted: str | None
 ) -> dict[str, Any]:
     # NML's own distances let odd rows mask one another.
-    ranking = trusted if trusted and trusted != "NML" else advice.usual_robust(list(cases)) or "NML"
+    ranking = trusted if trusted and trusted != "NML" else preferred.usual_robust(cases) or "NML"
+    influence = (case_tables.influence_tables(results, model) for model in results.models)
     return {
-        "figure": distance_figure(cases, colours, len(sample.names)),
-        "sentence": odd_rows_sentence(sample, cases[ranking], ranking),
-        "odd": odd_rows_table(sample, cases, ranking),
-        "influence": [own for model in results.models for own in influence_tables(results, model)],
+        "figure": distance_figure(cases, colours_of(results.estimators)),
+        "sentence": case_tables.odd_rows_sentence(sample, cases[ranking], ranking),
+        "odd": case_tables.odd_rows_table(sample, cases, ranking),
+        "influence": [table for own in influence for table in own],
     }
-
-
-def _model_section(results: Results, model: str, colours: Mapping[str, str]) -> ModelSection:
-    shown, found = advice.featured(results, model) or "", estimates(results, model)
-    comparable = [own for own in found if own.comparable(own.baseline) and not own.repeats]
-    chosen = {own.key for own in sorted(comparable, key=lambda e: not e.differing)[:MOST_PANELS]}
-    return ModelSection(
-        model,
-        results.models[model],
-        results.status(model, shown),
-        provenance.auxiliaries(results, model),
-        _diagrams(results, model, shown),
-        model_tables.fit_tables(results, model),
-        model_tables.estimate_tables(results, model, found),
-        [_panel(own, colours) for own in comparable if own.key in chosen],
-        len(comparable),
-        model_tables.bootstrap_tables(results, model) + model_tables.misfit_tables(results, model),
-    )
-
-
-def _diagrams(results: Results, model: str, estimator: str) -> list[tuple[str, Markup, str]]:
-    rows = [row for row in results.rows("parameters", model, estimator) if row["op"] != ":="]
-    groups: Sequence[str] = list(dict.fromkeys(row["group"] for row in rows))
-    standardised = results.models[model]["type"] != "growth"  # its loadings are times
-    diagrams = []
-    for group in groups[:MOST_DIAGRAMS]:
-        picture, omitted = path_diagram([r for r in rows if r["group"] == group], standardised)
-        kind = in_group("Standardised estimates" if standardised else "Estimates", group)
-        caption = f"{kind} under {estimator}. Dashed paths are fixed; variances and means are in "
-        diagrams.append((group, picture, f"{caption}the tables. {omitted}" if picture else omitted))
-    return diagrams
-
-
-def _panel(own: Estimate, colours: Mapping[str, str]) -> tuple[str, Markup]:
-    values = {name: own.comparable(name) for name in own.rows}
-    intervals = [Interval(name, colours[name], *value) for name, value in values.items() if value]
-    scale = Scale.covering(intervals)
-    return own.name + " (std.)" * (own.basis == "standardised"), scale.strip(
-        intervals
-    ) + scale.axis()

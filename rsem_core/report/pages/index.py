@@ -7,10 +7,9 @@ from typing import Any
 
 from markupsafe import Markup
 
-from rsem_core.report.conclusions import advice
 from rsem_core.report.conclusions.changes import INTEREST
 from rsem_core.report.figures.intervals import Interval, Scale
-from rsem_core.report.figures.palette import colour
+from rsem_core.report.figures.palette import colours_of
 from rsem_core.report.pages import provenance
 from rsem_core.report.rendering import render
 from rsem_core.report.results import parameter_name
@@ -37,8 +36,7 @@ def index_page(
     links: Mapping[str, Any],
 ) -> str:
     """`simulations` are links by name."""
-    names = dict.fromkeys(name for own in summaries for name in own["estimators"])
-    colours = {name: colour(k) for k, name in enumerate(names)}
+    colours = colours_of(dict.fromkeys(name for own in summaries for name in own["estimators"]))
     uses = Counter(model for own in summaries for model in own["models"])
     shared = []
     for model in (model for model, times in uses.items() if times > 1):
@@ -52,7 +50,6 @@ def index_page(
         shared=shared,
         simulations=simulations,
         open_up_to=OPEN_UP_TO,
-        advice=advice,
         versions=provenance.versions(),
         checksums={own["path"]: own["sha256"] or "not read" for own in summaries},
         config=provenance.as_yaml(config),

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from rsem_core.report.figures.palette import colour
+from rsem_core.report.figures.palette import colours_of
 from rsem_core.report.figures.simulation import estimates_figure, rejection_figure
 from rsem_core.report.numbers import count, degrees, fixed, known, number, percent
 from rsem_core.report.rendering import render
@@ -25,7 +25,7 @@ def simulation_page(study: Mapping[str, Any]) -> str:
         for name, columns in study["tables"].items()
         if name != "warnings"
     }
-    colours = {name: colour(position) for position, name in enumerate(study["estimators"])}
+    colours = colours_of(study["estimators"])
     misfit = frames["status"].groupby("model")["misfit"].max()
     sections = []
     for model in study["models"]:
@@ -144,10 +144,13 @@ def _estimate_table(estimates: pd.DataFrame, n: float) -> Table:
         "Naive SE bias": _with_error("se_naive_bias", _percent),
         "Corrected SE bias": _with_error("se_corrected_bias", _percent),
         "Coverage": _with_error("coverage", _percent),
+        "Coverage, observed SE": _with_error("coverage_observed", _percent),
         "Differs from 0": _with_error("reject_05", _percent),
     }
     if estimates["mean_se_corrected"].isna().all():
         del columns["Corrected SE bias"]
+    if "coverage_observed" not in estimates:  # format 1
+        del columns["Coverage, observed SE"]
     named = estimates.assign(name=[_name(row) for row in estimates.itertuples()])
     note = (
         "An SE's bias is its mean over the SD, less 1. Coverage is that of the 95% interval, and "

@@ -114,11 +114,28 @@ def _coverage(sample: Sample) -> list[Table]:
     return plain_table("Lowest coverage", ["Pair", "Group", "Coverage"], rows, (0, 1), note)
 
 
+def auxiliary_table(results: Results, sample: Sample) -> list[Table]:
+    rows, observed = [], ~np.isnan(sample.values)
+    for model in results.models:
+        if results.fitted(model) and (names := results.auxiliaries(model)):
+            own = [name not in names for name in sample.names]
+            rows.append([model, listed(names), count((~observed[:, own].any(axis=1)).sum())])
+    note = (
+        "Stage one uses all variables. Those that a model does not name still inform its missing "
+        "values and its rows' weights. A row that has only such values counts in the model's n."
+    )
+    heads = ["Model", "Auxiliary", "Rows observed only on these"]
+    return plain_table("Auxiliary variables", heads, rows, (0, 1), note)
+
+
 def mardia_table(results: Results) -> list[Table]:
     found = {}
     for row in results.all("mardia"):
         if row["sample"] == "raw":
-            found["As observed", row["group"]] = row
+            given = [own["variable"] for own in results.rows("unweighted", None, row["estimator"])]
+            found[
+                "As observed" + f", given {listed(given, most=3)}" * bool(given), row["group"]
+            ] = row
         elif row["estimator"] != "NML":
             found[f"Transformed by {row['estimator']}", row["group"]] = row
     rows = [

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from rsem_core.report.numbers import MISSING
 from rsem_core.report.results import Row
 
-MOST_ESTIMATORS = 4  # side by side, on paper
+MOST_ESTIMATORS = 5  # side by side, on paper
 MOST_ROWS = 600
 
 
@@ -91,11 +91,9 @@ def side_by_side(
 
 def _cells(line: Line, estimator: str, columns: Mapping[str, Callable[[Row], str]]) -> list[Cell]:
     row = line.by_estimator.get(estimator)
-    style = f"{line.style} {'marked' * (estimator in line.marked)}"
-    return [
-        Cell(show(row) if row else MISSING, f"{style} {'first' * (j == 0)}".strip())
-        for j, show in enumerate(columns.values())
-    ]
+    style = f"{line.style} {'marked' * (estimator in line.marked)}".strip()
+    first, *others = [show(row) if row else MISSING for show in columns.values()]
+    return [Cell(first, f"{style} first".strip()), *[Cell(text, style) for text in others]]
 
 
 def _cut(rows: int) -> str:

@@ -3,8 +3,7 @@
 from pathlib import Path
 
 from rsem_core import storage
-from rsem_core.data.sample import Sample
-from rsem_core.pipeline.artifacts.parts import load_dataset
+from rsem_core.pipeline.artifacts.parts import Dataset, load_dataset
 from rsem_core.pipeline.artifacts.records import Columns, append, messages, one_row
 from rsem_core.pipeline.artifacts.schema import TABLES
 from rsem_core.pipeline.running.run import Job
@@ -14,22 +13,24 @@ from rsem_core.stage_one.transformation import smallest_passing_phi
 def run(job: Job) -> None:
     dataset = load_dataset(job.input.patterns)
     tables: dict[str, Columns] = {name: {c: [] for c in own} for name, own in TABLES.items()}
-    variables = dataset.sample.names if dataset.sample else ()
+    source = dataset.sample or dataset.summary
+    variables = source.names if source else ()
 
     def add(more: dict[str, Columns], **keys: str) -> None:
         for name, columns in more.items():
             append(tables[name], columns, dataset=dataset.name, **keys)
 
-    if dataset.sample:
-        add({"warnings": messages("warning", dataset.sample.warnings)})
-        for row in _row_counts(dataset.sample):
-            add({"rows": row})
-    else:
-        add({"warnings": messages("error", [dataset.failure])})
+    notices = (
+        messages("warning", source.warnings) if source else messages("error", [dataset.failure])
+    )
+    add({"warnings": notices})
+    for row in _row_counts(dataset):
+        add({"rows": row})
 
     models = {}
     inputs = {"diagnostics": job.input.diagnostics, "fit": job.input.fits}
-    for kind, paths in (inputs | {"comparison": job.input.comparisons}).items():
+    inputs |= {"comparison": job.input.comparisons, "calibration": job.input.calibrations}
+    for kind, paths in inputs.items():
         for path in paths:
             stored = storage.load_json(path, kind)
             folder = Path(path).relative_to(Path(job.input.patterns).parent).parts[0]
@@ -40,19 +41,22 @@ def run(job: Job) -> None:
             if "solution" in stored:
                 own = stored["solution"]["variables"]
                 keys["auxiliary"] = "; ".join(name for name in variables if name not in own)
-            if kind == "comparison" and not dataset.sample:
+            if kind == "comparison" and not source:
                 del stored["tables"]["warnings"]
             add(stored["tables"], **keys)
     for stored in (storage.load_json(path, "bootstrap") for path in job.input.bootstraps):
         add(stored["tables"], model=stored["model"])
-    _mark_smallest_passing(tables["mardia"])
+    mark_smallest_passing(tables["mardia"])
 
-    about = {key: value for key, value in vars(dataset).items() if key != "sample"}
+    about = {key: getattr(dataset, key) for key in ("name", "path", "sha256", "failure")}
+    about["has_rows"] = dataset.summary is None
     about |= {"variables": variables, "estimators": job.settings["estimators"], "models": models}
     storage.save_json(job.output.collected, "tables", {**about, "tables": tables})
 
 
-def _row_counts(sample: Sample) -> list[Columns]:
+def _row_counts(dataset: Dataset) -> list[Columns]:
+    if summary := dataset.summary:
+        return [one_row(group="", read=summary.n, used=summary.n, dropped=0, reasons="")]
     return [
         one_row(
             group=count.group,
@@ -61,11 +65,11 @@ def _row_counts(sample: Sample) -> list[Columns]:
             dropped=count.read - count.used,
             reasons="; ".join(f"{reason}: {rows}" for reason, rows in count.dropped.items()),
         )
-        for count in sample.counts
+        for count in (dataset.sample.counts if dataset.sample else ())
     ]
 
 
-def _mark_smallest_passing(mardia: Columns) -> None:
+def mark_smallest_passing(mardia: Columns) -> None:
     after = [i for i, sample in enumerate(mardia["sample"]) if sample == "transformed"]
     best = smallest_passing_phi(
         [mardia["estimator"][i] for i in after], [mardia["kurtosis_p"][i] or 0.0 for i in after]

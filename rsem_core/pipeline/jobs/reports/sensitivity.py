@@ -1,6 +1,4 @@
-"""Find the rows that move each parameter, and the parameters that ignore Sigma's scale."""
-
-from pathlib import Path
+"""Find a group of odd rows, the rows that move each parameter, and what ignores Sigma's scale."""
 
 from rsem_core import storage
 from rsem_core.inference.estimates.comparable import comparison_bases
@@ -8,14 +6,22 @@ from rsem_core.inference.estimates.influence import influence_tables
 from rsem_core.pipeline.artifacts.fits import restore_fit
 from rsem_core.pipeline.artifacts.parts import load_dataset
 from rsem_core.pipeline.artifacts.records import Columns, append, columns_of, write_csv
+from rsem_core.pipeline.jobs.reports.by_row import fits_beside
 from rsem_core.pipeline.running.run import Job
-from rsem_core.report.conclusions.advice import featured
+from rsem_core.report.cases import load_cases
+from rsem_core.report.conclusions.odd_group import group_tables
+from rsem_core.report.conclusions.preferred import featured
 from rsem_core.report.results import INFLUENCE_COLUMNS, PARAMETER, Results
 from rsem_core.stage_one.moments import Moments
 
 
 def run(job: Job) -> None:
-    sample, results = load_dataset(job.input.patterns).sample, Results.load(job.input.collected)
+    sample = load_dataset(job.input.patterns).sample
+    collected = storage.load_json(job.input.collected, "tables")
+    group = (
+        group_tables(Results(collected), sample, load_cases(job.input.moments)) if sample else {}
+    )
+    results = Results(collected, group)  # the group decides which estimator is featured
     influence: Columns = {name: [] for name in INFLUENCE_COLUMNS}
     bases: Columns = {name: [] for name in ("model", *PARAMETER, "basis")}
     for estimator, path in zip(results.estimators, job.input.moments, strict=True):
@@ -25,20 +31,23 @@ def run(job: Job) -> None:
             for model in results.models
             if estimator in (results.baseline(model), featured(results, model))
         ]
-        if not (sample and models):
+        if not models:
             continue
         moments = Moments.load(path)
-        stored = {
-            Path(own).stem: own for own in job.input.fits if Path(path).parent in Path(own).parents
+        fits = {
+            stored["model"]["name"]: restore_fit(stored, moments)
+            for stored in fits_beside(path, job.input.fits)
+            if stored["model"]["name"] in models
         }
-        fits = [restore_fit(storage.load_json(stored[model], "fit"), moments) for model in models]
-        tables = influence_tables([(fit.sandwich, fit.parameters) for fit in fits], sample, moments)
-        for model, fit, table in zip(models, fits, tables, strict=True):
-            keys = {"dataset": results.name, "estimator": estimator, "model": model}
-            append(influence, columns_of(table), **keys)
+        for model, fit in fits.items():
             if estimator == results.baseline(model):
                 own = fit.parameters[list(PARAMETER)].assign(basis=comparison_bases(fit))
                 append(bases, columns_of(own), model=model)
+        if sample:
+            pairs = [(fit.sandwich, fit.parameters) for fit in fits.values()]
+            for model, table in zip(fits, influence_tables(pairs, sample, moments), strict=True):
+                keys = {"dataset": results.name, "estimator": estimator, "model": model}
+                append(influence, columns_of(table), **keys)
     write_csv(job.output.influence, influence)
-    content = {"tables": {"influence": influence, "bases": bases}}
+    content = {"tables": {"influence": influence, "bases": bases, **group}}
     storage.save_json(job.output.sensitivity, "sensitivity", content)

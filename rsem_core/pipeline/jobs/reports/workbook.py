@@ -1,21 +1,33 @@
-"""Write every table into one Excel workbook, holding one dataset in memory at a time."""
+"""Write the tables into one Excel workbook, holding one dataset in memory at a time."""
+
+from collections.abc import Iterator
 
 from rsem_core import storage
+from rsem_core.pipeline.artifacts.records import Columns, with_columns
 from rsem_core.pipeline.artifacts.schema import TABLES
 from rsem_core.pipeline.running.run import Job
+from rsem_core.report.conclusions.summary import load_summary, verdict_table
 from rsem_core.report.exports.workbook import write_workbook
 from rsem_core.report.results import INFLUENCE_COLUMNS
 
+LEFT_OUT = ("residuals", "score_tests")  # over half of all cells; the pages show the largest
+
 
 def run(job: Job) -> list[str]:
-    tables = (*job.input.collected, *job.input.simulations)
-    sources = {"tables": tables, "sensitivity": job.input.sensitivity}
-    columns = TABLES | {"influence": INFLUENCE_COLUMNS}
+    every = {"verdicts": tuple(verdict_table([])), **TABLES, "influence": INFLUENCE_COLUMNS}
+    columns = {name: own for name, own in every.items() if name not in LEFT_OUT}
     parts = (
-        (name, zip(*(table[column] for column in columns[name]), strict=True))
-        for kind, paths in sources.items()
-        for path in paths
-        for name, table in storage.load_json(path, kind)["tables"].items()
+        (name, zip(*with_columns(table, columns[name]).values(), strict=True))
+        for name, table in _tables(job)
         if name in columns
     )
-    return write_workbook(job.output.workbook, columns, parts)
+    return write_workbook(job.output.workbook, columns, parts, left_out=LEFT_OUT)
+
+
+def _tables(job: Job) -> Iterator[tuple[str, Columns]]:
+    for path in job.input.summaries:
+        yield "verdicts", verdict_table([load_summary(path)])
+    for path in (*job.input.collected, *job.input.simulations):
+        yield from storage.load_json(path, "tables")["tables"].items()
+    for path in job.input.sensitivity:
+        yield from storage.load_json(path, "sensitivity")["tables"].items()

@@ -4,7 +4,7 @@ import csv
 from contextlib import ExitStack
 
 from rsem_core import storage
-from rsem_core.pipeline.artifacts.records import csv_rows
+from rsem_core.pipeline.artifacts.records import csv_rows, with_columns
 from rsem_core.pipeline.artifacts.schema import TABLES
 from rsem_core.pipeline.running.run import Job
 
@@ -19,4 +19,4 @@ def run(job: Job) -> None:
             writers[name].writerow(columns)
         for path in (*job.input.collected, *job.input.simulations):
             for name, table in storage.load_json(path, "tables")["tables"].items():
-                writers[name].writerows(csv_rows(table))
+                writers[name].writerows(csv_rows(with_columns(table, TABLES[name])))

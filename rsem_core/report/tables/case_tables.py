@@ -1,57 +1,18 @@
-"""Each row's distance and weight, and the tables of the rows that matter most."""
+"""The tables of the rows that matter most."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Mapping
 
 import numpy as np
-from scipy.special import chdtrc
 
-from rsem_core import storage
 from rsem_core.data.sample import Sample
+from rsem_core.report.cases import Cases
 from rsem_core.report.numbers import fixed, known, number
 from rsem_core.report.results import Results, Row, case_name, key_of
 from rsem_core.report.tables.table import Table, plain_table
 from rsem_core.report.wording import counted, listed
 
 MOST_CASES, MOST_NAMED = 10, 5
-
-
-@dataclass(frozen=True, eq=False)
-class Cases:
-    """The n rows of a sample under one estimator."""
-
-    mu: np.ndarray  # (G, q)
-    sigma: np.ndarray  # (G, q, q)
-    n_observed: np.ndarray
-    d2: np.ndarray
-    w1: np.ndarray
-    w2: np.ndarray
-
-    @cached_property
-    def tail(self) -> np.ndarray:
-        """The chance of so large a distance, which compares rows with unlike numbers of values."""
-        return chdtrc(self.n_observed, self.d2)
-
-    @cached_property
-    def oddest_first(self) -> np.ndarray:
-        return np.lexsort((-self.d2, self.tail))  # far out, the tail underflows
-
-
-def load_cases(paths: Sequence[str]) -> dict[str, Cases]:
-    """By estimator, from the `moments.npz` files of those that succeeded. Gamma stays on disk."""
-    found = {}
-    for path in paths:
-        with storage.open_arrays(path, "moments") as stored:
-            if "failure" not in stored:
-                q = len(stored["names"])
-                found[str(stored["estimator"])] = Cases(
-                    stored["mu"].reshape(-1, q),
-                    stored["sigma"].reshape(-1, q, q),
-                    *(stored[f"case_{name}"] for name in ("n_observed", "d2", "w1", "w2")),
-                )
-    return found
 
 
 def oddest_value(values: np.ndarray, mu: np.ndarray, sigma: np.ndarray) -> tuple[int, float, float]:

@@ -1,0 +1,163 @@
+"""How often the report's verdict is raised, and what it advises, on generated samples.
+
+    python studies/verdicts.py [samples of each kind] [seed]
+
+It writes studies/verdicts.csv. The conclusions come from the pipeline's own code, under the
+default estimators, but with no calibrated tests.
+"""
+
+import sys
+from itertools import product
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from rsem_core.data.frame import sample_from_frame
+from rsem_core.errors import EstimationError
+from rsem_core.inference.estimates.comparable import comparison_bases
+from rsem_core.inference.fit import Fit
+from rsem_core.inference.fitted import fit_table
+from rsem_core.pipeline.artifacts.records import append, columns_of, one_row
+from rsem_core.pipeline.artifacts.schema import TABLES
+from rsem_core.pipeline.config.models import Model
+from rsem_core.pipeline.jobs.reports.collect import mark_smallest_passing
+from rsem_core.report.cases import Cases
+from rsem_core.report.conclusions.findings import find
+from rsem_core.report.conclusions.odd_group import group_tables
+from rsem_core.report.conclusions.verdict import judge
+from rsem_core.report.results import PARAMETER, Results
+from rsem_core.simulation.stages import moments_or_reason
+from rsem_core.stage_one.transformation import diagnostics, transform
+
+ESTIMATORS = ("NML", "MH(0.05)", "MH(0.10)", "MH(0.20)", "RD(0.10)")
+SIZES = list(product((6, 15, 30), (100, 300, 2000)))  # variables, rows
+CLEAN = ("normal", "t(5)", "skewed", "five-point")
+CLUMPS = ("all", "two", "alternate", "tight", "both sides", "all, in t(5)")
+
+
+def loadings_of(q):
+    return np.kron(np.eye(max(q // 5, 2)), np.full((min(q // 2, 5), 1), 0.7))
+
+
+def model_of(q):
+    """It is true. The covariances that it frees are zero, or small enough to be borderline."""
+    loadings = loadings_of(q)
+    lines = [
+        f"f{f} =~ " + " + ".join(f"x{j}" for j in np.flatnonzero(column))
+        for f, column in enumerate(loadings.T)
+    ]
+    lines += [f"x{j} ~~ x{q - 1 - j}" for j in range(q // 3)]
+    return Model(name="true", text="\n".join(lines), source="model_of")
+
+
+def clean_rows(kind, q, n, random):
+    """Variables with an SD of about 1."""
+    loadings = loadings_of(q)
+    count = loadings.shape[1]
+    root = np.linalg.cholesky(0.4 ** np.abs(np.subtract.outer(range(count), range(count))))
+    parts = random.normal(size=(n, count + q))
+    if kind == "skewed":
+        parts = (random.chisquare(4, parts.shape) - 4) / np.sqrt(8)
+    values = parts[:, :count] @ (loadings @ root).T + np.sqrt(0.51) * parts[:, count:]
+    if "t(5)" in kind:
+        values *= np.sqrt(3 / random.chisquare(5, (n, 1)))
+    if kind == "five-point":  # every other item has 45% of its answers at the floor
+        cuts = [[-1.5, -0.5, 0.5, 1.5], [-0.125, 0.5, 1.1, 1.7]]
+        values = np.column_stack([np.digitize(values[:, j], cuts[j % 2]) for j in range(q)]) * 1.0
+    return values
+
+
+def draw(kind, number, seed):
+    """The settings of sample `number`, and the sample. A clump is its first rows."""
+    random = np.random.default_rng([seed, (*CLEAN, *CLUMPS).index(kind), number])
+    q, n = SIZES[number % len(SIZES)]
+    values, odd, shift = clean_rows(kind, q, n, random), 0, 0
+    if kind in CLUMPS:
+        odd, shift = round(n * random.choice([0.05, 0.1, 0.2])), random.choice([4, 6])
+        columns = {"two": slice(2), "alternate": slice(None, None, 2)}.get(kind, slice(None))
+        values[:odd] *= 0.3 if kind == "tight" else 1
+        signs = random.choice([-1, 1], (odd, 1)) if kind == "both sides" else 1
+        values[:odd, columns] += shift * signs
+    gaps, grouped = random.random() < 0.5, n >= 300 and random.random() < 1 / 3
+    values[random.random(values.shape) < 0.1 * gaps] = np.nan
+    frame = pd.DataFrame(values).add_prefix("x")
+    if grouped:
+        frame["half"] = np.resize(["a", "b"], n)
+    about = {"data": kind, "variables": q, "rows": n, "odd": odd, "shift": shift}
+    about |= {"gaps": gaps, "grouped": grouped}
+    return about, sample_from_frame(frame, group="half" if grouped else None)
+
+
+def analyse(sample, model):
+    """What the pipeline stores, as far as the verdict reads it; and each estimator's cases."""
+    columns = TABLES | {"bases": ("model", *PARAMETER, "basis")}
+    tables, cases = {name: {c: [] for c in own} for name, own in columns.items()}, {}
+    append(tables["rows"], {"used": np.bincount(sample.group).tolist()})
+    for name, moments in moments_or_reason(sample, ESTIMATORS).items():
+        status = one_row(converged=False, admissible=False)
+        if not isinstance(moments, str):
+            cases[name] = Cases.of(moments.mu, moments.sigma, moments.by_row)
+            frames = diagnostics(sample, transform(sample, moments), moments)
+            for table, frame in (frames | {"moments": moments.table}).items():
+                append(tables[table], columns_of(frame), estimator=name)
+            try:
+                fit = fit_table(model.table(len(moments.groups)), moments)
+            except EstimationError:
+                pass
+            else:
+                status = one_row(converged=True, admissible=fit.admissible, df=fit.df)
+                for table in ("parameters", "tests", "indices"):
+                    rows = columns_of(getattr(Fit(fit), table))
+                    append(tables[table], rows, estimator=name, model=model.name)
+                if not tables["bases"]["basis"]:
+                    bases = fit.parameters[list(PARAMETER)].assign(basis=comparison_bases(fit))
+                    append(tables["bases"], columns_of(bases), model=model.name)
+        append(tables["status"], status, estimator=name, model=model.name)
+    mark_smallest_passing(tables["mardia"])
+    stored = dict.fromkeys(("name", "path", "sha256"), "") | {"variables": sample.names}
+    stored |= {"estimators": dict(enumerate(ESTIMATORS)), "tables": tables}
+    return stored | {"models": {model.name: model.model_dump()}}, cases
+
+
+def outcome(about, sample, stored, cases):
+    results = Results(stored, group_tables(Results(stored), sample, cases))
+    verdict = judge(results, find(results))
+    planted = sum(row["row"] <= about["odd"] for row in results.all("odd_group"))
+    return {
+        "raised": verdict.depends,
+        "group_announced": verdict.group > 0,
+        "group_right": planted >= 0.8 * max(about["odd"], verdict.group, 1),
+        "skewness_named": any(text.startswith("Still skewed") for text in verdict.caveats),
+        **{f"prefers_{own}": verdict.preferred.startswith(own) for own in ("NML", "MH", "RD")},
+    }
+
+
+def summary(samples, outcomes):
+    """Shares for each kind of data; for normal data and for all clumps, also by size."""
+    clumps = samples[samples["data"].isin(CLUMPS)].assign(data="any clump")
+    detailed = pd.concat([samples[samples["data"] == "normal"], clumps])
+    parts = [pd.concat([samples, clumps]).groupby(["data"], sort=False)]
+    parts += [detailed.groupby(["data", key]) for key in ("variables", "rows")]
+    shares = (own[outcomes].mean().round(3).assign(samples=own.size()) for own in parts)
+    table = pd.concat(own.reset_index() for own in shares)
+    keys = table[["variables", "rows"]].astype("Int64")
+    return pd.concat([table["data"], keys, table[["samples", *outcomes]]], axis=1)
+
+
+def main(count=45, seed=2):
+    records = []
+    for kind in (*CLEAN, *CLUMPS):
+        for number in range(count * (4 if kind == "normal" else 1)):  # false alarms matter most
+            about, sample = draw(kind, number, seed)
+            found = outcome(about, sample, *analyse(sample, model_of(about["variables"])))
+            records.append(about | found)
+        print(f"{kind}: done", flush=True)
+    table = summary(pd.DataFrame(records), list(found))
+    path = Path(__file__).parent / "verdicts.csv"
+    table.to_csv(path, index=False)
+    print(table.to_string(index=False))
+
+
+if __name__ == "__main__":
+    main(*map(int, sys.argv[1:]))
