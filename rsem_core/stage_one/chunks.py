@@ -1,10 +1,10 @@
 """One group's rows, standardised and cut into chunks.
 
-A chunk bounds the memory of any step. Within it, the patterns that lack equally many values form
-a batch and share one stacked inverse, so no Python loop runs over rows or patterns.
+A chunk bounds the memory of any step. Within it, the patterns that lack about equally many values
+form a batch and share one stacked inverse, so no Python loop runs over rows or patterns.
 """
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
@@ -14,16 +14,20 @@ from rsem_core.data.sample import Sample
 from rsem_core.stage_one.patterns import Patterns
 
 CHUNK_ROWS = 2048
+BATCH_OVERHEAD = 30_000  # what one more batch costs, in multiplications
 
 
 @dataclass(frozen=True, eq=False)
 class Batch:
-    """J patterns that each lack k > 0 values, and their rows."""
+    """J patterns that each lack up to k > 0 values, and their rows.
+
+    A pattern that lacks fewer is padded with positions just past the end of the array concerned.
+    """
 
     patterns: slice  # among the chunk's patterns
     rows: slice  # among the chunk's rows
-    missing: np.ndarray  # (J, k) variables
-    pairs: np.ndarray  # (k, k, J) flat positions in a (q, q) matrix
+    missing: np.ndarray  # (k, J) variables
+    pairs: np.ndarray  # (k, k, J) flat positions in a (q, q) matrix that is followed by 0 and 1
     counts: np.ndarray  # (J,) rows in each pattern
     cells: np.ndarray  # (k, rows) flat positions in the chunk's values
 
@@ -108,28 +112,34 @@ def _chunk(
     unweighted: np.ndarray,
 ) -> Chunk:
     """From rows that are in the order of `Patterns`."""
-    q, n = values.shape
     is_first = np.concatenate([[True], (observed[:, 1:] != observed[:, :-1]).any(axis=0)])
     starts, pattern = np.flatnonzero(is_first), np.cumsum(is_first) - 1
-    bounds, n_observed = np.append(starts, n), observed.sum(axis=0)
-    counts, lacks = np.diff(bounds), ~observed.T[starts]
-    edges = [0, *np.flatnonzero(np.diff(n_observed[starts])) + 1, len(starts)]
-    batches = []
-    for first, last in pairwise(edges):
-        missing = np.nonzero(lacks[first:last])[1].reshape(last - first, -1)
-        if missing.size:
-            own, sizes = slice(bounds[first], bounds[last]), counts[first:last]
-            by_place = np.ascontiguousarray(missing.T)
-            cells = by_place.repeat(sizes, axis=1) * n + np.arange(own.start, own.stop)
-            pairs = by_place[:, None] * q + by_place
-            batches.append(Batch(slice(first, last), own, missing, pairs, sizes, cells))
-
+    lacks = ~observed.T[starts]
     seen, kind = ~lacks[:, unweighted], np.zeros(len(starts), dtype=np.intp)
     if seen.all():
         seen = seen[:1]
     else:
         seen, kind = np.unique(seen, axis=0, return_inverse=True)
     kind = kind.ravel()[pattern]
-    n_weighted = n_observed - seen.sum(axis=1)[kind]
-    layout = (starts, pattern, tuple(batches))
+    n_weighted = observed.sum(axis=0) - seen.sum(axis=1)[kind]
+    layout = (starts, pattern, tuple(_batches(lacks, np.append(starts, len(rows)))))
     return Chunk(rows, values, observed, weight, *layout, unweighted, n_weighted, seen, kind)
+
+
+def _batches(lacks: np.ndarray, bounds: np.ndarray) -> Iterator[Batch]:
+    """From the patterns (J, q), and where each one's rows start and the last one's end."""
+    q, n, sizes = lacks.shape[1], bounds[-1], lacks.sum(axis=1)
+    edges: list[int] = []
+    for start in np.flatnonzero(np.diff(sizes, prepend=0)).tolist():
+        padding = edges and (start - edges[-1]) * (sizes[start] ** 3 - sizes[start - 1] ** 3)
+        if not edges or padding > BATCH_OVERHEAD:
+            edges.append(start)
+    for first, last in pairwise([*edges, len(sizes)]):
+        k, own = sizes[last - 1], slice(bounds[first], bounds[last])
+        missing = np.full((last - first, k), q)
+        missing[np.arange(k) < sizes[first:last, None]] = np.nonzero(lacks[first:last])[1]
+        missing, counts = missing.T.copy(), np.diff(bounds[first : last + 1])
+        real, past_end = missing < q, q * q + np.eye(k, dtype=int)[..., None]
+        pairs = np.where(real[:, None] & real, missing[:, None] * q + missing, past_end)
+        cells = missing.repeat(counts, axis=1) * n + np.arange(own.start, own.stop)
+        yield Batch(slice(first, last), own, missing, pairs, counts, cells)

@@ -59,16 +59,18 @@ def complete(chunk: Chunk, at: Gaussian) -> Completed:
     With m the missing set and r the residual filled with zeros, the conditional covariance is
     C = inv(K[m, m]) and the conditional mean of the residual is -C (K r)[m].
     """
-    residuals = chunk.values - at.mu[:, None]
+    q, n = chunk.values.shape
+    padded_residuals, padded_pull = np.empty((2, q + 1, n))
+    residuals, padded_pull[q] = padded_residuals[:q], 0.0
+    np.subtract(chunk.values, at.mu[:, None], out=residuals)
     residuals *= chunk.observed
-    pulled = at.precision @ residuals
-    d2 = np.einsum("ij,ij->j", residuals, pulled)
-    conditional = []
+    d2 = np.einsum("ij,ij->j", residuals, np.matmul(at.precision, residuals, out=padded_pull[:q]))
+    precision, conditional = np.concatenate([at.precision.ravel(), (0.0, 1.0)]), []
     for batch in chunk.batches:
-        covariance = _inverses(at.precision.take(batch.pairs))
-        pull = pulled.take(batch.cells)
+        covariance = _inverses(precision.take(batch.pairs))
+        pull = padded_pull.take(batch.cells)
         imputed = -np.einsum("ijn,jn->in", covariance.repeat(batch.counts, axis=2), pull)
-        residuals.put(batch.cells, imputed)
+        padded_residuals.ravel()[batch.cells] = imputed
         d2[batch.rows] += np.einsum("in,in->n", imputed, pull)
         conditional.append(covariance)
 
@@ -93,7 +95,7 @@ def _inverses(matrices: np.ndarray) -> np.ndarray:
     LAPACK's overhead for each matrix exceeds the arithmetic, so many small ones are swept at once.
     """
     k, _, count = matrices.shape
-    if count < 6 * k or k > 12:
+    if count < 3 * k or k > 12:
         return np.linalg.inv(matrices.T).T
     for j in range(k):
         pivot = 1 / matrices[j, j]

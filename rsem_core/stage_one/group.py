@@ -13,7 +13,7 @@ from rsem_core.stage_one.gamma.equations import chunk_terms, with_products
 from rsem_core.stage_one.gamma.jacobian import JacobianSum
 from rsem_core.stage_one.gamma.sandwich import Bread, MiddleSum, Spread
 from rsem_core.stage_one.solving.failures import singular_message
-from rsem_core.stage_one.solving.iteration import solve_equations
+from rsem_core.stage_one.solving.iteration import DRAW_TOLERANCE, solve_equations
 from rsem_core.stage_one.solving.search import search
 from rsem_core.stage_one.weights import weight_function
 from rsem_core.stage_one.workers import Mapper
@@ -38,10 +38,12 @@ def weighted_moments(
 ) -> GroupEstimate:
     q, spread = len(rows.names), None
     weigh = weight_function(estimator, q)
-    if estimator.redescends and start is None:
+    if start:
+        at = solve_equations(rows, weigh, start, run, DRAW_TOLERANCE)
+    elif estimator.redescends:
         at = search(rows, estimator, run)
     else:
-        at = solve_equations(rows, weigh, start, run)
+        at = solve_equations(rows, weigh, None, run)
     if middle:
         jacobian, d2 = JacobianSum(q, run), []
         for chunk in rows.chunks:
@@ -78,7 +80,7 @@ def sample_moments(sample: Sample, g: int, middle: MiddleSum | None) -> GroupEst
     if middle:
         for start in range(0, len(rows), CHUNK_ROWS):
             own = slice(start, start + CHUNK_ROWS)
-            scores = with_products(residuals[:, own])
+            scores = with_products(residuals[:, own], residuals[:, own])
             scores[q:] -= vech(correlations)[:, None]
             middle.add(rows[own], weight[own], scores)
         spread = middle.finish(moment_units(scale) / total)

@@ -22,7 +22,7 @@ class Terms:
     chunk: Chunk
     done: Completed
     weights: Weights
-    products: np.ndarray  # (m, n): [c, vech(c c')], with c = P r = b + e
+    pull: np.ndarray  # (q, n): c = P r = b + e
     inverses: np.ndarray  # (s, J): vech(P)
 
     def scores(self) -> np.ndarray:
@@ -37,9 +37,8 @@ class Terms:
         With e = c - b, all but w1 c, w2 cc' and w3 P lies in the unweighted rows and columns.
         """
         chunk, z, q = self.chunk, self.chunk.unweighted, len(self.chunk.values)
-        products = self.products[:, rows]
-        c, b = products[:q], self.done.unweighted_pull[:, rows]
-        total = products * w2
+        c, b = np.ascontiguousarray(self.pull[:, rows]), self.done.unweighted_pull[:, rows]
+        total = with_products(c, c * w2)
         total[:q] = c * w1
         if w3.any():
             expected = self.inverses.take(chunk.pattern[rows], axis=1)
@@ -57,13 +56,13 @@ class Terms:
         return total
 
 
-def with_products(c: np.ndarray) -> np.ndarray:
-    """(q, n) to (m, n): each column c to [c, vech(c c')]."""
+def with_products(c: np.ndarray, scaled: np.ndarray) -> np.ndarray:
+    """Two (q, n) to (m, n): each column c and its multiple w c to [w c, w vech(c c')]."""
     q, n = c.shape
     products = np.empty((q * (q + 3) // 2, n))
-    products[:q] = c
+    products[:q] = scaled
     for j, start in enumerate((q + positions(q).diagonal()).tolist()):
-        np.multiply(c[j:], c[j], out=products[start : start + q - j])
+        np.multiply(c[j:], scaled[j], out=products[start : start + q - j])
     return products
 
 
@@ -71,15 +70,19 @@ def chunk_terms(chunk: Chunk, at: Gaussian, weigh: WeightFunction) -> Terms:
     done = complete(chunk, at)
     pull = at.precision @ done.residuals * chunk.observed
     weights = weigh(done.d2, chunk.n_weighted)
-    return Terms(chunk, done, weights, with_products(pull), _pattern_inverses(chunk, at, done))
+    return Terms(chunk, done, weights, pull, _pattern_inverses(chunk, at, done))
 
 
 def _pattern_inverses(chunk: Chunk, at: Gaussian, done: Completed) -> np.ndarray:
     """(s, J): vech of P = K - K[:, m] C K[m, :], for the precision K and missing sets m."""
-    inverses = np.empty((len(pairs(len(at.mu))[0]), len(chunk.starts)))
+    q = len(at.mu)
+    inverses = np.empty((len(pairs(q)[0]), len(chunk.starts)))
     inverses[:] = vech(at.precision)[:, None]
+    padded = np.hstack([at.precision, np.zeros((q, 1))])
     for batch, covariance in zip(chunk.batches, done.conditional, strict=True):
-        side = at.precision[batch.missing]
-        lost = side.transpose(0, 2, 1) @ (np.ascontiguousarray(covariance.T) @ side)
-        inverses[:, batch.patterns] -= vech(lost).T
+        side = padded.take(batch.missing, axis=1)  # (q, k, J)
+        half = np.einsum("ikn,kln->iln", side, covariance)
+        for j, start in enumerate(positions(q).diagonal().tolist()):
+            lost = np.einsum("ikn,kn->in", side[j:], half[j])
+            inverses[start : start + q - j, batch.patterns] -= lost
     return inverses

@@ -7,7 +7,7 @@ of terms A [dmu, dSigma] N, symmetrised in the covariances. A is a row's P or P_
 
 import numpy as np
 
-from rsem_core.stage_one.gamma.equations import Terms
+from rsem_core.stage_one.gamma.equations import Terms, with_products
 from rsem_core.stage_one.workers import Mapper, add_product
 from rsem_core.vech import halves, pairs, positions, unvech, vech
 
@@ -18,7 +18,7 @@ class JacobianSum:
     def __init__(self, q: int, run: Mapper) -> None:
         s = q * (q + 1) // 2
         self._q, self._run = q, run
-        # vech(P) times the pattern's sums of w1, w2 c, w1 c and M = w2 c c' - w3 P / 2.
+        # vech(P) times the pattern's sums of w1, w1 c, w2 c and M = w2 c c' - w3 P / 2.
         self._by_inverse = np.zeros((s, 1 + 2 * q + s))
         self._total = np.zeros((q + s, q + s))  # a variance's column is doubled until the end
 
@@ -32,7 +32,7 @@ class JacobianSum:
         """(m, m), not symmetric. The sum cannot be added to afterwards."""
         q, total = self._q, self._total
         where, (rows, columns) = positions(q), pairs(q)
-        by_w1, by_w2_c, by_w1_c, by_m = np.split(self._by_inverse, [1, 1 + q, 1 + 2 * q], axis=1)
+        by_w1, by_w1_c, by_w2_c, by_m = np.split(self._by_inverse, [1, 1 + q, 1 + 2 * q], axis=1)
         del self._by_inverse
 
         def means_by_covariances(by_c: np.ndarray) -> np.ndarray:
@@ -53,13 +53,12 @@ class JacobianSum:
         """A = P, and N = [[w1, w2 c'], [w1 c, M]]: appendix A of Yuan and Zhang."""
         q, chunk = self._q, terms.chunk
         w1, w2, w3 = (own * chunk.weight for own in terms.weights[:3])
-        c = terms.products[:q]
-        parts = np.empty((1 + q + len(terms.products), len(w1)))
-        parts[0], parts[1 : 1 + q], parts[1 + q : 1 + 2 * q] = w1, w2 * c, w1 * c
-        np.multiply(terms.products[q:], w2, out=parts[1 + 2 * q :])
-        sums = parts if len(chunk.starts) == len(w1) else chunk.pattern_sums(parts)
-        sums[1 + 2 * q :] -= terms.inverses * (chunk.pattern_sums(w3) / 2)
-        add_product(self._by_inverse, terms.inverses, sums, self._run)
+        c, run = terms.pull, self._run
+        first = chunk.pattern_sums(np.vstack([w1, w1 * c]))
+        second = chunk.pattern_sums(with_products(c, w2 * c))
+        second[q:] -= terms.inverses * (chunk.pattern_sums(w3) / 2)
+        add_product(self._by_inverse[:, : 1 + q], terms.inverses, first, run)
+        add_product(self._by_inverse[:, 1 + q :], terms.inverses, second, run)
 
     def _add_moving_weights(self, terms: Terms) -> None:
         """A weight that moves with the distance adds a term of rank one (equations A.5 and A.6):
@@ -75,7 +74,7 @@ class JacobianSum:
         """Two thin terms, since b and P_z are zero outside the unweighted variables z."""
         q, chunk, z = self._q, terms.chunk, terms.chunk.unweighted
         (w1, w2, w3), weight = terms.weights[:3], chunk.weight
-        c, b = terms.products[:q], terms.done.unweighted_pull
+        c, b = terms.pull, terms.done.unweighted_pull
         ones, everything = np.ones((1, len(w1))), np.arange(q + 1)
 
         # A = P, and N = (w1 - w2) [1, c] b'

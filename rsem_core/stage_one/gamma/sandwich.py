@@ -127,7 +127,8 @@ class MiddleSum:
             units, starts = np.unique(self._sums.unit[rows[order]], return_index=True)
             self._totals[units] += np.add.reduceat(scores[:, order], starts, axis=1).T
         if self._squares is not None and self._sums.row_factor is not None:
-            scores *= self._sums.row_factor[rows]
+            if self._sums.unit is not None:
+                scores *= self._sums.row_factor[rows]
             if self._kept is None:
                 add_lower_square(self._squares, scores, self._run)
             else:

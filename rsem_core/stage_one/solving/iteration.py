@@ -19,6 +19,7 @@ from rsem_core.stage_one.workers import Mapper
 from rsem_core.vech import moment_units, unvech, vech
 
 TOLERANCE = 1e-10  # the largest change of a moment in one step, in units of the current SDs
+DRAW_TOLERANCE = 1e-7  # far below the Monte Carlo error of anything made from draws
 STILL_SHRINKING = 1e-3  # the same for a variance given all other variables, as a share of itself
 MAX_STEPS = 2000
 MEMORY = 8
@@ -89,7 +90,8 @@ def er_step(
         by_pattern = chunk.pattern_sums(w3)
         for batch, covariance in zip(chunk.batches, done.conditional, strict=True):
             spread = covariance * by_pattern[batch.patterns]
-            scatter += np.bincount(batch.pairs.ravel(), spread.ravel(), q * q).reshape(q, q)
+            cells = np.bincount(batch.pairs.ravel(), spread.ravel(), q * q)
+            scatter += cells[: q * q].reshape(q, q)
         if z.size:
             b, side = done.unweighted_pull, at.sigma[z]
             withheld = np.bincount(chunk.unweighted_pattern, w0 - w3)
