@@ -9,8 +9,7 @@ from rsem_core.data.sample import Sample
 from rsem_core.inference.estimates.parameters import with_definitions
 from rsem_core.inference.sandwich import Sandwich, standard_errors
 from rsem_core.stage_one.influence import largest_influences
-from rsem_core.stage_one.moments import Moments
-from rsem_core.stage_one.transformation import _positions as positions_among
+from rsem_core.stage_one.moments import Moments, positions_among
 from rsem_core.vech import moment_positions
 
 

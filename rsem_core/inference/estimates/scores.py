@@ -6,7 +6,7 @@ import pandas as pd
 from rsem_core.data.sample import Sample
 from rsem_core.inference.estimates.parameters import fitted_means
 from rsem_core.inference.fitted import Fitted
-from rsem_core.stage_one.transformation import _positions as positions_among
+from rsem_core.stage_one.moments import positions_among
 
 BATCH = 2**20  # entries of the rows' small systems that are solved at once
 
