@@ -80,6 +80,7 @@ class Contamination(_Strict):
     rate: Share = Field(description="Each row's chance of being an outlier.")
     scale: FiniteFloat = Field(1.0, gt=0, description="Multiplies its distance from the mean.")
     shift: ByVariable = Field(0.0, description="Is then added, in SDs of each variable.")
+    both_sides: bool = Field(False, description="Subtract the shift from half of the outliers.")
 
     @model_validator(mode="after")
     def _changes_something(self) -> Self:
@@ -110,6 +111,7 @@ class Sampling(_Strict):
     distribution: Distribution = Field(
         Distribution.model_validate({}), description="The word normal, or a distribution's keys."
     )
+    binary: dict[str, Share] = Field({}, description="Predictors' chances of their higher value.")
     contamination: Contamination | None = Field(None, description="Outlying rows.")
     missing: Missingness | None = Field(None, description="Missing values.")
 

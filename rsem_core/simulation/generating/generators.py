@@ -28,8 +28,11 @@ class Generator:
         names, groups = population.names, range(len(population.groups))
         self._deviations = [_deviations(population, g, sampling.distribution) for g in groups]
         self._mu, sd = population.mu, np.sqrt(population.sigma.diagonal(axis1=1, axis2=2))
+        self._binary = _positions(list(sampling.binary), names, "binary")
+        self._per_binary = [_per_binary(sigma, self._binary) for sigma in population.sigma]
         if outliers := sampling.contamination:
             self._shift = _by_variable(outliers.shift, names, "contamination.shift") * sd
+            self._shift[:, self._binary] = 0.0
         if missing := sampling.missing:
             self._cause = _positions([missing.by] if missing.by else [], names, "missing.by")
             losing = missing.variables or [name for name in names if name != missing.by]
@@ -39,16 +42,32 @@ class Generator:
 
     def sample(self, random: Random, sizes: Sequence[int]) -> Sample:
         """A row that loses all its values is dropped, as it is from a data file."""
-        values = np.vstack([self._rows(random, g, n) for g, n in enumerate(sizes)])
-        rows = np.flatnonzero(~np.isnan(values).all(axis=1))
-        group = np.repeat(np.arange(len(sizes)), sizes)[rows]
-        return Sample(self.population.names, values[rows], rows + 1, group, self.population.groups)
+        return self.sample_and_outliers(random, sizes)[0]
 
-    def _rows(self, random: Random, g: int, n: int) -> np.ndarray:
-        values = self._deviations[g](random, n)
+    def sample_and_outliers(
+        self, random: Random, sizes: Sequence[int]
+    ) -> tuple[Sample, np.ndarray]:
+        """The sample, and (n,) true for the rows that were made outliers."""
+        drawn = [self._rows(random, g, n) for g, n in enumerate(sizes)]
+        values, hit = (np.concatenate(parts) for parts in zip(*drawn, strict=True))
+        rows = np.flatnonzero(~np.isnan(values).all(axis=1))
+        group, population = np.repeat(np.arange(len(sizes)), sizes)[rows], self.population
+        return Sample(population.names, values[rows], rows + 1, group, population.groups), hit[rows]
+
+    def _rows(self, random: Random, g: int, n: int) -> tuple[np.ndarray, np.ndarray]:
+        values, hit = self._deviations[g](random, n), np.zeros(n, dtype=bool)
+        binary, slopes = self._binary, self._per_binary[g]
+        if binary:  # what they predict comes out here, and back in below
+            values -= values[:, binary] / slopes[:, binary].diagonal() @ slopes
+            values[:, binary] = 0.0
         if outliers := self.sampling.contamination:
             hit = random.random(n) < outliers.rate
-            values[hit] = values[hit] * outliers.scale + self._shift[g]
+            side = random.choice([-1, 1], (hit.sum(), 1)) if outliers.both_sides else 1
+            values[hit] = values[hit] * outliers.scale + side * self._shift[g]
+        if binary:
+            chance = np.array(list(self.sampling.binary.values()))
+            is_high = random.random((n, len(binary))) < chance
+            values += (is_high - chance) / np.sqrt(chance * (1 - chance)) @ slopes
         if missing := self.sampling.missing:
             if self._cause:
                 lowest = np.argsort(values[:, self._cause[0]])[: round(missing.rate * n)]
@@ -56,7 +75,17 @@ class Generator:
             else:
                 lost = random.random((n, len(self._losing))) < missing.rate
                 values[:, self._losing] = np.where(lost, np.nan, values[:, self._losing])
-        return values + self._mu[g]
+        return values + self._mu[g], hit
+
+
+def _per_binary(sigma: np.ndarray, binary: list[int]) -> np.ndarray:
+    """(b, p): what one SD of each binary predictor adds to every variable."""
+    sd = np.sqrt(sigma.diagonal()[binary])
+    slopes = sigma[binary] / sd[:, None]
+    if not np.allclose(slopes[:, binary] / sd, np.eye(len(binary)), atol=1e-10):
+        raise ConfigError("binary: these are drawn independently, so make them uncorrelated.")
+    slopes[:, binary] = np.diag(sd)
+    return slopes
 
 
 def _deviations(population: Population, g: int, distribution: Distribution) -> Deviations:

@@ -17,6 +17,7 @@ PILOTS = (Estimator("MH", 0.1), Estimator("MH", 0.0))  # the first that has a so
 SEARCH_ROWS = 1500  # at least; and 20 for each variable
 LENIENT_STEPS = 3  # more would let a near clump creep back in
 ROUGH, ROUGH_STEPS = 1e-4, 300  # enough to tell solutions apart
+FEW_ROWS = "Under {} too few of the {} rows may keep weight for {} variables; rely on MH. "
 MOST_SET_ASIDE = (
     "{} would set aside more than half of the rows. They are no one population with a few odd "
     "rows: split them by `group` or `where`, or list columns of tied values under `unweighted`."
@@ -73,7 +74,9 @@ def _best_solution(rows: GroupRows, estimator: Estimator, pilot: Gaussian) -> Ga
         else:
             faults.append(MOST_SET_ASIDE.format(estimator.name))
     if not solutions:
-        raise EstimationError(faults[0])
+        n, q = len(chunk.rows), len(rows.names)
+        few = FEW_ROWS.format(estimator.name, n, q) if n < 6 * q else ""
+        raise EstimationError(few + faults[0])
     return min(solutions, key=lambda solution: solution[0])[1]
 
 
