@@ -17,6 +17,7 @@ from rsem_core.inference.estimates.simple_slopes import simple_slope_table
 from rsem_core.inference.fitted import Fitted
 from rsem_core.inference.sandwich import Information
 from rsem_core.inference.summary import Summary, summarise
+from rsem_core.inference.tables import by_column, frame_of
 from rsem_core.inference.testing.fit_tests import FitTest
 from rsem_core.inference.testing.indices import fit_indices
 from rsem_core.inference.testing.local_tests import score_table, wald_table
@@ -78,12 +79,11 @@ class Fit:
 
     @cached_property
     def tests(self) -> pd.DataFrame:
-        return pd.DataFrame(list(self.internal.tests.values()), columns=FitTest._fields)
+        return frame_of(by_column(FitTest._fields, self.internal.tests.values()))
 
     @cached_property
     def indices(self) -> pd.DataFrame:
-        indices = fit_indices(self.internal.sandwich)
-        return pd.DataFrame(indices, columns=["index", "value", "note"])
+        return frame_of(by_column(("index", "value", "note"), fit_indices(self.internal.sandwich)))
 
     @cached_property
     def r_squared(self) -> pd.DataFrame:

@@ -5,6 +5,7 @@ import pandas as pd
 from scipy.special import ndtr, ndtri
 
 from rsem_core.inference.sandwich import Sandwich, standard_errors
+from rsem_core.inference.tables import by_column, frame_of
 from rsem_core.model import ram
 from rsem_core.stage_two.problem import Point, Problem
 
@@ -46,12 +47,9 @@ def parameter_table(sandwich: Sandwich) -> pd.DataFrame:
     keys = [(groups[p.group], p.lhs, p.op, p.rhs, p.label, p.free) for p in table.parameters]
     keys += [("", d.name, ":=", d.text, d.name, 0) for d in table.definitions]
     names = ("group", "lhs", "op", "rhs", "label", "free")
-    return pd.DataFrame(
+    return frame_of(
         {
-            **{
-                name: list(column)
-                for name, column in zip(names, zip(*keys, strict=True), strict=True)
-            },
+            **by_column(names, keys),
             **normal_inference(est, se),
             "std_all": std,
             "std_all_se": standard_errors(std_gradients, sandwich.covariance),
