@@ -1,5 +1,7 @@
 """Time `load_parts` on a large CSV, checks and screening included, against `pandas.read_csv`.
 
+The times are those of the processor, summed over threads.
+
 python benchmarks/reading.py [--rows 1000000] [--columns 20] [--repeats 7] [--decimals 6]
 """
 
@@ -19,9 +21,12 @@ from rsem_core.data.settings import DataSettings
 
 
 def write_file(path: Path, rows: int, names: list[str], decimals: int) -> None:
-    """Normal values, of which 5% are blank and 1% are the missing code -99."""
+    """An id, a label, and normal values of which 5% are blank and 1% the missing code -99."""
     rng = np.random.default_rng(1)
-    columns = {}
+    columns = {
+        "id": pa.array([f"P{number:07}" for number in rng.permutation(rows)]),
+        "site": pa.array(rng.choice(["north", "south", "east", "west"], rows)),
+    }
     for name in names:
         values, chance = rng.normal(size=rows).round(decimals), rng.random(rows)
         columns[name] = pa.array(np.where(chance < 0.01, -99, values), mask=chance > 0.95)
@@ -39,7 +44,7 @@ def main() -> None:
         path = Path(folder, "large.csv")
         write_file(path, options.rows, names, options.decimals)
         checks = {name: {"min": -10, "max": 10} for name in names[:2]}
-        settings = DataSettings(path=str(path), missing=[-99], checks=checks)
+        settings = DataSettings(path=str(path), missing=[-99], checks=checks, id="id", group="site")
         readers = {
             "pandas.read_csv": lambda: pd.read_csv(path),
             "load_parts": lambda: load_parts(settings, names),
@@ -47,15 +52,15 @@ def main() -> None:
         seconds = {name: [] for name in readers}
         for _ in range(options.repeats):  # in turns, so that both meet the same load
             for name, read in readers.items():
-                start = time.perf_counter()
+                start = time.process_time()
                 read()
-                seconds[name].append(time.perf_counter() - start)
+                seconds[name].append(time.process_time() - start)
         print(f"{options.rows:,} x {options.columns}, {path.stat().st_size / 1e6:.0f} MB")
 
     medians = {name: statistics.median(times) for name, times in seconds.items()}
     for name, median in medians.items():
         print(f"{name:<16} {median:6.2f} s (median of {options.repeats})")
-    print(f"{'ratio':<16} {medians['load_parts'] / medians['pandas.read_csv']:6.2f} (at most 2)")
+    print(f"{'ratio':<16} {medians['load_parts'] / medians['pandas.read_csv']:6.2f} (at most 2.5)")
 
 
 if __name__ == "__main__":

@@ -14,6 +14,7 @@ from rsem_core.data.preparing.names import check_roles, find_columns, find_varia
 from rsem_core.data.preparing.products import multiply, split_products
 from rsem_core.data.reading.cells import label_cells, number_cells, require_numbers
 from rsem_core.data.sample import Sample
+from rsem_core.data.screening.imputed import IMPUTATION_COLUMNS, NOT_IMPUTED, refuse_imputations
 from rsem_core.data.wording import counted, quote
 from rsem_core.errors import ConfigError, suggestion
 
@@ -32,7 +33,13 @@ def sample_from_frame(
     or a zero weight are dropped and counted.
     """
     if not isinstance(frame, pd.DataFrame):
-        raise ConfigError(f"The data must be a pandas DataFrame, not {type(frame).__name__}.")
+        several = isinstance(frame, list | tuple) and any(
+            isinstance(f, pd.DataFrame) for f in frame
+        )
+        raise ConfigError(
+            f"The data must be a pandas DataFrame, not {type(frame).__name__}."
+            + (f" {NOT_IMPUTED}" if several else "")
+        )
     if isinstance(variables, str) or isinstance(group_order, str):
         raise ConfigError("`variables` and `group_order` take a list of names, not one string.")
     if group_order is not None and group is None:
@@ -40,6 +47,8 @@ def sample_from_frame(
     settings = _design_settings(design)
 
     names = [str(name) for name in frame.columns]
+    for name in set(IMPUTATION_COLUMNS).intersection(names):
+        refuse_imputations(name, frame.iloc[:, names.index(name)])
     roles = {"group": group, **(settings.model_dump() if settings else {})}
     role_positions = {
         role: find_columns([str(name)], names, f"named by `{role}`")[0]

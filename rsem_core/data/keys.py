@@ -102,9 +102,11 @@ class WideSettings(Strict):
 class ExcludeSettings(Strict):
     """Rows to leave out."""
 
-    ids: Texts = Field([], description="Values of `id`, or row numbers if there is no `id`.")
-    same_answers: bool = Field(False, description="Rows with one answer to a whole scale.")
-    duplicates: bool = Field(False, description="Copies of earlier rows, beyond chance.")
+    ids: Texts = Field(
+        default=[], description="Values of `id`, or row numbers if there is no `id`."
+    )
+    same_answers: bool = Field(default=False, description="Rows with one answer to a whole scale.")
+    duplicates: bool = Field(default=False, description="Copies of earlier rows, beyond chance.")
 
 
 ByVariable = dict[Text, FiniteFloat] | list[FiniteFloat] | str
@@ -113,8 +115,9 @@ ByVariable = dict[Text, FiniteFloat] | list[FiniteFloat] | str
 class SummarySettings(Strict):
     """What goes with a covariance or correlation matrix. The file itself may hold any of it."""
 
-    n: int | None = Field(None, ge=2, description="The number of cases.")
+    n: int | None = Field(default=None, ge=2, description="The number of cases.")
     sds: ByVariable | None = Field(
-        None, description="Standard deviations: by name, in order, or the label of their row."
+        default=None,
+        description="Standard deviations: by name, in order, or the label of their row.",
     )
-    means: ByVariable | None = Field(None, description="Means, in the same forms.")
+    means: ByVariable | None = Field(default=None, description="Means, in the same forms.")

@@ -1,7 +1,6 @@
 """From a file to one `Sample` for each part of a dataset: the way in for the pipeline."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import replace
 
 import pandas as pd
@@ -11,12 +10,15 @@ from rsem_core.data.preparing.design import lost_clusters
 from rsem_core.data.preparing.rows import split
 from rsem_core.data.preparing.selection import role_names
 from rsem_core.data.preparing.steps import prepare_file, prepare_part
+from rsem_core.data.reading.archive import unpacked
 from rsem_core.data.reading.cells import Notation, label_cells, number_cells
 from rsem_core.data.reading.formats import open_table
 from rsem_core.data.reading.notation import read_numbers
+from rsem_core.data.reading.table import Table
 from rsem_core.data.sample import Sample
 from rsem_core.data.settings import DataSettings
-from rsem_core.data.wording import quote
+from rsem_core.data.summary.spss import is_matrix_file
+from rsem_core.data.wording import naming, quote
 from rsem_core.errors import DataError
 
 
@@ -27,18 +29,18 @@ def load_parts(settings: DataSettings, variables: Sequence[str]) -> dict[str, Sa
     The samples' variables are spelled as in `variables` and ordered as in the file,
     with a categorical column's dummies in its place and the products last.
     """
-    with _naming(settings.path):
+    with naming(settings.path), unpacked(settings) as plain:
         check_variable_count(len(variables))
         expected = [*variables, *role_names(settings).values()]
         expected += [settings.wide.time, *settings.wide.columns] if settings.wide else []
-        records = prepare_file(open_table(settings, expected), settings, variables)
+        records = prepare_file(_open_cases(plain, expected), settings, variables)
         members = split(records, settings.split_by)
 
     parts: dict[str, Sample | DataError] = {}
     for value, part in members.items():
         place = f", where {settings.split_by} is {quote(value)}" if settings.split_by else ""
         try:
-            with _naming(settings.path + place):
+            with naming(settings.path + place):
                 sample = prepare_part(part, settings, variables)
             lost = lost_clusters(records, settings.design, sample.rows)
             parts[value] = replace(sample, warnings=(*sample.warnings, *lost))
@@ -54,14 +56,14 @@ def read_columns(settings: DataSettings) -> pd.DataFrame:
 
     A column is of floats if it holds nothing but numbers, and of text otherwise.
     """
-    with _naming(settings.path):
-        table = open_table(settings)
+    with naming(settings.path), unpacked(settings) as plain:
+        table = _open_cases(plain)
         positions = [position for position, name in enumerate(table.names) if name]
         names = [table.names[position] for position in positions]
         raw = table.read(positions, ())
         by_name = dict(zip(names, raw, strict=True))
         try:
-            notation = read_numbers(by_name, settings.decimal, table.separator)[1]
+            notation = read_numbers(by_name, settings.decimal, table)[1]
         except DataError:  # The ambiguous column may be one that no analysis uses.
             notation = Notation()
     columns = {}
@@ -71,9 +73,10 @@ def read_columns(settings: DataSettings) -> pd.DataFrame:
     return pd.DataFrame(columns).set_axis(names, axis="columns")
 
 
-@contextmanager
-def _naming(place: str) -> Iterator[None]:
-    try:
-        yield
-    except DataError as error:
-        raise DataError(f"{place}: {error}") from error.__cause__
+def _open_cases(settings: DataSettings, expected: Sequence[str] = ()) -> Table:
+    if settings.summary or is_matrix_file(table := open_table(settings, expected)):
+        raise DataError(
+            "It holds summary statistics, not cases. Give it as a dataset in a study's config, "
+            "with the key `summary` (`summary: {}` if the file has its own n)."
+        )
+    return table

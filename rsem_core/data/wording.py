@@ -1,9 +1,12 @@
 """Pieces that keep messages short and alike."""
 
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 
 import numpy as np
+
+from rsem_core.errors import DataError
 
 _MOST_SHOWN = 8
 _LONGEST_QUOTE = 40
@@ -30,6 +33,15 @@ def counted(count: int, noun: str) -> str:
 
 def in_rows(rows: np.ndarray) -> str:
     return f"in row{'' if len(rows) == 1 else 's'} {listing(rows)}"
+
+
+@contextmanager
+def naming(place: str) -> Iterator[None]:
+    """Put the file's name before any fault that is found in it."""
+    try:
+        yield
+    except DataError as error:
+        raise DataError(f"{place}: {error}") from error.__cause__
 
 
 def spell(value: object) -> str:

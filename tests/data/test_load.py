@@ -190,3 +190,24 @@ def test_threads_do_not_see_each_others_checks(frame, tmp_path):
     with ThreadPoolExecutor(4) as pool:
         for failures, text in enumerate(pool.map(message, range(2, 22)), start=2):
             assert f"Found {failures} invalid values" in text
+
+
+def test_a_label_matches_as_it_is_spelled_and_a_number_by_value(frame, load):
+    frame["site"] = ["008", "010", "10"] * 10
+    frame["smoker"] = [True, False] * 15
+    frame.loc[[0, 1], "x"] = [77, 1000]
+    assert load(frame, where={"site": "010"}).rows[:2].tolist() == [2, 5]
+    assert load(frame, where={"site": 10}).rows[:2].tolist() == [3, 6]
+    assert load(frame, where={"site": 8}).rows[:2].tolist() == [1, 4]
+    assert load(frame, where={"smoker": False}).rows[:2].tolist() == [2, 4]
+    assert np.isnan(load(frame, missing=["077", "1_000"]).values[:2, 0]).all()
+
+
+def test_a_code_that_matches_nothing_is_reported(frame, load):
+    frame.loc[0, "x"] = -99
+    (listed,) = load(frame, missing=[-99, -98, "NA", "n/a", {"min": 900}]).warnings
+    assert "`missing` lists codes that match nothing" in listed
+    assert ": -98, 'n/a', {min: 900}." in listed
+    keys = {"missing": {"x": [-99], "y": [-99]}, "recode": {"school": {"Berne": 1, "Bern": 2}}}
+    missing, recode = load(frame, group="school", **keys).warnings
+    assert ": -99 in 'y'." in missing and ": 'Berne' in 'school'." in recode

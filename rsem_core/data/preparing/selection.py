@@ -13,6 +13,7 @@ from rsem_core.data.preparing.records import Records
 from rsem_core.data.reading.cells import Cells, label_cells
 from rsem_core.data.reading.notation import read_numbers
 from rsem_core.data.reading.table import Table
+from rsem_core.data.screening.imputed import IMPUTATION_COLUMNS
 from rsem_core.data.settings import DataSettings
 from rsem_core.data.wording import quote, quoted
 from rsem_core.errors import DataError
@@ -38,6 +39,7 @@ def select_columns(
     for name, formula in formulas.items():
         numeric += in_file(formula.names, f"in the formula of {name!r} under `derive`")
     labelled = [*categorical, *by_column(settings.where, names, "where")]
+    labelled += [name for name in IMPUTATION_COLUMNS if name in names]
     if settings.wide:
         numeric += in_file(settings.wide.columns, "named by `wide`")
         labelled += in_file([settings.wide.time], "named by `wide`")
@@ -58,9 +60,7 @@ def select_columns(
     raw = dict(zip(used, table.read([names.index(name) for name in used], plain), strict=True))
     if raw[used[0]].empty:
         raise DataError("It has column names but no rows. Check `path` and `header_row`.")
-    numbers, notation = read_numbers(
-        {name: raw[name] for name in numeric}, settings.decimal, table.separator
-    )
+    numbers, notation = read_numbers({name: raw[name] for name in numeric}, settings.decimal, table)
     labels = {name: label_cells(raw[name], notation) for name in dict.fromkeys(labelled)}
     warnings = (
         *table.warnings,

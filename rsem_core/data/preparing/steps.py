@@ -16,6 +16,8 @@ from rsem_core.data.preparing.selection import by_column, role_names, select_col
 from rsem_core.data.preparing.wide import widen
 from rsem_core.data.reading.table import Table
 from rsem_core.data.sample import Sample
+from rsem_core.data.screening.imputed import IMPUTATION_COLUMNS, refuse_imputations
+from rsem_core.data.screening.statistics_rows import refuse_statistics
 from rsem_core.data.settings import DataSettings
 
 
@@ -27,6 +29,10 @@ def prepare_file(table: Table, settings: DataSettings, variables: Sequence[str])
     records = apply_where(select_columns(table, settings, plain, formulas), settings.where)
     if settings.exclude and settings.exclude.ids:
         records = exclude_ids(records, settings.exclude.ids, settings.id)
+    if settings.skip_rows is None:
+        refuse_statistics(records)
+    for name in set(IMPUTATION_COLUMNS).intersection(table.names) - {settings.split_by}:
+        refuse_imputations(name, records.labels[name].labels[records.selected])
     checks = dict(settings.checks)
     validate(records, _due(checks, records, settings.derive), records.numbers)
 

@@ -4,7 +4,8 @@ import importlib
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from pathlib import Path
+from types import ModuleType
+from typing import Any
 
 import pandas as pd
 
@@ -12,10 +13,10 @@ from rsem_core.data.preparing.names import find_columns, fold
 from rsem_core.data.reading.table import Table
 from rsem_core.data.settings import DataSettings
 from rsem_core.data.wording import quote
-from rsem_core.errors import DataError, suggestion
+from rsem_core.errors import DataError
 
 _READER_BY_FORMAT = {
-    "text": "text",
+    "text": "delimited.reader",
     "Excel": "excel",
     "SPSS": "statistical",
     "Stata": "statistical",
@@ -27,23 +28,26 @@ _READER_BY_FORMAT = {
 
 
 def open_table(settings: DataSettings, expected: Collection[str] = ()) -> Table:
-    """The file with its columns renamed. `expected` names help to find the header."""
-    path = Path(settings.path)
-    if not path.is_file():
-        beside = [file.name for file in path.parent.glob("*") if file.is_file()]
-        raise DataError(
-            f"There is no such file.{suggestion(path.name, beside)} "
-            "`path` is relative to the working folder."
-        )
-    reader = importlib.import_module(f"{__package__}.{_READER_BY_FORMAT[settings.file_format]}")
+    """An unpacked file with its columns renamed. `expected` names help to find the header."""
     with _unreadable(settings):
-        table = reader.open_table(settings, {fold(name) for name in [*expected, *settings.rename]})
+        names = {fold(name) for name in [*expected, *settings.rename]}
+        table = _reader(settings).open_table(settings, names)
 
     def read(positions: Sequence[int], numeric: Collection[int]) -> list[pd.Series]:
         with _unreadable(settings):
             return table.read(positions, numeric)
 
     return replace(table, names=_renamed(table.names, settings.rename), read=read)
+
+
+def read_rows(settings: DataSettings) -> tuple[list[list[Any]], list[str]]:
+    """The cells of a text file or a sheet as they stand, and any warnings."""
+    with _unreadable(settings):
+        return _reader(settings).read_rows(settings)
+
+
+def _reader(settings: DataSettings) -> ModuleType:
+    return importlib.import_module(f"{__package__}.{_READER_BY_FORMAT[settings.file_format]}")
 
 
 def _renamed(names: list[str], rename: dict[str, str]) -> list[str]:

@@ -10,6 +10,7 @@ from rsem_core.data.wording import counted
 from rsem_core.errors import DataError
 
 HEAD_ROWS = 200
+_NAME = re.compile(r"[\w.]+")
 _NUMBER = re.compile(r"[+−-]?[\d.,]*\d\.?([eE][+-]?\d+)?")
 
 
@@ -44,7 +45,7 @@ def find_header(
     filled = [sum(map(bool, row)) for row in head]
     counts = sorted(count for count in filled if count)
     usual = counts[len(counts) // 2]
-    numeric = _numeric_columns(head)
+    numeric = numeric_columns(head)
     likeness = {}
     for at, row in enumerate(head):
         matches = sum(fold(cell) in expected for cell in row if not looks_numeric(cell))
@@ -54,7 +55,9 @@ def find_header(
         if numbers > words and 2 * filled[at] > usual and not matches:
             break
         if words or matches or is_words(row):
-            likeness[at] = (matches, min(filled[at], usual), -at if matches or not numeric else at)
+            are_names = 2 * sum(_NAME.fullmatch(cell) is not None for cell in row) > filled[at]
+            place = -at if matches or not numeric else at
+            likeness[at] = (matches, min(filled[at], usual), are_names, place)
     if not likeness:
         raise DataError(
             "It starts with numbers, not with a header. Name its columns with `columns`, "
@@ -74,8 +77,8 @@ def given_names(settings: DataSettings, width: int) -> list[str]:
     return list(names)
 
 
-def _numeric_columns(head: Sequence[Sequence[str]]) -> list[int]:
-    balance = [0] * max(map(len, head))
+def numeric_columns(head: Sequence[Sequence[str]]) -> list[int]:
+    balance = [0] * max(map(len, head), default=0)
     for row in head:
         for column, cell in enumerate(row):
             if cell not in MISSING_WORDS:

@@ -1,44 +1,53 @@
 """Telling a decimal comma from a decimal point, or saying that the file does not tell."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Iterable, Mapping
+from functools import cache
 
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
+from pandas.api.types import infer_dtype
 
 from rsem_core.data.reading.cells import Cells, Notation, as_strings, number_cells
+from rsem_core.data.reading.table import Table
 from rsem_core.data.wording import quote
 from rsem_core.errors import DataError
 
 _FIRST_ROWS = 1000
+_DECIMAL_POINT = re.compile(r"[+-]?(?![1-9]\d{0,2}\.\d{3}$)\d*\.\d+([eE][+-]?\d+)?")
 
 
 def read_numbers(
-    columns: Mapping[str, pd.Series], decimal: str | None, separator: str | None
+    columns: Mapping[str, pd.Series], decimal: str | None, table: Table
 ) -> tuple[dict[str, Cells], Notation]:
     """The columns that should hold numbers, and the notation in which they were read."""
-    first = {name: column.iloc[:_FIRST_ROWS] for name, column in columns.items()}
-    notation = Notation(decimal, grouped=True) if decimal else _evident_notation(first)
-    if notation is None:
-        cells = {name: number_cells(column) for name, column in columns.items()}
-        # Semicolons mark a locale in which 1.234 may be a thousand and more.
-        if separator != ";" and all(column.text is None for column in cells.values()):
-            return cells, Notation()
-        notation = _evident_notation(columns) or _refuse_ambiguous(columns, separator)
+    if decimal:
+        notation = Notation(decimal, grouped=True)
+    else:
+        first = evident_notation(column.iloc[:_FIRST_ROWS] for column in columns.values())
+        notation = first or evident_notation(columns.values()) or _refuse_doubtful(columns, table)
     return {name: number_cells(column, notation) for name, column in columns.items()}, notation
 
 
-def _evident_notation(columns: Mapping[str, pd.Series]) -> Notation | None:
+def shows_decimal_point(cells: Iterable[str]) -> bool:
+    """Whether some cell has a point that cannot group thousands."""
+    return any(map(_DECIMAL_POINT.fullmatch, cells))
+
+
+def evident_notation(columns: Iterable[pd.Series]) -> Notation | None:
     """What most of the values that can be read in one way only say: 0,125 or 1,5 or 1.234,5."""
     plain, grouped = dict.fromkeys(".,", 0), dict.fromkeys(".,", 0)
-    for column in columns.values():
+    for column in columns:
         if column.dtype.kind in "fiub":
             continue
         strings = as_strings(column)
+        strings = strings.filter(pc.match_substring_regex(strings, "[.,]"))
         for mark, other in (".", ","), (",", "."):
             decimal = _matches(strings, rf"[\d\pZ]*[{mark}]\d+([eE][+-]?\d+)?")
             plain[mark] += _count(pc.and_not(decimal, _either(strings, mark)))
-            grouped[mark] += _count(_matches(strings, rf"\d{{1,3}}([{other}]\d{{3}})+[{mark}]\d+"))
+            group = rf"[{other}]\d{{3}}"
+            grouped[mark] += _count(_matches(strings, rf"\d{{1,3}}({group})+([{mark}]\d+|{group})"))
     mark = max(".,", key=lambda mark: plain[mark] + grouped[mark])
     return Notation(mark, grouped[mark] > 0) if plain[mark] + grouped[mark] else None
 
@@ -47,12 +56,18 @@ def _count(flags: pa.Array) -> int:
     return pc.sum(flags).as_py() or 0
 
 
-def _refuse_ambiguous(columns: Mapping[str, pd.Series], separator: str | None) -> Notation:
-    """The decimal point, provided that no value depends on the choice."""
+def _refuse_doubtful(columns: Mapping[str, pd.Series], table: Table) -> Notation:
+    """The decimal point, unless a value depends on the choice and the file casts doubt on it."""
+    has_commas = cache(lambda: _has_decimal_commas(table))
     for name, column in columns.items():
+        if column.dtype.kind in "fiub":
+            continue
         strings = as_strings(column)
-        for mark in ",." if separator == ";" else ",":
-            if (at := pc.index(_either(strings, mark), True).as_py()) >= 0:
+        # A spreadsheet's own numbers, and those of other formats, are never in doubt.
+        is_typed = table.lines_above is not None and infer_dtype(column.dropna()) == "string"
+        for mark in ",." if is_typed else ",":
+            at = pc.index(_either(strings, mark), True).as_py()
+            if at >= 0 and (mark == "," or _has_hundreds(strings) or has_commas()):
                 value = strings[at].as_py().strip()
                 raise DataError(
                     f"Column {quote(name)} has {quote(value)} in row {at + 1}, which may mean "
@@ -60,6 +75,20 @@ def _refuse_ambiguous(columns: Mapping[str, pd.Series], separator: str | None) -
                     "Set `decimal` to ',' or '.' to say which mark is the decimal one."
                 )
     return Notation()
+
+
+def _has_hundreds(strings: pa.Array) -> bool:
+    """Whether whole numbers such as 950 stand among the 1.203s. Codes such as 999 do not count."""
+    return _count(_matches(strings, r"\d{2,3}")) > _count(_matches(strings, r"99\d?|9[5-8]"))
+
+
+def _has_decimal_commas(table: Table) -> bool:
+    """Whether semicolons, or any column at all, mark a file from a land of decimal commas."""
+    if table.separator == ";":
+        return True
+    columns = table.read(range(len(table.names)), ())
+    found = (evident_notation([column]) for column in columns)
+    return any(notation and notation.decimal == "," for notation in found)
 
 
 def _either(strings: pa.Array, mark: str) -> pa.Array:

@@ -19,6 +19,12 @@ def open_table(settings: DataSettings, expected: Collection[str]) -> Table:
             table = file.read(wanted)
         # Nullable integers, since a long id with a gap would be rounded as a float.
         exact = {pa.int64(): pd.Int64Dtype(), pa.uint64(): pd.UInt64Dtype()}
-        return [table[name].to_pandas(types_mapper=exact.get) for name in wanted]
+        columns = (_flat(table[name]) for name in wanted)
+        return [column.to_pandas(types_mapper=exact.get) for column in columns]
 
     return Table(names, read)
+
+
+def _flat(column: pa.ChunkedArray) -> pa.Array | pa.ChunkedArray:
+    is_nested = pa.types.is_nested(getattr(column.type, "storage_type", column.type))
+    return pa.repeat("a list or record", len(column)) if is_nested else column

@@ -10,9 +10,12 @@ import rdata
 
 from rsem_core.data.reading.choice import choose_sheet
 from rsem_core.data.reading.table import Table
+from rsem_core.data.screening.imputed import NOT_IMPUTED
 from rsem_core.data.settings import DataSettings
 from rsem_core.data.wording import quoted
 from rsem_core.errors import DataError
+
+_IMPUTATIONS = object()
 
 
 @dataclass(frozen=True)
@@ -30,17 +33,19 @@ class _EveryClass(dict):
 
 
 def open_table(settings: DataSettings, expected: Collection[str]) -> Table:
-    parsed = rdata.parser.parse_file(
-        settings.path, extension=".rds" if settings.file_format == "RDS" else ".rda"
-    )
-    content = rdata.conversion.convert(
-        parsed,
-        _EveryClass(),
-        default_encoding=settings.encoding or parsed.extra.encoding or "utf-8",
-        force_default_encoding=settings.encoding is not None,
-    )
+    try:
+        content = _content(settings)
+    except (NotImplementedError, ValueError) as error:
+        if "RObjectType" not in str(error) and "not implemented" not in str(error):
+            raise
+        raise DataError(
+            "It holds an R object that cannot be read here, such as a fitted model or a function. "
+            'In R, save the data frame alone, as in saveRDS(d, "data.rds").'
+        ) from error
     objects = content if settings.file_format == "RData" else {"": content}
     frames = {str(name): value for name, value in objects.items() if isinstance(value, _Frame)}
+    if not frames and any(value is _IMPUTATIONS for value in objects.values()):
+        raise DataError(f"It holds a mids object. {NOT_IMPUTED}")
     if not frames:
         raise DataError("It holds no data frame. In R, save `as.data.frame(x)`.")
     if settings.sheet is None and len(frames) > 1:
@@ -54,12 +59,26 @@ def open_table(settings: DataSettings, expected: Collection[str]) -> Table:
     return Table(frame.names, read)
 
 
+def _content(settings: DataSettings) -> Any:
+    parsed = rdata.parser.parse_file(
+        settings.path, extension=".rds" if settings.file_format == "RDS" else ".rda"
+    )
+    return rdata.conversion.convert(
+        parsed,
+        _EveryClass(),
+        default_encoding=settings.encoding or parsed.extra.encoding or "utf-8",
+        force_default_encoding=settings.encoding is not None,
+    )
+
+
 def _construct(value: Any, attributes: Mapping[str, Any]) -> Any:
     classes = list(attributes["class"])
     if "data.frame" in classes:
         rows = attributes["row.names"]  # NA and the count, when they are just 1 to n
         length = abs(int(rows[1])) if np.ma.is_masked(rows) else len(rows)
         return _Frame([str(name) for name in attributes.get("names", ())], value, length)
+    if "mids" in classes:
+        return _IMPUTATIONS
     if "factor" in classes:
         levels = np.array([None, *attributes["levels"]], dtype=object)
         return levels[np.ma.filled(value, 0)]

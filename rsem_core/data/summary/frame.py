@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from numbers import Real
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,7 @@ from rsem_core.data.summary.statistics import Summary
 from rsem_core.data.wording import counted, listing, quote, quoted
 from rsem_core.errors import ConfigError, DataError
 
-ByVariable = Mapping[str, float] | pd.Series | Sequence[float] | np.ndarray
+ByVariable: TypeAlias = Mapping[str, float] | pd.Series | Sequence[float] | np.ndarray
 
 _ROUNDING = 1e-6  # of a correlation; lets a matrix that was stored in single precision pass
 _SINGULAR = 1e-10

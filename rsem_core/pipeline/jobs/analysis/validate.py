@@ -1,9 +1,13 @@
 """Read a file once, validate it, and save one dataset for each part."""
 
 import hashlib
+from collections.abc import Mapping
 
 from rsem_core.data.load import load_parts
+from rsem_core.data.sample import Sample
 from rsem_core.data.settings import DataSettings
+from rsem_core.data.summary import Summary
+from rsem_core.data.summary.load import load_summary
 from rsem_core.errors import DataError
 from rsem_core.pipeline.artifacts.parts import Dataset, save_parts
 from rsem_core.pipeline.artifacts.paths import part_folders
@@ -13,8 +17,13 @@ from rsem_core.pipeline.running.run import Job
 def run(job: Job) -> list[str]:
     reading = DataSettings(**job.settings["reading"])
     name, folder, checksum = job.settings["name"], job.settings["folder"], ""
+    variables = job.settings["variables"]
+    loaded: Mapping[str, Sample | Summary | DataError]
     try:
-        loaded = load_parts(reading, job.settings["variables"])
+        if reading.summary:
+            loaded = {"": load_summary(reading, variables)}
+        else:
+            loaded = load_parts(reading, variables)
         with open(reading.path, "rb") as file:
             checksum = hashlib.file_digest(file, "sha256").hexdigest()
     except DataError as error:
@@ -22,8 +31,13 @@ def run(job: Job) -> list[str]:
     folders = part_folders(folder, list(loaded)) if reading.split_by else {"": folder}
     parts = {}
     for value, part in loaded.items():
-        sample, failure = (None, str(part)) if isinstance(part, DataError) else (part, "")
-        own_name = f"{name}-{value}" if value else name
-        parts[folders[value]] = Dataset(own_name, reading.path, checksum, sample, failure)
+        parts[folders[value]] = Dataset(
+            name=f"{name}-{value}" if value else name,
+            path=reading.path,
+            sha256=checksum,
+            sample=part if isinstance(part, Sample) else None,
+            failure=str(part) if isinstance(part, DataError) else "",
+            summary=part if isinstance(part, Summary) else None,
+        )
     save_parts(job.output.validated, parts)
     return [f"{part.name}: {part.failure or 'valid'}" for part in parts.values()]

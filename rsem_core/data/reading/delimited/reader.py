@@ -1,40 +1,39 @@
 """Delimited text. Cells stay text until the notation is known, unless all are plain numbers."""
 
 import csv
-import re
 from collections.abc import Collection, Iterator, Sequence
-from itertools import islice
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.csv
 
 from rsem_core.data.reading.cells import MISSING_WORDS
-from rsem_core.data.reading.decoding import Bytes, read_utf8
+from rsem_core.data.reading.delimited.decoding import Bytes, lines_of, read_utf8
+from rsem_core.data.reading.delimited.layout import Layout, find_layout
+from rsem_core.data.reading.delimited.separator import find_separator, single_spaced, split_records
 from rsem_core.data.reading.header import filled_width
-from rsem_core.data.reading.layout import Layout, find_layout, find_separator, lines_of
+from rsem_core.data.reading.margins import skipped_lines
+from rsem_core.data.reading.notation import shows_decimal_point
 from rsem_core.data.reading.table import Table
 from rsem_core.data.settings import DataSettings
 from rsem_core.data.wording import counted, listing, quote
 from rsem_core.errors import DataError
 
-_WORD = re.compile(rb'(?:"[^"]*")+|\S+')
-
 
 def open_table(settings: DataSettings, expected: Collection[str]) -> Table:
-    data, guessed_encoding = read_utf8(settings.path, settings.encoding)
-    if data[-1:] == b"\x1a":  # the end-of-file mark of DOS programs
-        data = data[:-1]
-    separator = settings.separator or find_separator(data)
-    if separator == " ":
-        data = _single_spaced(data)
+    data, separator, guessed_encoding = _read_text(settings, expected)
     layout = find_layout(data, separator, settings, expected)
 
     def read(positions: Sequence[int], numeric: Collection[int]) -> list[pd.Series]:
         buffer, columns = _arrow_buffer(data, settings.path), None
-        if numeric and (settings.decimal or ("," if separator == ";" else ".")) == ".":
+        first = (row[at] for row in layout.first_rows for at in numeric if at < len(row))
+        is_plain = settings.decimal == "." if settings.decimal else shows_decimal_point(first)
+        if numeric and (is_plain or (settings.decimal is None and separator != ";")):
             columns = _read_regular(data, buffer, separator, layout, positions, numeric)
+        if columns and not is_plain and _has_points(columns):
+            columns = None  # 1.203 may be a thousand and more, which only the text can tell.
         if columns is None:
             columns = _read_regular(data, buffer, separator, layout, positions, ())
         if columns is None:
@@ -46,10 +45,27 @@ def open_table(settings: DataSettings, expected: Collection[str]) -> Table:
     )
 
 
-def _single_spaced(data: Bytes) -> bytes:
-    data = bytes(data).replace("\N{NO-BREAK SPACE}".encode(), b" ")
-    split = _WORD.findall if b'"' in data else bytes.split
-    return b"\n".join(b" ".join(split(line)) for line in data.splitlines())
+def read_rows(settings: DataSettings) -> tuple[list[list[str]], list[str]]:
+    """Every record as it stands, for a file that is not a table of cases."""
+    data, separator, _ = _read_text(settings, ())
+    return split_records(lines_of(data), separator), []
+
+
+def _read_text(settings: DataSettings, expected: Collection[str]) -> tuple[Bytes, str, str | None]:
+    """The text, its separator, and its encoding if that was guessed."""
+    data, guessed_encoding = read_utf8(settings.path, settings.encoding)
+    if data[-1:] == b"\x1a":  # the end-of-file mark of DOS programs
+        data = data[:-1]
+    if skipped := skipped_lines(settings):
+        lines = enumerate(bytes(data).splitlines())
+        data = b"\n".join(b"" if at in skipped else line for at, line in lines)
+    separator = settings.separator or find_separator(data, expected)
+    return single_spaced(data) if separator == " " else data, separator, guessed_encoding
+
+
+def _has_points(columns: list[pa.ChunkedArray]) -> bool:
+    floats = (column for column in columns if column.type == pa.float64())
+    return any(pc.any(pc.not_equal(pc.floor(column), column)).as_py() for column in floats)
 
 
 def _arrow_buffer(data: Bytes, path: str) -> pa.Buffer:
@@ -70,22 +86,20 @@ def _read_regular(
     positions: Sequence[int],
     floats: Collection[int],
 ) -> list[pa.ChunkedArray] | None:
-    """The fast way; None unless each line is a row of the header's width and `floats` all parse."""
-    start = sum(len(line.encode()) for line in islice(lines_of(data), layout.lines_above))
-    end = len(data)
-    while end > start and data[end - 1] in b"\r\n":
-        end -= 1
+    """The fast way; None unless each line is a row of the layout's width and `floats` all parse."""
+    start, end = layout.start, layout.end
     has_quotes = data.find(b'"', start) >= 0
     if has_quotes and separator != " " and data.find(f'{separator} "'.encode(), start) >= 0:
         return None
-    keys = [str(position) for position in range(len(layout.names))]
+    keys = [str(position) for position in range(layout.width)]
+    spare = keys[len(layout.names) :]
     try:
         table = pyarrow.csv.read_csv(
             pa.BufferReader(buffer[start:end]),
             pyarrow.csv.ReadOptions(column_names=keys, block_size=1 << 22),
             pyarrow.csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
             pyarrow.csv.ConvertOptions(
-                include_columns=[keys[position] for position in positions],
+                include_columns=[*(keys[position] for position in positions), *spare],
                 column_types={
                     key: pa.float64() if int(key) in floats else pa.string() for key in keys
                 },
@@ -96,42 +110,42 @@ def _read_regular(
         )
     except pa.ArrowInvalid:
         return None
+    if any(table[key].null_count < table.num_rows for key in spare):
+        return None
     # A stray quote can swallow the lines after it without an error.
     if has_quotes:
         body = np.frombuffer(data, np.uint8)[start:end]
         breaks = np.count_nonzero(body == ord("\n")) or np.count_nonzero(body == ord("\r"))
         if table.num_rows != breaks + 1:
             return None
-    return table.columns
+    return table.columns[: len(positions)]
 
 
 def _read_irregular(
     data: Bytes, separator: str, layout: Layout, positions: Sequence[int]
 ) -> list[pa.Array]:
-    """The slow way, which allows empty cells at the ends of lines and names the faulty lines."""
-    needed, width = filled_width(layout.names), len(layout.names)
+    """The slow way, which allows empty lines and padded quotes, and names the faulty lines."""
     columns: list[list[str]] = [[] for _ in positions]
     faults = []
-    for line, row in _records(data, separator, layout.lines_above):
+    for line, row in _records(data, separator, layout):
         filled = filled_width([cell.strip() for cell in row])
-        if filled and (len(row) < needed or filled > width):
-            faults.append(f"line {line} has {len(row)} (it starts {quote(separator.join(row))})")
+        if filled and (len(row) != layout.width or filled > len(layout.names)):
+            size = len(row) if len(row) != layout.width else "a value under no name"
+            faults.append(f"line {line} has {size} (it starts {quote(separator.join(row))})")
         for column, position in zip(columns, positions, strict=True):
             column.append(row[position] if position < len(row) else "")
     if faults:
         raise DataError(
-            f"Split at {separator!r}, the names make {counted(width, 'column')}, but "
-            f"{listing(faults, 3)}. Give each row one value for each column and remove any notes, "
-            "or set `separator` or `header_row`."
+            f"Split at {separator!r}, the file has {counted(layout.width, 'column')}, but "
+            f"{listing(faults, 3)}. Give each row one cell for each column, list any notes under "
+            "`skip_rows`, or set `separator` or `header_row`."
         )
     return [pa.array(column, pa.large_string()) for column in columns]
 
 
-def _records(data: Bytes, separator: str, skip: int) -> Iterator[tuple[int, list[str]]]:
+def _records(data: Bytes, separator: str, layout: Layout) -> Iterator[tuple[int, list[str]]]:
     """Each record with the number of its first line."""
-    lines = list(islice(lines_of(data), skip, None))
-    while lines and not lines[-1].strip():
-        lines.pop()
+    lines, skip = list(lines_of(data[layout.start : layout.end])), layout.lines_above
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     done = 0
     try:

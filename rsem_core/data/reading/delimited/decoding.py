@@ -1,10 +1,13 @@
 """A text file's bytes as UTF-8."""
 
 import codecs
+import io
 import mmap
 import os
+from collections.abc import Iterator
 
 import numpy as np
+import pyarrow as pa
 
 from rsem_core.errors import DataError
 
@@ -44,10 +47,15 @@ def read_utf8(path: str, encoding: str | None) -> tuple[Bytes, str | None]:
         data = text.lstrip("\ufeff").encode()
     if b"\0" in data[:_START]:
         raise DataError(
-            "It is not a text file. Give it the ending of its format (such as .xlsx or .sav), "
-            "unpack it if it is compressed, or set `encoding`."
+            "It is not a text file. Give it the ending of its format (such as .xlsx, .sav or "
+            ".gz), or set `encoding`."
         )
     return data, guessed
+
+
+def lines_of(data: Bytes) -> Iterator[str]:
+    """The lines with their ends, whichever kind those are, decoded as they are asked for."""
+    return io.TextIOWrapper(pa.BufferReader(data), encoding="utf-8", newline="")
 
 
 def _likelier_encoding(data: bytes) -> str:

@@ -1,0 +1,149 @@
+"""How a text file is laid out. It is decided once, from parsed records, and binds every row."""
+
+import csv
+import re
+from collections.abc import Collection
+from dataclasses import dataclass
+from itertools import islice
+
+from rsem_core.data.preparing.names import fold
+from rsem_core.data.reading.delimited.decoding import Bytes, lines_of
+from rsem_core.data.reading.delimited.separator import split_records, usual_width
+from rsem_core.data.reading.header import (
+    HEAD_ROWS,
+    filled_width,
+    find_header,
+    given_names,
+    looks_numeric,
+)
+from rsem_core.data.reading.margins import LAST_ROWS, first_case, rows_of_statistics
+from rsem_core.data.settings import DataSettings
+from rsem_core.data.wording import counted, quote
+from rsem_core.errors import DataError
+
+_TAIL_BYTES = 1 << 18
+_NAMES_CASES = re.compile(
+    r".*id|id.*|.*name|(case|subj|person|partic|respond|code|key|row|obs|index|num).*|n[or]\.?"
+)
+
+
+@dataclass(frozen=True)
+class Layout:
+    names: list[str]
+    width: int  # of every row; cells beyond the names are empty
+    lines_above: int
+    start: int  # the rows' bytes
+    end: int
+    first_rows: list[list[str]]
+    warnings: tuple[str, ...]
+
+
+def find_layout(
+    data: Bytes, separator: str, settings: DataSettings, expected: Collection[str]
+) -> Layout:
+    # One entry for each line, so that positions are line numbers even if a record spans two.
+    head: list[list[str]] = []
+    ends = {}
+    skipped = settings.skip_rows if isinstance(settings.skip_rows, int) else 0
+    lines = list(islice(lines_of(data), HEAD_ROWS + (settings.header_row or 0) + skipped))
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    for row in reader:
+        ends[len(head)] = reader.line_num
+        head.append([cell.strip() for cell in row])
+        head += [[]] * (reader.line_num - len(head))
+
+    header = find_header(head, settings, expected)
+    lines_above, notes = first_case(head, 0 if header is None else ends[header], ends, settings)
+    start = sum(len(line.encode()) for line in islice(lines_of(data), lines_above))
+    end, below = _end_of_cases(data, start, separator, settings)
+    body = [row for row in head[lines_above:] if any(row)]
+    if ends and max(ends.values()) > max(ends) + 1 and len(body) > 1:
+        body.pop()  # The head may end inside its last record.
+
+    width = usual_width(body)
+    if settings.columns is not None:
+        # The rest are separators at the ends of lines.
+        fits = max(map(filled_width, body), default=0) <= len(settings.columns) <= width
+        names = given_names(settings, len(settings.columns) if fits else width)
+    else:
+        names = head[header or 0]
+        if width < filled_width(names) or any(len(row) == len(names) for row in body):
+            width = len(names)
+        elif width > len(names):
+            top = "".join(lines[header or 0 :])
+            names, width, more = _with_more_cells(names, width, body, top, separator, settings)
+            notes += more
+    return Layout(names[:width], width, lines_above, start, end, body, (*notes, *below))
+
+
+def _with_more_cells(
+    names: list[str],
+    width: int,
+    body: list[list[str]],
+    text: str,
+    separator: str,
+    settings: DataSettings,
+) -> tuple[list[str], int, list[str]]:
+    """The names, the width and a notice, when the rows have more cells than the header has names.
+
+    Either they begin with R's row names, or they end with separators, or they are at fault.
+    """
+    first, second = ([row[at] for row in body if len(row) == width] for at in (0, 1))
+    may_be_named = width == len(names) + 1 and _could_name_rows(first)
+    is_quoted = text.startswith('"') and re.search(f'[\r\n]"{re.escape(first[0])}"', text)
+    row_names = (
+        "The header has one name fewer than the rows have values, so the first column was taken "
+        "as row names, as R writes them. If another name is lacking, add it to the header."
+    )
+    if any(filled_width(row) > len(names) for row in body):
+        # Unquoted, an extra cell among commas may as well come from a decimal comma.
+        if may_be_named and (is_quoted or separator != ","):
+            return ["", *names], width, [] if is_quoted else [row_names]
+        return names, len(names), []
+
+    # The last cell is always empty, so only the look of the first columns can tell.
+    if may_be_named and is_quoted and first == [str(at + 1) for at in range(len(first))]:
+        return ["", *names], width, [row_names]
+    is_id = names[0] == settings.id or _NAMES_CASES.fullmatch(fold(names[0]))
+    if may_be_named and (not is_id or _could_name_rows(second)):
+        if is_quoted and not is_id:
+            return ["", *names], width, [row_names]
+        raise DataError(
+            f"The header has {counted(len(names), 'name')}, and the rows have {width} cells, the "
+            f"last one empty. So {quote(first[0])} may be a row name, as R writes them, or the "
+            f"value of {quote(names[0])}. Add {separator!r} at the start of the header in the "
+            "first case, and at its end in the second."
+        )
+    note = (
+        "The rows have more cells than the header has names. The last are empty, and were taken "
+        f"as separators at the ends of lines, so the first {quote(names[0])} is {quote(first[0])}. "
+        "If that is wrong, complete the header."
+    )
+    return names, width, [note]
+
+
+def _could_name_rows(cells: list[str]) -> bool:
+    """Row names are distinct, and are words or whole numbers."""
+    plausible = all(cell.isdigit() or (cell and not looks_numeric(cell)) for cell in cells)
+    return plausible and len(set(cells)) == len(cells)
+
+
+def _end_of_cases(
+    data: Bytes, start: int, separator: str, settings: DataSettings
+) -> tuple[int, list[str]]:
+    """The offset after the last case, and a notice if rows of statistics follow it."""
+    offset = max(start, len(data) - _TAIL_BYTES)
+    lines = data[offset:].splitlines(keepends=True)
+    blank = b" \t\r\n" + separator.encode()
+    while lines and not lines[-1].strip(blank):
+        lines.pop()
+    # Line by line, since the tail may begin inside quotation marks.
+    texts = [line.decode(errors="replace") for line in lines[-HEAD_ROWS:]]
+    rows = [split_records([text], separator)[0] for text in texts]
+    cut, notes = rows_of_statistics(rows[-LAST_ROWS:], rows[:-LAST_ROWS], settings)
+    if any(text.count('"') % 2 for text in texts[len(texts) - cut :]):
+        cut, notes = 0, []
+    del lines[len(lines) - cut :]
+    while cut and lines and not lines[-1].strip(blank):
+        lines.pop()
+    return offset + len(b"".join(lines).rstrip(b"\r\n")), notes

@@ -1,0 +1,106 @@
+"""Rows of a text file or a sheet that are not cases: more header rows, and statistics below."""
+
+import re
+from collections import Counter
+from collections.abc import Mapping, Sequence
+
+from rsem_core.data.reading.cells import MISSING_WORDS
+from rsem_core.data.reading.header import looks_numeric, numeric_columns
+from rsem_core.data.settings import DataSettings
+from rsem_core.data.wording import listing, quote, quoted, spell
+
+Rows = Sequence[Sequence[str]]
+
+LAST_ROWS = 12
+_MOST_HEADER_ROWS = 3
+_STATISTIC = re.compile(
+    r"((grand|column|overall) )?(means?|averages?|avg|median|totals?|sums?|variance"
+    r"|st(an)?d?(ard)?\W*dev(iation)?|mittelwert|summe|gesamt|moyenne|promedio|gemiddelde)\W*",
+    re.IGNORECASE,
+)
+# These may as well be a name, a state or an answer.
+_PERHAPS_STATISTIC = re.compile(
+    r"(m|n|s\.?d|s\.?e|std|var|count|min(imum)?|max(imum)?|range|mode|skew(ness)?|kurtosis)\W*",
+    re.IGNORECASE,
+)
+
+
+def skipped_lines(settings: DataSettings) -> set[int]:
+    """The lines that `skip_rows` lists, from 0. Readers treat them as empty."""
+    listed = settings.skip_rows if isinstance(settings.skip_rows, list) else []
+    return {line - 1 for line in listed}
+
+
+def first_case(
+    head: Rows, start: int, ends: Mapping[int, int], settings: DataSettings
+) -> tuple[int, list[str]]:
+    """The line, from 0, where cases begin if the header ends at `start`, and a notice of a guess.
+
+    `ends` gives the line after each row that spans several.
+    """
+    line = start
+    if isinstance(settings.skip_rows, int):
+        for _ in range(settings.skip_rows):
+            line = ends.get(line, line + 1)
+    elif settings.skip_rows is not None:
+        skipped = skipped_lines(settings)
+        while line in skipped:
+            line += 1
+    elif start:
+        numeric, codes = numeric_columns(head[start:]), _declared_codes(settings)
+        found: list[int] = []
+        while len(found) < _MOST_HEADER_ROWS and _describes_columns(head[line:], numeric, codes):
+            found.append(line)
+            line = ends.get(line, line + 1)
+        if found:
+            starts = [f"line {at + 1} ({quote(head[at][numeric[0]])})" for at in found]
+            return line, [
+                f"Skipped as more of the header, since it has words where numbers follow: "
+                f"{listing(starts)}. Set `skip_rows` to confirm or correct that."
+            ]
+    return line, []
+
+
+def _describes_columns(rows: Rows, numeric: list[int], codes: set[str]) -> bool:
+    """Whether the first row has words of its own over every numeric column, unlike a refusal."""
+    if not numeric or not rows or len(rows[0]) <= numeric[-1]:
+        return False
+    cells = [rows[0][column] for column in numeric]
+    below = {row[column] for row in rows[1:] for column in numeric if column < len(row)}
+    if any(map(looks_numeric, cells)) or not (codes | below).isdisjoint(cells):
+        return False
+    return len(set(cells)) > max(1, len(cells) / 2)
+
+
+def _declared_codes(settings: DataSettings) -> set[str]:
+    missing = settings.missing
+    lists = [*(missing.values() if isinstance(missing, dict) else [missing])]
+    return {*MISSING_WORDS, *(spell(c) for own in [*lists, *settings.recode.values()] for c in own)}
+
+
+def rows_of_statistics(last: Rows, others: Rows, settings: DataSettings) -> tuple[int, list[str]]:
+    """How many of the `last` rows to cut off as "Mean", "SD" and the like, and a notice of it.
+
+    A label that `others` of the rows have as well is a value like any other.
+    """
+    if settings.skip_rows is not None:
+        return 0, []
+    uses = Counter(cell for row in [*others, *last] for cell in row)
+    labels: list[str] = []
+    count, is_sure, past_gap = 0, False, False
+    for back, row in enumerate(reversed(last), 1):
+        label = next((cell for cell in row if cell), None)
+        if label is None:
+            past_gap = bool(labels)
+            continue
+        sure = _STATISTIC.fullmatch(label)
+        if uses[label] > 1 or not (sure or (_PERHAPS_STATISTIC.fullmatch(label) and not past_gap)):
+            break
+        labels.insert(0, label)
+        count, is_sure = back, is_sure or bool(sure)
+    if not (is_sure or (past_gap and len(labels) > 1)):
+        return 0, []
+    return count, [
+        f"Skipped the last rows, {quoted(labels)}, as statistics and not cases. "
+        "Set `skip_rows` to confirm or correct that."
+    ]

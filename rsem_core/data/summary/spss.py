@@ -1,0 +1,48 @@
+"""SPSS matrix files, whose column ROWTYPE_ says what each row holds."""
+
+import numpy as np
+import pandas as pd
+
+from rsem_core.data.preparing.names import find_columns
+from rsem_core.data.reading.cells import number_cells, require_numbers
+from rsem_core.data.reading.table import Table
+from rsem_core.data.summary.printed import Printed
+from rsem_core.data.wording import quoted
+from rsem_core.errors import DataError
+
+_KIND, _NAME = "ROWTYPE_", "VARNAME_"
+
+
+def is_matrix_file(table: Table) -> bool:
+    return {_KIND, _NAME} <= {name.upper() for name in table.names}
+
+
+def read_matrix_file(table: Table) -> Printed:
+    """The covariances if it has them, else the correlations, with the rows N, MEAN and STDDEV."""
+    upper = [name.upper() for name in table.names]
+    columns = table.read(range(len(upper)), ())
+    kinds, labels = (
+        columns[upper.index(own)].fillna("").astype(str).str.strip() for own in (_KIND, _NAME)
+    )
+    first = max(upper.index(_KIND), upper.index(_NAME)) + 1
+    names, rows = table.names[first:], np.arange(1, len(kinds) + 1)
+    values = pd.DataFrame(
+        {
+            name: require_numbers(number_cells(column), name, rows)
+            for name, column in zip(names, columns[first:], strict=True)
+        }
+    ).set_axis(kinds.str.upper().replace({"STDDEV": "SD"}).tolist())
+
+    kind = "COV" if "COV" in values.index else "CORR"
+    is_matrix = values.index == kind
+    if is_matrix.sum() != len(names):
+        raise DataError(
+            f"It has {is_matrix.sum()} rows of COV or CORR for {len(names)} variables (its rows "
+            f"are {quoted(dict.fromkeys(kinds))}). Save one matrix, without a split by groups."
+        )
+    row_names = labels[is_matrix].tolist()
+    order = find_columns(names, row_names, f"looked for in {_NAME}")
+    matrix = values[is_matrix].iloc[order].set_axis(names)
+    margins = {own: values.loc[[own]] for own in ("N", "MEAN", "SD") if own in values.index}
+    # After pairwise deletion N has a row for each variable, of which the least counts are kept.
+    return Printed(matrix, {own: rows.min() for own, rows in margins.items()})
