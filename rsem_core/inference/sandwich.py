@@ -7,18 +7,17 @@ from typing import Literal
 
 import numpy as np
 
-from rsem_core.errors import EstimationError
 from rsem_core.inference.conventions import Convention
 from rsem_core.inference.sensitivity import constraint_curvature, pull, spread_of_shares
+from rsem_core.inference.weights import weighted_square_trace, weighted_trace
 from rsem_core.matrices import inverse
 from rsem_core.stage_two.constraints import linearise, tangent_basis
-from rsem_core.stage_two.discrepancy import Block, Method, Weight
+from rsem_core.stage_two.discrepancy import Block, Method
 from rsem_core.stage_two.problem import Point
 from rsem_core.stage_two.search import Solution
 
 Information = Literal["expected", "observed"]
 EXACT = 1e-9  # the discrepancy of a model that reproduces the moments
-CHUNK = 2**16  # entries of Gamma that are weighted at once, to stay in the cache
 
 
 class Sandwich:
@@ -131,7 +130,9 @@ class Sandwich:
         """tr(U Gamma), with U never formed."""
         if self.normal_theory:
             return float(self.df)
-        return self._weighted_traces[0] - float(np.vdot(self._test_bread, self.meat))
+        by_block = zip(self.blocks, self.point.misfits, strict=True)
+        whole = sum(weighted_trace(self.method, *own) for own in by_block)
+        return whole - float(np.vdot(self._test_bread, self.meat))
 
     @cached_property
     def trace_of_square(self) -> float:
@@ -140,30 +141,7 @@ class Sandwich:
         cross = self.problem.gather([misfit.weight(own) @ own.T for misfit, own in by_block])
         explained = self._test_bread @ self.meat
         lost = 2 * np.vdot(self._test_bread, cross) - np.vdot(explained, explained.T)
-        return self._weighted_traces[1] - float(lost)
-
-    @cached_property
-    def _weighted_traces(self) -> tuple[float, float]:
-        """tr(W Gamma) and tr((W Gamma)^2)."""
-        plain = squared = 0.0
-        for block, misfit in zip(self.blocks, self.point.misfits, strict=True):
-            product = _weight_in_chunks(misfit.weight, block.gamma)
-            plain += np.trace(product)
-            squared += np.einsum("ij,ji->", product, product)
-        return plain, squared
-
-    def residual_form(self) -> float:
-        """r' Q r. Raises EstimationError when Gamma is singular."""
-        total, score, parts = 0.0, np.zeros(self.problem.k), []
-        for block, slope, misfit in zip(self.blocks, self.slopes, self.point.misfits, strict=True):
-            weighted = slope.jacobian @ block.gamma_inverse
-            total += misfit.residual @ block.gamma_inverse @ misfit.residual
-            score[slope.columns] += weighted @ misfit.residual
-            parts.append(weighted @ slope.jacobian.T)
-        explained = score @ inverse_along(self.problem.gather(parts), self.basis) @ score
-        if total - explained < -1e-9:
-            raise EstimationError("The eqs convention makes Gamma indefinite and r'Qr negative.")
-        return max(float(total - explained), 0.0)
+        return sum(map(weighted_square_trace, self.blocks, self.point.misfits)) - float(lost)
 
 
 def standard_errors(gradients: np.ndarray, covariance: np.ndarray) -> np.ndarray:
@@ -181,13 +159,6 @@ def inverse_along(matrix: np.ndarray, basis: np.ndarray) -> np.ndarray:
     size = np.sqrt(np.abs(reduced.diagonal()))
     scaled = basis / size
     return scaled @ inverse(reduced / (size[:, None] * size)) @ scaled.T
-
-
-def _weight_in_chunks(weight: Weight, gamma: np.ndarray) -> np.ndarray:
-    product, step = np.empty(gamma.shape), max(CHUNK // len(gamma), 8)
-    for first in range(0, len(gamma), step):
-        product[first : first + step] = weight(gamma[first : first + step])
-    return product
 
 
 def _with_implied_mean_block(block: Block, point: Point) -> Block:

@@ -6,9 +6,9 @@ s. So dx = inv(H) P ds, with H the Hessian of the Lagrangian and P = -dg/ds, the
 
 import numpy as np
 
-from rsem_core.matrices import inverse
+from rsem_core.inference.weights import normal_precisions
 from rsem_core.stage_two.constraints import Linearised, curved_rows
-from rsem_core.stage_two.discrepancy import Block, Misfit
+from rsem_core.stage_two.discrepancy import Block, Method, Misfit
 from rsem_core.stage_two.search import Solution
 from rsem_core.vech import halved_diagonal
 
@@ -35,7 +35,7 @@ def constraint_curvature(solution: Solution, near: Linearised) -> np.ndarray:
     return (curvature + curvature.T) / 2
 
 
-def pull(method: str, block: Block, misfit: Misfit, weighted: np.ndarray) -> np.ndarray:
+def pull(method: Method, block: Block, misfit: Misfit, weighted: np.ndarray) -> np.ndarray:
     """(c, M): P, from `weighted` = D W (c, M). ADF's weight is taken as fixed, so there P = D W.
 
     A row of D W stands for m = K mu_a and C = K Sigma_a K, with K the precision in W. Let d and
@@ -51,7 +51,7 @@ def pull(method: str, block: Block, misfit: Misfit, weighted: np.ndarray) -> np.
     by_cov = by_cov / half
     if method == "ml":
         return block.pack(by_mean + (by_cov @ gap)[..., 0], by_cov * half)
-    precision = np.array([inverse(sigma) for sigma in block.sigma])
+    precision = normal_precisions(block, misfit)
     residual = block.unpack(misfit.residual)[1]
     lost = precision @ (residual @ by_cov + gap * by_mean[..., None, :])
     return block.pack(by_mean, (by_cov - lost - lost.swapaxes(-1, -2)) * half)

@@ -53,16 +53,16 @@ def _equations(problem: Problem, g: int) -> dict[str, Terms]:
 
 
 def _moderations(terms: Terms, moments: Moments) -> list[tuple[str, str]]:
-    """Each predictor and moderator, both ways round. The moderator must be in the model."""
+    """Each predictor and moderator, both ways round. The moderator's mean must be known."""
     pairs = [pair for t in terms.values() if len(t) == 2 for pair in ((t[0], t[1]), (t[1], t[0]))]
-    return [(x, z) for x, z in dict.fromkeys(pairs) if z in moments.names]
+    return [(x, z) for x, z in dict.fromkeys(pairs) if z in moments.names and moments.has_means]
 
 
 def _levels(moments: Moments, g: int, name: str) -> dict[str, float]:
     if name in moments.two_values:
         return dict(zip(("low", "high"), moments.two_values[name], strict=True))
     (mu, sigma, _), i = moments.stacked(), moments.names.index(name)
-    mean, sd = mu[g, i] if moments.has_means else nan, np.sqrt(sigma[g, i, i])
+    mean, sd = mu[g, i], np.sqrt(sigma[g, i, i])
     return {"-1 SD": mean - sd, "mean": mean, "+1 SD": mean + sd}
 
 

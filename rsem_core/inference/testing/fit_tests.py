@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import chdtrc, fdtrc
 
 from rsem_core.errors import EstimationError
-from rsem_core.inference.sandwich import Sandwich
+from rsem_core.inference.sandwich import Sandwich, inverse_along
 from rsem_core.model.table import Parameter, ParameterTable
 from rsem_core.stage_two.discrepancy import RawMoments
 from rsem_core.stage_two.problem import Problem
@@ -73,7 +73,7 @@ def _aml(sandwich: Sandwich) -> FitTest:
 def _residual_tests(sandwich: Sandwich) -> list[FitTest]:
     df, n = sandwich.df, sandwich.units
     try:
-        form = sandwich.residual_form()
+        form = _residual_form(sandwich)
     except EstimationError as error:
         return _withheld(("RADF", "CRADF", "RF"), df, str(error))
     radf = sandwich.multiplier * form
@@ -83,6 +83,22 @@ def _residual_tests(sandwich: Sandwich) -> list[FitTest]:
         _chi_square("CRADF", radf / sandwich.correction(radf), df),
         FitTest("RF", f, float(df), float(n - df), fdtrc(df, n - df, f)),
     ]
+
+
+def _residual_form(sandwich: Sandwich) -> float:
+    """r' Q r. Raises EstimationError when Gamma is singular."""
+    total, score, parts = 0.0, np.zeros(sandwich.problem.k), []
+    for block, slope, misfit in zip(
+        sandwich.blocks, sandwich.slopes, sandwich.point.misfits, strict=True
+    ):
+        weighted = slope.jacobian @ block.gamma_inverse
+        total += misfit.residual @ block.gamma_inverse @ misfit.residual
+        score[slope.columns] += weighted @ misfit.residual
+        parts.append(weighted @ slope.jacobian.T)
+    explained = score @ inverse_along(sandwich.problem.gather(parts), sandwich.basis) @ score
+    if total - explained < -1e-9:
+        raise EstimationError("The eqs convention makes Gamma indefinite and r'Qr negative.")
+    return max(float(total - explained), 0.0)
 
 
 def _raw_moment_tests(sandwich: Sandwich) -> list[FitTest]:

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rsem_core.inference.sandwich import Sandwich
-from rsem_core.matrices import inverse
+from rsem_core.inference.weights import normal_precisions
 from rsem_core.model import ram
 from rsem_core.model.table import Parameter
 from rsem_core.vech import positions
@@ -81,7 +81,7 @@ def _by_differences(
     at = next(i for i, block in enumerate(sandwich.blocks) if g in block.groups)
     block, slope, misfit = sandwich.blocks[at], sandwich.slopes[at], sandwich.point.misfits[at]
     b = block.groups.index(g)
-    precision = inverse(block.sigma[b]) if misfit.precision is None else misfit.precision[b]
+    precision = normal_precisions(block, misfit)[b]
     u, v = moves.u[:, :p], moves.v[:, :p]
     _, firsts, which = np.unique(targets, return_index=True, return_inverse=True)
     xs, y = block.shares[b] * u[firsts] @ precision, v @ precision
