@@ -1,88 +1,124 @@
 """The one call that every rule makes: hand the job to a worker process, and wait for it.
 
 Starting a process for each job would cost more than the job, and threads would take turns. So
-Snakemake's threads share a few workers, which start when needed and last until the run ends.
+Snakemake's threads share a few workers, which start when needed and last until the run ends. They
+are loky's, since those of `concurrent.futures` would each import Snakemake again.
 """
 
-import json
+import atexit
+import gc
+import io
 import logging
 import os
-import subprocess
+import queue
+import signal
 import sys
 import threading
+import warnings
 from contextlib import suppress
+from importlib import import_module
+from multiprocessing import Pipe
+from types import SimpleNamespace
 from typing import Any
 
-from rsem_core import errors
-from rsem_core.pipeline.running.run import REPLY
+from loky import BrokenProcessPool, ProcessPoolExecutor, cpu_count
+
+from rsem_core.errors import RsemError
+from rsem_core.pipeline.running.run import run_here
 
 # One BLAS thread: jobs side by side do not oversubscribe, and no sum depends on `--cores`.
 # A large job shares its work among threads of its own.
 _ENVIRONMENT = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
-) | {"PYTHONIOENCODING": "utf-8"}
-_SPARE_IMPORTS = (
-    "rsem_core.pipeline.jobs.analysis.stage_two",
-    "rsem_core.pipeline.jobs.analysis.validate",
-)
+) | {"PYTHONSAFEPATH": "1"}  # a file in the study's folder must not stand in for a module
+_SPARE_IMPORTS = ("analysis.stage_two", "analysis.validate")
 
 
 class Workers:
+    """Each worker is a pool of its own, so that one that dies fails no other's job."""
+
     def __init__(self, spare: bool = False) -> None:
         """A `spare` starts with the first worker, and so is ready once jobs run side by side."""
-        self._idle: list[subprocess.Popen[str]] = []
-        usable = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count()
-        self._turns = threading.Semaphore(usable or 1)
-        self._spares = [_SPARE_IMPORTS] if spare and (usable or 1) > 1 else []
+        self._idle: queue.LifoQueue[ProcessPoolExecutor | None] = queue.LifoQueue()
+        for _ in range(cpu_count()):
+            self._idle.put(None)
+        self._wants_spare = spare
+        # loky renews a worker whose memory has grown, which is no news to a user.
+        warnings.filterwarnings("ignore", "A worker (stopped|was restarted)", UserWarning, "loky")
 
     def run_job(self, input: Any, output: Any, settings: str, log: Any, threads: int = 1) -> None:
-        """All that the job needs goes through a pipe, so no shell sees a name from the config."""
-        call: dict[str, Any] = {"input": dict(input.items()), "output": dict(output.items())}
-        call |= {"settings": settings, "log": [str(log[0])], "threads": threads}
-        with self._turns:
-            try:
-                worker = self._idle.pop()
-            except IndexError:
-                worker = _start()
-                with suppress(IndexError):
-                    self._idle.insert(0, _start(*self._spares.pop()))
-            reply = _ask(worker, call)
-            self._idle.append(worker)
-        if reply:
-            raise _rebuilt(**reply)
+        worker = self._idle.get() or self._start()
+        try:
+            call = (_plain(input), _plain(output), settings, [str(log[0])], threads)
+            worker.submit(run_here, *call).result()
+        except BrokenProcessPool as error:
+            worker = None
+            raise RsemError(
+                "The job's process ended. If it ran out of memory, use fewer --cores."
+            ) from error
+        except Exception as error:
+            if os.environ.get("RSEM_TRACEBACK"):
+                error.args = (f"{error}{error.__cause__}",)
+            raise
+        finally:
+            self._idle.put(worker)
+
+    def _start(self) -> ProcessPoolExecutor:
+        if self._wants_spare:
+            self._wants_spare = False
+            with suppress(queue.Empty):
+                spare = self._idle.get_nowait() or _new_worker()
+                spare.submit(_import_jobs, _SPARE_IMPORTS)
+                self._idle.put(spare)
+        return _new_worker()
 
 
-def _start(*imports: str) -> "subprocess.Popen[str]":
-    return subprocess.Popen(
-        # -P: a file in the study's folder must not stand in for a module.
-        [sys.executable, "-P", "-m", "rsem_core.pipeline.running.run", *imports],
-        stdin=subprocess.PIPE,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.STDOUT,
-        env=os.environ | _ENVIRONMENT,
-        encoding="utf-8",
-        errors="replace",
+def _plain(files: Any) -> SimpleNamespace:
+    """Snakemake's paths carry their rule, which a worker has no use for."""
+    return SimpleNamespace(
+        **{
+            name: str(own) if isinstance(own, str) else list(map(str, own))
+            for name, own in files.items()
+        }
     )
 
 
-def _ask(worker: "subprocess.Popen[str]", call: dict[str, Any]) -> dict[str, str]:
-    """Show what the job prints, up to the worker's reply."""
-    assert worker.stdin and worker.stdout
-    print(json.dumps(call), file=worker.stdin, flush=True)
-    for line in worker.stdout:
-        text, is_reply, reply = line.partition(REPLY)
+def _new_worker() -> ProcessPoolExecutor:
+    ours, theirs = Pipe()
+
+    def show_what_it_prints() -> None:
+        with suppress(EOFError, OSError):
+            while True:
+                logging.getLogger("snakemake.logging").info(ours.recv())
+
+    threading.Thread(target=show_what_it_prints, daemon=True).start()
+    return ProcessPoolExecutor(1, initializer=_prepare, initargs=(theirs,), env=_ENVIRONMENT)
+
+
+class _Printed(io.TextIOBase):
+    def __init__(self, parent: Any) -> None:
+        self._parent = parent
+
+    def write(self, text: str) -> int:
         if text.strip():
-            logging.getLogger("snakemake.logging").info(text.rstrip())
-        if is_reply:
-            return dict(json.loads(reply))
-    raise errors.RsemError(
-        f"The job's process ended with status {worker.wait()}. If that is -9, it may have run "
-        "out of memory: use fewer --cores."
-    )
+            self._parent.send(text.rstrip())
+        return len(text)
 
 
-def _rebuilt(kind: str, message: str, frames: str) -> Exception:
-    if os.environ.get("RSEM_TRACEBACK"):
-        message += f"\n{frames}"
-    ours = getattr(errors, kind, None)
-    return ours(message) if ours else RuntimeError(f"{kind}: {message}")
+def _prepare(parent: Any) -> None:
+    def end_with_parent() -> None:
+        with suppress(EOFError, OSError):
+            parent.recv()
+        os._exit(0)  # a killed run's job must not go on to write under a later run
+
+    threading.Thread(target=end_with_parent, daemon=True).start()
+    signal.signal(signal.SIGINT, signal.SIG_DFL)  # Ctrl-C ends it with no traceback
+    atexit.register(os._exit, 0)  # the run need not wait for the libraries to be unloaded
+    sys.stdout = _Printed(parent)
+    # Full collections would walk the imported libraries again and again.
+    gc.set_threshold(50_000, 100, 100)
+
+
+def _import_jobs(jobs: tuple[str, ...]) -> None:
+    for job in jobs:
+        import_module(f"rsem_core.pipeline.jobs.{job}")
