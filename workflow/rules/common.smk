@@ -5,7 +5,7 @@ from rsem_core.errors import RsemError
 from rsem_core.pipeline.plan import batches as batching
 from rsem_core.pipeline.artifacts import paths
 from rsem_core.pipeline.running import receipts, recovery
-from rsem_core.pipeline.config.files import study_config
+from rsem_core.pipeline.config.given import study_config
 from rsem_core.pipeline.plan.analyses import Plan
 from rsem_core.pipeline.plan.resources import Requests
 from rsem_core.pipeline.running.run import run_here as run_in_this_process
@@ -14,7 +14,8 @@ from rsem_core.pipeline.config.study import plan_study
 from rsem_core.pipeline.running.workers import Workers
 
 try:
-    study = plan_study(*study_config(config, workflow.overwrite_configfiles))
+    asked = workflow.config_settings
+    study = plan_study(*study_config(config, workflow.configfiles, asked.configfiles, asked.config))
 except RsemError as error:
     if os.environ.get("RSEM_TRACEBACK"):
         raise

@@ -1,0 +1,99 @@
+"""YAML 1.2 that means what was typed, for configs, `--set` and the cells of a sheet.
+
+A scalar becomes a number or a truth value only if that prints back as it was typed. So the label
+`010` or `no` keeps its spelling, and a key that wants a number or a truth value reads the text.
+"""
+
+import math
+from contextlib import suppress
+from typing import Any
+
+from ruamel.yaml import YAML, YAMLError
+from ruamel.yaml.error import MarkedYAMLError
+from ruamel.yaml.nodes import MappingNode, Node, ScalarNode, SequenceNode
+
+from rsem_core.errors import ConfigError
+
+MOST_VALUES = 1_000_000  # with every alias written out
+
+
+def parse_yaml(text: str, place: str) -> Any:
+    try:
+        reader = YAML(typ="safe", pure=True)
+        reader.composer.warn_double_anchors = False
+        root = reader.compose(text)
+        if root is None:
+            return None
+        if _size(root, {}) > MOST_VALUES:
+            raise ConfigError(
+                f"{place}: with its aliases written out it holds over {MOST_VALUES:,} values, "
+                "which is the limit."
+            )
+        return _value(root)
+    except MarkedYAMLError as error:
+        mark = error.problem_mark
+        at = f", line {mark.line + 1}, column {mark.column + 1}" if mark else ""
+        raise ConfigError(
+            f"{place}{at}: {error.problem}. Check the indentation (plain spaces, no tabs), the "
+            "brackets and the quotes."
+        ) from None
+    except (YAMLError, RecursionError) as error:
+        raise ConfigError(f"{place}: not valid YAML ({error}).") from None
+
+
+def scalar(text: str) -> Any:
+    """The value of a text that stands in no quotes."""
+    if text in ("true", "false"):
+        return text == "true"
+    for kind in (int, float):
+        with suppress(ValueError):
+            if str(number := kind(text)) == text and abs(number) < math.inf:
+                return number
+    return text
+
+
+def _size(node: Node, known: dict[int, float]) -> float:
+    """Without writing an alias out. One that holds itself is endless."""
+    if isinstance(node, ScalarNode):
+        return 1
+    if id(node) not in known:
+        known[id(node)] = math.inf
+        is_list = isinstance(node, SequenceNode)
+        children = node.value if is_list else [own for pair in node.value for own in pair]
+        known[id(node)] = 1 + sum(_size(child, known) for child in children)
+    return known[id(node)]
+
+
+def _value(node: Node) -> Any:
+    if isinstance(node, MappingNode):
+        return _mapping(node)
+    if isinstance(node, SequenceNode):
+        # No list has a use for null, and NULL is a common code.
+        return [item.value if _is_null(item) else _value(item) for item in node.value]
+    if _is_null(node):
+        return None
+    return node.value if node.style or node.tag.endswith(":str") else scalar(node.value)
+
+
+def _is_null(node: Node) -> bool:
+    return bool(node.tag.endswith(":null"))
+
+
+def _mapping(node: MappingNode) -> dict[str, Any]:
+    """Keys are text. YAML readers keep the last of two equal keys, which could drop a dataset."""
+    merged: dict[str, Any] = {}
+    own: dict[str, Any] = {}
+    for key, value in node.value:
+        if not isinstance(key, ScalarNode):
+            raise MarkedYAMLError(problem="a key must be a name", problem_mark=key.start_mark)
+        if key.tag.endswith(":merge"):
+            for source in value.value[::-1] if isinstance(value, SequenceNode) else [value]:
+                if not isinstance(source, MappingNode):
+                    raise MarkedYAMLError(problem="<< merges keys", problem_mark=key.start_mark)
+                merged |= _mapping(source)
+        elif key.value in own:
+            problem = f"the key '{key.value}' is given twice"
+            raise MarkedYAMLError(problem=problem, problem_mark=key.start_mark)
+        else:
+            own[key.value] = _value(value)
+    return merged | own
