@@ -16,6 +16,7 @@ class StudyFolder:
 
     def __init__(self, folder, config):
         self.product, self.folder, self.config = folder / "product", folder / "study", config
+        config.setdefault("calibrate", False)  # the small files of tests would all get draws
         for name in ("rsem_core", "workflow", "profiles"):
             shutil.copytree(ROOT / name, self.product / name)
         shutil.copy(ROOT / "Snakefile", self.product)

@@ -153,3 +153,47 @@ def test_the_configs_readme_describes_every_key():
     readme = (ROOT / "config/README.md").read_text()
     keys = {key for model in _models_in(Config) for key in model.model_fields}
     assert {key for key in keys if f"`{key}`" not in readme} == set()
+
+
+def test_a_summary_has_nml_alone_and_no_draws():
+    source = study({"summary": {"n": 200}}, calibrate=True).sources["d"]
+    assert (source.estimators, source.calibration) == ({"nml": "NML"}, None)
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"estimators": ["NML", "MH(0.1)"]},
+        {"auxiliary": ["age"]},
+        {"unweighted": ["cubes"]},
+        {"bootstrap": {}},
+        {"calibrate": True},
+    ],
+)
+def test_a_summary_refuses_keys_that_need_rows(keys):
+    with pytest.raises(ConfigError, match=f"has no rows, so it cannot have `{next(iter(keys))}`"):
+        study({"summary": {"n": 200}} | keys)
+
+
+@pytest.mark.parametrize(
+    ("top", "own", "expected"),
+    [
+        ({}, {}, "auto"),
+        ({"calibrate": "no"}, {}, False),
+        ({"calibrate": False}, {"calibrate": "auto"}, "auto"),
+        ({"calibrate": True}, {"calibrate": False}, False),
+        ({"calibrate": {"draws": 50}}, {}, {"draws": 50, "seed": 1}),
+    ],
+)
+def test_a_datasets_calibrate_key_overrules_the_top_levels(top, own, expected):
+    config = Config(calibrate=expected)
+    assert study(own, **top).sources["d"].calibration == config.calibrate
+    assert config.model_dump()["calibrate"] == expected
+
+
+def test_unweighted_names_the_datasets_variables():
+    keys = {"categorical": {"race": "white"}, "unweighted": ["z:x", "race_black", "z", "auto"]}
+    source = study(keys, {"syntax": "y ~ x + x:z + race"}).sources["d"]
+    assert source.unweighted == ["auto", "race_black", "z", "z:x"]
+    with pytest.raises(ConfigError, match=r"unweighted: .* 'cube'\. Did you mean 'cubes'"):
+        study({"unweighted": "cube"})

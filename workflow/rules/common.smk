@@ -27,7 +27,6 @@ if workflow.modifier.modify_path("results/") != "results/":
 
 if workflow.is_main_process:
     guard = recovery.Guard()
-RECORDS = []
 earlier_rules = set(workflow.rules)
 
 plan = Plan(study, lambda source: checkpoints.validate_and_split.get(source=source))

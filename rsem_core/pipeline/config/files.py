@@ -54,9 +54,10 @@ def key_value(key: str, text: str, place: str) -> Any:
         return parse_yaml(text, place)
     if key in _LISTS:
         return [item.strip() for item in text.split(",")]
-    if key == "missing":
+    if key in ("missing", "skip_rows") and "," in text:
         return parse_yaml(f"[{text}]", place)
-    return parse_yaml(text, place) if ": " in text and key != "sheet" else scalar(text)
+    is_yaml = key != "sheet" and (": " in text or text.startswith(("'", '"')))
+    return parse_yaml(text, place) if is_yaml else scalar(text)
 
 
 def _read_text(path: str | Path, what: str) -> str:

@@ -9,6 +9,7 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
+    PlainSerializer,
     model_validator,
 )
 
@@ -16,6 +17,7 @@ from rsem_core.data.settings import DataSettings, Text
 from rsem_core.errors import ConfigError
 from rsem_core.inference.conventions import ConventionName
 from rsem_core.model.settings import ModelOptions
+from rsem_core.simulation.calibration.settings import AUTO, Calibrate
 from rsem_core.simulation.settings import BootstrapSettings, MonteCarloSettings
 from rsem_core.stage_one.estimator import Estimator
 
@@ -55,6 +57,11 @@ def _pairs_or_all(value: Any) -> Any:
     return value
 
 
+def _calibrate_as_typed(value: Calibrate) -> Any:
+    return False if value is None else "auto" if value == AUTO else value.model_dump()
+
+
+CalibrateKey = Annotated[Calibrate, PlainSerializer(_calibrate_as_typed)]
 Name = Annotated[Text, AfterValidator(_safe_name)]
 Names = Annotated[list[Text], BeforeValidator(_listed), AfterValidator(_distinct)]
 Estimators = Annotated[
@@ -94,6 +101,7 @@ class DatasetSettings(DataSettings):
         ["auto"], description="Columns that take no part in the weights; the word auto finds them."
     )
     bootstrap: BootstrapSettings | None = Field(None, description="Resample both stages.")
+    calibrate: CalibrateKey = Field(AUTO, description="In place of the top-level key.")
 
 
 class SimulationSettings(MonteCarloSettings):
@@ -108,8 +116,10 @@ class Config(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid")
 
     estimators: Estimators = Field(
-        ["NML", "MH(0.05)", "MH(0.10)", "MH(0.20)"], description="The stage-one estimators."
+        ["NML", "MH(0.05)", "MH(0.10)", "MH(0.20)", "RD(0.10)"],
+        description="The stage-one estimators.",
     )
+    calibrate: CalibrateKey = Field(AUTO, description="Simulate each test's null distribution.")
     convention: ConventionName = Field("standard", description="Whose tests and SEs to give.")
     datasets: dict[Name, DatasetSettings] = Field({}, description="The datasets by name.")
     datasets_table: str | None = Field(

@@ -17,6 +17,8 @@ from rsem_core.pipeline.config.files import read_sheet
 from rsem_core.pipeline.config.keys import Config, DatasetSettings
 from rsem_core.pipeline.config.models import Model, expand_model
 from rsem_core.pipeline.config.simulations import Simulation, plan_simulation
+from rsem_core.pipeline.config.suitable import check_summary, check_unweighted
+from rsem_core.simulation.calibration.settings import CalibrationSettings
 from rsem_core.stage_one.estimator import Estimator
 from rsem_core.validation import validated
 
@@ -36,6 +38,7 @@ class Source:
     observed: dict[str, tuple[str, ...]]  # each model's variables
     pairs: tuple[tuple[str, str], ...]  # the comparisons that were asked for by name
     trial_pairs: tuple[tuple[str, str], ...]  # from `compare: all`: in either order, if nested
+    calibration: CalibrationSettings | None
 
     @property
     def reading(self) -> dict[str, Any]:
@@ -136,11 +139,23 @@ def _source(
         check_variable_count(len(variables))
     except DataError as error:
         raise ConfigError(f"{key}: {error}") from None
-    estimators = {Estimator.parse(e).folder: e for e in settings.estimators or config.estimators}
-    asked = tuple(dict.fromkeys(pairs))
-    by_name = {model.name: own for model, own in observed.items()}
+    estimators = settings.estimators or config.estimators
+    calibration = (settings if "calibrate" in settings.model_fields_set else config).calibrate
+    if settings.summary:
+        check_summary(settings, observed, key)
+        estimators, calibration = ["NML"], None
+    check_unweighted(settings, variables, key)
     return Source(
-        name, name, settings, variables, estimators, models, by_name, asked, tuple(trials)
+        name=name,
+        folder=name,
+        settings=settings,
+        variables=variables,
+        estimators={Estimator.parse(own).folder: own for own in estimators},
+        models=models,
+        observed={model.name: own for model, own in observed.items()},
+        pairs=tuple(dict.fromkeys(pairs)),
+        trial_pairs=tuple(trials),
+        calibration=calibration,
     )
 
 
