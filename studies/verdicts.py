@@ -129,7 +129,7 @@ def outcome(about, sample, stored, cases):
         "group_announced": verdict.group > 0,
         "group_right": planted >= 0.8 * max(about["odd"], verdict.group, 1),
         "skewness_named": any(text.startswith("Still skewed") for text in verdict.caveats),
-        **{f"prefers_{own}": verdict.preferred.startswith(own) for own in ("NML", "MH", "RD")},
+        **{f"prefers_{own}": str(verdict.preferred).startswith(own) for own in ("NML", "MH", "RD")},
     }
 
 

@@ -17,9 +17,10 @@ from rsem_core.report.conclusions.preferred import redescending, usual_robust
 from rsem_core.report.results import Results
 
 FAR = 0.005  # the chance of a row's distance
-FEWEST, MANY = 5, 10  # rows
-OUTSIDE, EDGE = 3.0, 2.0  # SDs along a direction: where a group may lie, and where a gap may start
-GAP_LEVEL = 0.01
+FEWEST = 5  # rows. So few are a group only if Huber weights leave them most of their weight.
+NEAREST = 4.5  # SDs along the group's direction
+TAIL_SHARE, LEVEL = 0.2, 0.01  # see `_beyond_a_gap`
+ALIGNED = 0.5  # the share of a row's squared distance that lies along the direction
 KEPT, STRETCHED = 0.5, 1.5  # a weight, and a ratio of variances
 
 
@@ -89,35 +90,30 @@ def separate_group(z: np.ndarray, far: np.ndarray) -> tuple[np.ndarray, np.ndarr
     # A far row is measured along the others' direction, or any few rows would seem aligned.
     others = pulls.sum(axis=0) - pulls
     along[far] = np.abs((z[far] * others).sum(axis=1)) / (np.linalg.norm(others, axis=1) + 1e-300)
-    outside = along[far & (along > OUTSIDE)]
-    if len(outside) < FEWEST:
+    beyond, aligned = far & _beyond_a_gap(along), along**2 / ((z**2).sum(axis=1) + 1e-300)
+    if beyond.sum() < FEWEST or np.median(aligned[beyond]) < ALIGNED:
         return None
-    chance, start = _gap(along, outside)
-    members = far & (along > max(start, OUTSIDE))
-    return (members, direction) if chance < GAP_LEVEL and members.sum() >= FEWEST else None
+    members = far & (along > np.median(along[beyond]) / 2) & (aligned > ALIGNED / 2)
+    return (members, direction) if members.sum() >= FEWEST else None
 
 
-def _gap(along: np.ndarray, outside: np.ndarray) -> tuple[float, float]:
-    """The chance of so empty a stretch inside the bulk of `outside`, and where it begins.
+def _beyond_a_gap(along: np.ndarray) -> np.ndarray:
+    """(n,): the rows beyond the point T at which they least resemble a tail, if there is one.
 
-    A tail is nowhere denser than further in. At worst it is flat, and then the rows in two
-    stretches are shared binomially, by their lengths.
+    Of a tail's rows beyond T / 2, at most about a fifth lie beyond T (t(3) has a sixth). Of a
+    group's, most do, and more than chance would give.
     """
-    centre = np.median(outside)
-    reach = max(2 * np.median(np.abs(outside - centre)), 0.5)
-    low, high = centre - reach, centre + reach
-    if low <= EDGE:
-        return 1.0, low
-    starts, ordered = np.linspace(EDGE, low, 8, endpoint=False), np.sort(along)
-    before, end = np.searchsorted(ordered, low), np.searchsorted(ordered, high)
-    rows = end - np.searchsorted(ordered, starts)
-    chances = bdtrc(end - before - 1, rows, (high - low) / (high - starts))
-    return float(chances.min()), float(starts[chances.argmin()])
+    ordered = np.sort(along)
+    points = ordered[ordered > NEAREST]
+    beyond, half_way = (len(along) - np.searchsorted(ordered, at) for at in (points, points / 2))
+    chances = np.where(beyond > half_way / 2, bdtrc(beyond - 1, half_way, TAIL_SHARE), 1.0)
+    found = chances.min(initial=1.0) < LEVEL
+    return along >= (points[chances.argmin()] if found else np.inf)
 
 
 def _is_kept(weights: np.ndarray, sigma: np.ndarray, direction: np.ndarray) -> bool:
     """The group keeps most of its weight, or is large enough to stretch `sigma` (whitened)."""
     variance = direction @ sigma @ direction
     across = (np.trace(sigma) - variance) / (len(sigma) - 1) if len(sigma) > 1 else 1.0
-    stretches = len(weights) >= MANY and variance > STRETCHED * across
+    stretches = len(weights) > FEWEST and variance > STRETCHED * across
     return bool(np.median(weights) >= KEPT or stretches)
