@@ -13,7 +13,7 @@ from rsem_core.stage_one.expectation import Gaussian, complete, gaussian
 from rsem_core.stage_one.solving.iteration import er_step
 from rsem_core.stage_one.weights import plain_weights
 
-KEPT = 0.7  # the share of the rows that a start rests on
+KEPT = 0.6  # the share of the rows that a start rests on
 EM_STEPS = 4
 SKEWNESS_STEPS = 20
 
