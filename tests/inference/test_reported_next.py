@@ -1,5 +1,7 @@
 """Reliability, factor scores, simple slopes and information criteria."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -124,3 +126,17 @@ def test_a_products_factors_come_in_any_order(moderated):
     np.testing.assert_allclose(rsem.scores(general, frame), rsem.scores(same, frame))
     changes = [rsem.influence(fit, frame, moments).change.abs().sum() for fit in (general, same)]
     assert changes[0] == pytest.approx(changes[1])
+
+
+def test_a_categorical_predictor_and_moderator(moderated):
+    frame = moderated[0].assign(
+        k_b=1.0 * (np.arange(200) % 3 == 1), k_c=1.0 * (np.arange(200) % 3 == 2)
+    )
+    moments = rsem.estimate_moments(frame, variables=["y", "x", "k_b", "k_c", "x:k_b", "x:k_c"])
+    fit = rsem.fit("y ~ x + k + x:k", replace(moments, categories={"k": ("k_b", "k_c")}))
+    spelled = rsem.fit("y ~ x + a*k_b + b*k_c + c*x:k_b + d*x:k_c", moments)
+    expected = spelled.wald("a == 0; b == 0", "c == 0; d == 0")
+    assert fit.wald().hypothesis.tolist() == ["y ~ k", "y ~ x:k"]
+    np.testing.assert_allclose(fit.wald()[["value", "df"]], expected[["value", "df"]])
+    reference = fit.simple_slopes.query("predictor == 'x' and level == 'low'")
+    np.testing.assert_allclose(reference.est, [row(fit.parameters, "y", "~", "x").est] * 2)

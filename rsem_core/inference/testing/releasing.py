@@ -53,7 +53,8 @@ def release_parameters(sandwich: Sandwich, g: int, parameters: Sequence[Paramete
     cells = ram.Cells.of(parameters, problem.variables)
     moves = ram.directions(cells, sandwich.point.implied[g])
     if sandwich.method == "adf":
-        release = Release(*np.zeros((3, count)), np.zeros((count, problem.k)))
+        score, information, variance = np.zeros((3, count))
+        release = Release(score, information, variance, np.zeros((count, problem.k)))
     else:
         release = _by_differences(sandwich, g, cells.i, moves)
     left = np.flatnonzero(release.information == 0)
