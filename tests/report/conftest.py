@@ -18,6 +18,7 @@ ROOT = Path(__file__).parents[2]
 FACTORS = "f =~ x1 + x2 + x3\ng =~ x4 + x5 + x6"
 CONFIG = {
     "estimators": ["NML", "MH(0.10)"],
+    "calibrate": False,
     "datasets": {
         "exams": {
             "path": str(ROOT / "data/exams_contaminated.dat"),

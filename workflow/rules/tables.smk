@@ -4,7 +4,7 @@ rule collect:
         diagnostics=plan.diagnostics,
         fits=plan.fits,
         comparisons=plan.comparisons,
-        calibrations=[],
+        calibrations=calibrations.results,
         bootstraps=batches.bootstrap_tables,
     output:
         collected=paths.COLLECTED,

@@ -131,10 +131,10 @@ def _about_weights(results: Results, findings: Findings, changed: str, compared:
         text = "depends on the estimator" if checks else f"differs between {listed(fitted)}"
         text = f"No conclusion {text}"
         if count := findings.borderline:
-            text += f", but for {counted(count, 'borderline change')}"
+            text += f", apart from {counted(count, 'borderline change')}"
         text += "."
     if checks:
-        return f"{text} {checks[0]} finds no separate group of odd rows that the others miss."
+        return f"{text} {checks[0]} finds no hidden group of odd rows."
     if failed := preferred.redescending(results.estimators):
         remedy = f"{failed[0]}, which would look for one, has no result for it"
     else:
