@@ -107,7 +107,7 @@ def test_simple_slopes(moderated):
     fit = rsem.fit(syntax, moments)
     slopes = fit.simple_slopes.set_index(["predictor", "moderator", "level"])
     assert len(slopes) == 3 + 3 + 2 + 3
-    for key, name in [(("x", "z", "+1 SD"), "above"), (("x", "d", "low"), "first")]:
+    for key, name in [(("x", "z", "mean + SD"), "above"), (("x", "d", "low"), "first")]:
         defined = row(fit.parameters, name, ":=")
         assert (slopes.est[key], slopes.se[key]) == pytest.approx((defined.est, defined.se))
     assert slopes["at"].loc["x"].tolist() == pytest.approx([z - sd, z, z + sd, 1, 2])

@@ -63,7 +63,7 @@ def _levels(moments: Moments, g: int, name: str) -> dict[str, float]:
         return dict(zip(("low", "high"), moments.two_values[name], strict=True))
     (mu, sigma, _), i = moments.stacked(), moments.names.index(name)
     mean, sd = mu[g, i], np.sqrt(sigma[g, i, i])
-    return {"-1 SD": mean - sd, "mean": mean, "+1 SD": mean + sd}
+    return {"mean - SD": mean - sd, "mean": mean, "mean + SD": mean + sd}
 
 
 def _derivative(terms: Terms, x: str, place: dict[str, float], rows: int) -> np.ndarray:
