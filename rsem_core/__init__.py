@@ -17,19 +17,10 @@ from rsem_core.errors import (
 )
 
 if TYPE_CHECKING:
-    from rsem_core.api import (
-        Fit,
-        Moments,
-        Transformed,
-        bootstrap,
-        calibrate,
-        compare,
-        estimate_moments,
-        fit,
-        influence,
-        scores,
-        transform,
-    )
+    from rsem_core.api.rows import Transformed, bootstrap, calibrate, influence, scores, transform
+    from rsem_core.api.stages import compare, estimate_moments, fit
+    from rsem_core.inference.fit import Fit
+    from rsem_core.stage_one.moments import Moments
 
 __version__ = "0.1.0"
 __all__ = [
@@ -56,7 +47,8 @@ __all__ = [
 def __getattr__(name: str) -> object:
     if name not in __all__:
         raise AttributeError(f"module 'rsem_core' has no attribute '{name}'")
-    return getattr(import_module("rsem_core.api"), name)
+    stages = import_module("rsem_core.api.stages")
+    return getattr(stages if hasattr(stages, name) else import_module("rsem_core.api.rows"), name)
 
 
 def __dir__() -> list[str]:

@@ -99,10 +99,8 @@ def _by_differences(
     products, spread = np.empty((len(u), len(vectors))), np.empty(len(u))
     for target in range(len(xs)):
         own = np.flatnonzero(which == target)
-        products[own], spread[own] = (
-            y[own] @ by_target[target],
-            _dots(y[own] @ forms[target], y[own]),
-        )
+        products[own] = y[own] @ by_target[target]
+        spread[own] = _dots(y[own] @ forms[target], y[own])
 
     pulls, cross = np.split(products[:, 1:], 2, axis=1)
     refit = pulls @ sandwich.bread[slope.columns]
