@@ -1,5 +1,5 @@
 # The example study. README.md in this folder describes every key; data/README.md credits the data.
-estimators: [NML, MH(0.05), MH(0.10), MH(0.20)]
+estimators: [NML, MH(0.05), MH(0.10), MH(0.20), RD(0.10)]
 
 datasets:
   # Vectors and Statistics are missing where Algebra is low, so Algebra makes them missing at random.
@@ -22,13 +22,18 @@ datasets:
     path: data/democracy.csv
     models: [partial_mediation, full_mediation]
     compare: [[full_mediation, partial_mediation]]
+  # A row for each interview becomes a row for each woman.
   wages:
-    path: data/nls_wages.csv
+    path: data/nls_long.csv
     id: id
-    split_by: cohort
-    auxiliary: [wage73]
-    models: [linear, free_shape]
-    compare: [[linear, free_shape]]
+    derive: {logwage: log(wage)}
+    wide: {time: year, columns: [logwage]}
+    categorical: {race: white}
+    models: [linear_growth, carry_over]
+  # Generated. A clump of odd rows misleads NML and MH alike, and only RD finds it.
+  clump:
+    path: data/clump.csv
+    models: [treatment]
 
 models:
   two_factor:
@@ -40,9 +45,11 @@ models:
     file: config/models/partial_mediation.lav
   full_mediation:
     file: config/models/full_mediation.lav
-  linear:
-    file: config/models/linear.lav
+  linear_growth:
+    file: config/models/linear_growth.lav
     type: growth
-  free_shape:
-    file: config/models/free_shape.lav
+  carry_over:
+    file: config/models/carry_over.lav
     type: growth
+  treatment:
+    file: config/models/treatment.lav

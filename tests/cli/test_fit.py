@@ -61,7 +61,7 @@ def test_groups_and_model_options_give_the_numbers_of_the_library(rsem, flags, o
 
 def test_set_and_type_take_effect(rsem):
     line = "i =~ 1*wage77 + 1*wage80 + 1*wage82"
-    wages = (BUNDLED / "data/nls_wages.csv", line, "--estimators", "NML")
+    wages = (BUNDLED / "tests/reference/data/nls_wages.csv", line, "--estimators", "NML")
     _, text = rsem("fit", *wages, "--type", "growth", "--set", "where={cohort: '1941_46'}")
     assert numbers(text, "wage77 ~1") == [[0.0]]
     cohort = pd.read_csv(wages[0]).query("cohort == '1941_46'")

@@ -103,6 +103,7 @@ def new_study(tmp_path_factory):
     def create(config: dict) -> Study:
         folder = tmp_path_factory.mktemp("run") / "study"
         shutil.copytree(ROOT / "data", folder / "data")
+        shutil.copy(ROOT / "tests/reference/data/nls_wages.csv", folder / "data")
         shutil.copytree(ROOT / "config/models", folder / "config/models")
         (folder / "config/config.yaml").write_text(yaml.safe_dump(config, sort_keys=False))
         return Study(tree, folder)

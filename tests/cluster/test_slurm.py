@@ -2,6 +2,8 @@ import subprocess
 
 import pytest
 
+from tests.examples import ROOT
+
 COHORTS = ("wages-1941_46", "wages-1947_50", "wages-1951_54")
 WAGES = {
     "estimators": ["NML", "MH(0.10)"],
@@ -15,7 +17,10 @@ WAGES = {
         }
     },
     "models": {
-        name: {"file": f"config/models/{name}.lav", "type": "growth"}
+        name: {
+            "syntax": (ROOT / f"tests/reference/models/{name}.lav").read_text(),
+            "type": "growth",
+        }
         for name in ("linear", "free_shape")
     },
 }

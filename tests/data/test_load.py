@@ -172,7 +172,9 @@ def test_a_split_is_sorted_and_a_fault_fails_only_its_part(frame, parts):
 
 
 def test_the_example_cohorts(parts):
-    result = parts(ROOT / "data/nls_wages.csv", ["wage73", "wage80"], split_by="cohort")
+    result = parts(
+        ROOT / "tests/reference/data/nls_wages.csv", ["wage73", "wage80"], split_by="cohort"
+    )
     read = {name: sample.counts[0].read for name, sample in result.items()}
     assert read == {"1941_46": 1093, "1947_50": 1459, "1951_54": 1143}
 

@@ -2,7 +2,8 @@
 
 from tests.examples import ABILITIES, MEDIATION, ROOT, TWO_FACTOR
 
-LINEAR = (ROOT / "config/models/linear.lav").read_text()
+LINEAR = (ROOT / "tests/reference/models/linear.lav").read_text()
+FREE_SHAPE = (ROOT / "tests/reference/models/free_shape.lav").read_text()
 UNLABELLED = MEDIATION.split("dem60 ~ a")[0].replace("y4 + y6 ~~ y8", "y4 ~~ y8; y6 ~~ y8")
 BIG_FIVE = "\n".join(
     f"{trait} =~ " + " + ".join(trait + item for item in order)
@@ -40,7 +41,7 @@ MODELS = {
     "linear_equal_errors": model(
         LINEAR, equal_errors("e", *(f"wage{year}" for year in (77, 80, 82, 85, 88))), type="growth"
     ),
-    "free_shape": {"file": "config/models/free_shape.lav", "type": "growth"},
+    "free_shape": model(FREE_SHAPE, type="growth"),
     "conditional": model(LINEAR, "level + slope ~ schooling", type="growth"),
     "configural": model(ABILITIES),
     "metric": model(ABILITIES, group_equal=["loadings"]),
@@ -133,3 +134,26 @@ EXPECTED = {
         ),
     },
 }
+ROBUST = {
+    "models": {
+        "conditional": {"file": "config/models/linear_growth.lav", "type": "growth"},
+        "mimic": {"file": "config/models/treatment.lav"},
+        "three_factor": model(ABILITIES),
+    },
+    "datasets": {
+        "race": dataset("nls_long.csv", "conditional", estimators=["MH(0.10)", "t(4)", "RD(0.10)"]),
+        "race_stated": dataset(
+            "nls_long.csv", "conditional", unweighted=["schooling", "race"], **HUBER
+        ),
+        "clump": dataset("clump.csv", "mimic", estimators=["MH(0.10)", "RD(0.10)"]),
+        "holzinger": dataset("holzinger.csv", "three_factor", estimators=["S(0.50)", "RD(0.10)"]),
+        "holes": dataset("holzinger_holes.csv", "three_factor", estimators=["S(0.50)", "RD(0.05)"]),
+    },
+}
+for name in ("race", "race_stated"):
+    ROBUST["datasets"][name] |= {
+        "id": "id",
+        "derive": {"logwage": "log(wage)"},
+        "wide": {"time": "year", "columns": ["logwage"]},
+        "categorical": {"race": "white"},
+    }

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.reference.studies_with_answers import EXPECTED, PRINTED
+from tests.reference.studies_with_answers import EXPECTED, PRINTED, ROBUST
 from tests.studies import StudyFolder
 
 KEYS = {"dataset", "estimator", "model", "restricted", "general", "statistic", "index"}
@@ -32,7 +32,8 @@ def tolerance(folder, answers, column):
 
 
 @pytest.mark.parametrize(
-    ("folder", "config", "count"), [("printed", PRINTED, 120), ("expected", EXPECTED, 9128)]
+    ("folder", "config", "count"),
+    [("printed", PRINTED, 120), ("expected", EXPECTED, 9128), ("robust", ROBUST, 1548)],
 )
 def test_tables_agree(tmp_path, folder, config, count):
     study = StudyFolder(tmp_path, config)

@@ -128,3 +128,14 @@ def test_a_faulty_population_is_refused(text, message):
 def test_an_unreachable_distribution_is_refused_with_the_reason(distribution, message):
     with pytest.raises(ConfigError, match=message):
         draw(10, distribution=distribution)
+
+
+def test_binary_predictors_and_a_clump_on_both_sides():
+    population = read_population("y ~ 0.5*d; y ~~ 1*y; d ~~ 0.09*d; d ~ 0.1*1")
+    outliers = {"rate": 0.1, "shift": 20, "both_sides": True}
+    sampling = Sampling(binary={"d": 0.1}, distribution={"t": 8}, contamination=outliers)
+    sample, odd = Generator(population, sampling).sample_and_outliers(random_stream(1), [100_000])
+    y, d = sample.values.T
+    assert np.unique(d.round(12)).tolist() == [0, 1]
+    np.testing.assert_allclose(np.cov(sample.values[~odd].T), population.sigma[0], atol=0.02)
+    assert (np.mean(y > 10), np.mean(y < -10)) == pytest.approx((0.05, 0.05), abs=0.003)

@@ -45,7 +45,9 @@ def solve_equations(
         image = np.concatenate([mu, vech(sigma)])
         change, units = image - point, moment_units(np.sqrt(at.sigma.diagonal()))
         size = np.abs(change / units).max()
-        if size < tolerance and not _is_shrinking(at, sigma):
+        # Near-collinear columns, such as an uncentred product, leave more rounding than that.
+        rounding = 1e-15 * (at.precision.diagonal() * at.sigma.diagonal()).max()
+        if size < max(tolerance, rounding) and not _is_shrinking(at, sigma):
             if message := collapse_message(rows, at):
                 raise EstimationError(message)
             return at
