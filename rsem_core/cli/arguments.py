@@ -1,6 +1,6 @@
 """The command's arguments. Options are named as the config's keys, and checked as those are."""
 
-from argparse import ArgumentParser
+from argparse import ArgumentParser, BooleanOptionalAction
 from typing import Any
 
 from rsem_core import __version__
@@ -37,16 +37,22 @@ def _fit(command: ArgumentParser) -> None:
     add = command.add_argument
     add("data", metavar="DATA", help="a data file")
     add("model", metavar="MODEL", help="a file in lavaan or EQS syntax, or the syntax in quotes")
-    add("--estimators", **_LIST, metavar="NAME", help="default: NML MH(0.05) MH(0.10) MH(0.20)")
+    add("--estimators", **_LIST, metavar="NAME", help="default: NML, three of MH, and RD(0.10)")
     add("--auxiliary", **_LIST, metavar="COLUMN", help="more variables for stage one alone")
+    add("--unweighted", nargs="*", metavar="COLUMN", help="kept out of the weights; default: auto")
     add("--missing", **_LIST, metavar="CODE", help="codes that stand for a missing value")
     add("--group", metavar="COLUMN", help="fit the model in each group of this column")
     _set(command)
-    add("--type", help="whose defaults fill in the model: sem (default) or growth")
+    add("--type", help="whose defaults fill in the model: sem (default), cfa, growth or lavaan")
+    add("--defaults", **_LIST, metavar="NAME", help="more of lavaan's defaults, such as auto.var")
+    add("--orthogonal", action="store_true", help="factors covary only where the text says so")
+    add("--meanstructure", action=BooleanOptionalAction, help="model the means; default: in groups")
     add("--method", help="the stage-two discrepancy: ml (default), gls or adf")
     add("--std-lv", action="store_true", help="fix factors' variances, not their first loadings")
     add("--group-equal", **_LIST, metavar="KIND", help="such as loadings, intercepts or residuals")
     add("--group-partial", **_LIST, metavar="PARAMETER", help="left unequal, such as 'x3 ~ 1'")
+    add("--information", help="expected (default), or observed for SEs that allow for misfit")
+    add("--calibrate", action="store_true", help="simulate the test's null distribution")
     add("--convention", help="whose tests and SEs to give: standard (default), rsem or eqs")
 
 
@@ -60,5 +66,5 @@ def _set(command: ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="KEY=VALUE",
-        help="a key that says how to read the data, such as sheet=2 or 'design={weight: w}'",
+        help="a key that says how to read the data, such as sheet=2 or 'summary={n: 200}'",
     )

@@ -9,6 +9,8 @@ from typing import Any
 from rsem_core.data.load import load_parts
 from rsem_core.data.sample import Sample
 from rsem_core.data.settings import DataSettings
+from rsem_core.data.summary import Summary
+from rsem_core.data.summary.load import load_summary
 from rsem_core.data.wording import counted
 from rsem_core.errors import RsemError
 from rsem_core.model.read import read_hypothesis
@@ -16,6 +18,8 @@ from rsem_core.pipeline.config.files import DEFAULT_CONFIG, read_config, read_sh
 from rsem_core.pipeline.config.keys import Config, DatasetSettings
 from rsem_core.pipeline.config.simulations import plan_simulation
 from rsem_core.pipeline.config.study import Source, plan_study
+from rsem_core.stage_one.estimator import Estimator
+from rsem_core.stage_one.unweighted import unweighted_columns
 from rsem_core.validation import validated
 
 
@@ -94,16 +98,42 @@ def _alone(
 
 
 def _check_data(source: Source, faults: Faults) -> None:
+    if source.settings.summary:
+        summary = load_summary(source.settings, source.variables)
+        _describe(source.name, f"summary statistics of {summary.n:,} cases", summary)
+        _check_models(source, source.name, faults, 1)
+        return
     for value, part in load_parts(source.settings, source.variables).items():
         if not isinstance(part, Sample):
             faults.add(part)
             continue
         name = f"{source.name}-{value}" if value else source.name
-        print(f"{name}: {counted(len(part.rows), 'row')}, {counted(len(part.names), 'variable')}")
-        for warning in part.warnings:
-            print(f"Warning [{name}]: {warning}")
-        for model in source.models.values():
-            with faults.noted():  # these need the number of groups
-                table = model.table(len(part.groups))
-                for hypothesis in model.wald:
-                    read_hypothesis(hypothesis, table, f"models.{model.name}.wald")
+        _describe(name, counted(len(part.rows), "row"), part)
+        with faults.noted():
+            for column, why in _unweighted(source, part).items():
+                print(f"Unweighted [{name}]: {column} ({why})")
+        _check_models(source, name, faults, len(part.groups), part.categories, part.columns)
+
+
+def _describe(name: str, size: str, data: Sample | Summary) -> None:
+    print(f"{name}: {size}, {counted(len(data.names), 'variable')}")
+    for warning in data.warnings:
+        print(f"Warning [{name}]: {warning}")
+
+
+def _unweighted(source: Source, sample: Sample) -> dict[str, str]:
+    """Under any of the estimators."""
+    found: dict[str, str] = {}
+    for estimator in source.estimators.values():
+        found = unweighted_columns(sample, Estimator.parse(estimator), source.unweighted) | found
+    return found
+
+
+def _check_models(source: Source, name: str, faults: Faults, *about_the_data: Any) -> None:
+    for model in source.models.values():
+        with faults.noted():
+            table = model.table(*about_the_data)
+            for note in table.notes:
+                print(f"Warning [{name}, {model.name}]: {note}")
+            for hypothesis in model.wald:
+                read_hypothesis(hypothesis, table, f"models.{model.name}.wald")

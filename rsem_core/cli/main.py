@@ -1,5 +1,6 @@
 """Parse the command line, run the subcommand, and turn errors into short messages."""
 
+import io
 import os
 import sys
 from collections.abc import Sequence
@@ -10,6 +11,8 @@ from rsem_core.errors import RsemError
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a terminal may lack a label's letters
+        sys.stdout.reconfigure(errors="backslashreplace")
     arguments = build_parser().parse_args(argv)
     arguments.traceback |= bool(os.environ.get("RSEM_TRACEBACK"))
     try:

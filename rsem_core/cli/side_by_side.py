@@ -2,66 +2,109 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from rsem_core.data.sample import Sample
+from rsem_core.data.summary import Summary
 from rsem_core.inference.fit import Fit
-from rsem_core.inference.summary import number, p_value
+from rsem_core.inference.summary import FROM_SUMMARY, number, p_value
+from rsem_core.simulation.calibration.when import is_doubtful
+from rsem_core.stage_one.moments import Moments
+
+UNSURE = "With so few rows for its variables, the tests' p-values are unsure. Add --calibrate."
+
+
+class Result(NamedTuple):
+    moments: Moments  # of the auxiliaries too
+    fit: Fit
+    tests: pd.DataFrame  # the fit's, and the calibrated one if it was asked for
+
 
 Row = tuple[str, str, str]  # the label, the value, and what follows it
-Rows = Callable[[Fit], Iterator[Row]]
+Rows = Callable[[Result], Iterator[Row]]
 
 
-def side_by_side(sample: Sample, fits: Mapping[str, Fit], failures: Mapping[str, str]) -> str:
-    """`fits` and `failures` are by estimator. Warnings come last, where a terminal shows them."""
-    parts = [_heading(sample, fits)]
-    if fits:
-        parts += [_table("Tests: value (p)", fits, _tests), _table("Indices", fits, _indices)]
+def side_by_side(
+    data: Sample | Summary, results: Mapping[str, Result], failures: Mapping[str, str]
+) -> str:
+    """The mappings are by estimator. Warnings come last, where a terminal shows them."""
+    parts = ["\n".join([*_about_the_data(data), *_about_the_fits(results)])]
+    if results:
+        first = next(iter(results.values())).fit
+        parts += [_table("Tests: value (p)", results, _tests), _table("Indices", results, _indices)]
         parts += [
-            _table(f"Estimates (SE){group and ' in ' + group}", fits, _estimates(group))
-            for group in next(iter(fits.values())).parameters["group"].unique()
+            _table(f"Estimates (SE){group and ' in ' + group}", results, _estimates(group))
+            for group in first.parameters["group"].unique()
         ]
+        if len(first.wald()):
+            parts.append(_table("Joint Wald tests: value (p)", results, _joint_tests))
         parts.append("* p < .05. A fixed parameter has no SE.")
-    warnings = {name: _warnings(fit) for name, fit in fits.items()}
-    notices = [f"Warning: {text}" for text in sample.warnings]
-    notices += _notices("Warning", warnings, skip=sample.warnings)
+    warnings = {name: _warnings(result) for name, result in results.items()}
+    notices = [f"Warning: {text}" for text in data.warnings]
+    notices += _notices("Warning", warnings, skip=data.warnings)
     notices += _notices("Failure", {name: [text] for name, text in failures.items()})
     return "\n\n".join(filter(None, [*parts, "\n".join(notices)]))
 
 
-def _heading(sample: Sample, fits: Mapping[str, Fit]) -> str:
-    lines = [
-        f"{count.group and count.group + ': '}{count.used:,} of {count.read:,} rows used"
-        + "".join(f"; {reason}: {rows:,}" for reason, rows in count.dropped.items())
-        for count in sample.counts
-    ]
-    lines.append(f"Missing values: {pd.isna(sample.values).sum():,} of {sample.values.size:,}")
-    if fit := next(iter(fits.values()), None):
-        if auxiliary := [name for name in sample.names if name not in fit.moments.names]:
-            lines.append(f"Auxiliary: {', '.join(auxiliary)}")
-        lines.append(f"Stage two: {fit.method.upper()}, df = {fit.df}, {fit.convention} convention")
-    return "\n".join(lines)
+def _about_the_data(data: Sample | Summary) -> Iterator[str]:
+    if isinstance(data, Summary):
+        yield f"n = {data.n:,}. {FROM_SUMMARY}"
+        return
+    for count in data.counts:
+        dropped = "".join(f"; {reason}: {rows:,}" for reason, rows in count.dropped.items())
+        group = count.group and f"{count.group}: "
+        yield f"{group}{count.used:,} of {count.read:,} rows used{dropped}"
+    yield f"Missing values: {pd.isna(data.values).sum():,} of {data.values.size:,}"
 
 
-def _tests(fit: Fit) -> Iterator[Row]:
-    for test in fit.tests.to_dict("records"):
-        name, p = test["statistic"], p_value(test["p"])
-        yield name, number(test["value"]), p and f"({p})"
-        if name == "AML":
+def _about_the_fits(results: Mapping[str, Result]) -> Iterator[str]:
+    if not results:
+        return
+    moments, fit, _ = next(iter(results.values()))
+    if auxiliary := [name for name in moments.names if name not in fit.moments.names]:
+        yield f"Auxiliary: {', '.join(auxiliary)}"
+    unweighted = {
+        name: [f"{column} ({why})" for column, why in result.moments.unweighted.items()]
+        for name, result in results.items()
+    }
+    yield from _notices("Unweighted", unweighted)
+    observed = ", observed information" if fit.information == "observed" else ""
+    yield f"Stage two: {fit.method.upper()}, df = {fit.df}, {fit.convention} convention{observed}"
+
+
+def _tests(result: Result) -> Iterator[Row]:
+    for test in result.tests.to_dict("records"):
+        name = test["statistic"]
+        yield _test_row(name, test)
+        if name == "calibrated":
+            yield "  its p's MC error", number(test["p_mcse"]), ""
+        elif name == "AML":
             yield "  its df", number(test["df"]), ""
         elif name == "RF":
             yield "  its df2", "" if pd.isna(test["df2"]) else f"{test['df2']:.0f}", ""
 
 
-def _indices(fit: Fit) -> Iterator[Row]:
-    for name, value in zip(fit.indices["index"], fit.indices["value"], strict=True):
+def _joint_tests(result: Result) -> Iterator[Row]:
+    for test in result.fit.wald().to_dict("records"):
+        yield _test_row(test["hypothesis"], test)
+
+
+def _test_row(label: str, test: Mapping[Any, Any]) -> Row:
+    p = p_value(test["p"])
+    return label, number(test["value"]), p and f"({p})"
+
+
+def _indices(result: Result) -> Iterator[Row]:
+    for name, value in result.fit.indices[["index", "value"]].itertuples(index=False):
         yield name, number(value), ""
 
 
 def _estimates(group: str) -> Rows:
-    def rows(fit: Fit) -> Iterator[Row]:
-        for row in fit.parameters[fit.parameters["group"] == group].to_dict("records"):
+    def rows(result: Result) -> Iterator[Row]:
+        parameters = result.fit.parameters
+        for row in parameters[parameters["group"] == group].to_dict("records"):
             label = f"{row['lhs']} {row['op']} {row['rhs']}".rstrip()
             if row["label"] and row["op"] != ":=" and not row["label"].startswith(".eq"):
                 label += f" [{row['label']}]"
@@ -71,11 +114,11 @@ def _estimates(group: str) -> Rows:
     return rows
 
 
-def _table(title: str, fits: Mapping[str, Fit], rows_of: Rows) -> str:
+def _table(title: str, results: Mapping[str, Result], rows_of: Rows) -> str:
     """Fits of one model have the same rows, in the same order."""
     columns = []
-    for name, fit in fits.items():
-        labels, values, notes = zip(*rows_of(fit), strict=True)
+    for name, result in results.items():
+        labels, values, notes = zip(*rows_of(result), strict=True)
         width = max(map(len, (name, *values)))
         cells = [f"{value:>{width}} {note}" for value, note in zip(values, notes, strict=True)]
         columns.append(_padded([name.rjust(width), *cells]))
@@ -88,8 +131,12 @@ def _padded(cells: list[str]) -> list[str]:
     return [cell.ljust(width) for cell in cells]
 
 
-def _warnings(fit: Fit) -> list[str]:
-    notes = [*fit.tests["note"], *fit.indices["note"]]
+def _warnings(result: Result) -> list[str]:
+    moments, fit, tests = result
+    notes = [*tests["note"], *fit.indices["note"]]
+    size = (fit.n, fit.df, len(moments.names), len(moments.groups))
+    if moments.has_rows and is_doubtful(*size) and "calibrated" not in tests["statistic"].array:
+        notes.append(UNSURE)
     return list(dict.fromkeys(filter(None, [*fit.moments.warnings, *fit.warnings, *notes])))
 
 

@@ -1,6 +1,7 @@
 import os
 from pathlib import Path
 
+import pandas as pd
 import yaml
 
 from rsem_core.locations import BUNDLED
@@ -61,3 +62,20 @@ def test_all_unknown_keys_are_listed(rsem):
 def test_a_folder_with_no_study(rsem):
     status, text = rsem("check")
     assert status == 1 and "config/config.yaml: there is no such config file" in text
+
+
+def test_summaries_unweighted_columns_and_clashes_with_columns_are_shown(rsem):
+    pd.read_csv(SCHOOLS)[["visual", "cubes", "lozenges"]].cov().to_csv("matrix.csv")
+    raw = {"path": SCHOOLS, "categorical": {"school": "Pasteur"}, "models": ["clash"]}
+    status, text = check(
+        rsem,
+        datasets={
+            "raw": raw,
+            "typo": raw | {"unweighted": ["school_Paris"]},
+            "printed": {"path": "matrix.csv", "summary": {"n": 301}, "models": ["spatial"]},
+        },
+        models={"spatial": SPATIAL, "clash": {"syntax": "dots =~ visual + cubes; dots ~ school"}},
+    )
+    assert "printed: summary statistics of 301 cases, 3 variables" in text
+    assert "Unweighted [raw]: school_" in text and "Warning [raw, clash]: " in text
+    assert status == 1 and "lists 'school_Paris'" in text and text.endswith("1 fault found.\n")

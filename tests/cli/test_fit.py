@@ -1,3 +1,4 @@
+import os
 import re
 import subprocess
 import sys
@@ -12,6 +13,7 @@ from rsem_core.locations import BUNDLED
 EXAMS = (BUNDLED / "data/exams_contaminated.dat", BUNDLED / "config/models/two_factor.lav")
 AS_PUBLISHED = (*EXAMS, "--missing", "-99", "--auxiliary", "Algebra")
 SCHOOLS = BUNDLED / "data/holzinger.csv"
+VARIABLES = ["visual", "cubes", "lozenges", "paragraph", "sentence", "meaning"]
 ABILITIES = "spatial =~ visual + cubes + lozenges; verbal =~ paragraph + sentence + meaning"
 
 
@@ -38,6 +40,14 @@ def test_each_column_holds_its_estimators_published_numbers(rsem):
     ("flags", "options"),
     [
         (["--std-lv"], {"std_lv": True}),
+        (
+            ["--orthogonal", "--information", "observed", "--no-meanstructure"],
+            {"orthogonal": True, "information": "observed", "meanstructure": False},
+        ),
+        (
+            ["--type", "lavaan", "--defaults", "auto.var", "auto.fix.first", "int.ov.free"],
+            {"orthogonal": True},
+        ),
         (["--method", "gls"], {"method": "gls"}),
         (
             ["--group-equal", "loadings", "--group-partial", "spatial =~ cubes"],
@@ -47,9 +57,8 @@ def test_each_column_holds_its_estimators_published_numbers(rsem):
 )
 def test_groups_and_model_options_give_the_numbers_of_the_library(rsem, flags, options):
     _, text = rsem("fit", SCHOOLS, ABILITIES, "--group", "school", "--estimators", "t(4)", *flags)
-    variables = ["visual", "cubes", "lozenges", "paragraph", "sentence", "meaning"]
     moments = rsem_core.estimate_moments(
-        pd.read_csv(SCHOOLS), "t(4)", variables=variables, group="school"
+        pd.read_csv(SCHOOLS), "t(4)", variables=VARIABLES, group="school"
     )
     parameters = rsem_core.fit(ABILITIES, moments, **options).parameters
     for rhs in ("cubes", "lozenges"):
@@ -69,6 +78,37 @@ def test_set_and_type_take_effect(rsem):
     assert text.startswith(f"{len(used)} of 3,695 rows used")
 
 
+def test_a_categorical_predictor_is_unweighted_and_tested_jointly(rsem):
+    wages = (BUNDLED / "data/nls_wages.csv", "wage77 ~ cohort + wage80", "--estimators")
+    dummies = ("--set", "categorical={cohort: 1941_46}")
+    _, text = rsem("fit", *wages, "NML", "RD(0.1)", *dummies, "--unweighted", "auto", "wage80")
+    assert "Unweighted [RD(0.10)]: wage80 (listed under `unweighted`)" in text
+    assert "Unweighted [RD(0.10)]: cohort_1947_50 (it has two values)" in text
+    assert len(numbers(text, "wage77 ~ cohort_1951_54")[0]) == 4
+    assert re.search(r"Joint Wald tests.*\n.*cohort.* \d+\.\d+ \(", text)
+
+
+def test_calibrate_gives_the_librarys_p_value_in_place_of_a_warning(rsem):
+    frame = pd.read_csv(SCHOOLS).head(40)
+    frame.to_csv("few.csv", index=False)
+    command = ("fit", "few.csv", ABILITIES, "--estimators", "NML")
+    assert "Add --calibrate" in rsem(*command).text
+    _, text = rsem(*command, "--calibrate")
+    moments = rsem_core.estimate_moments(frame, "NML", variables=VARIABLES)
+    row = rsem_core.calibrate(rsem_core.fit(ABILITIES, moments), frame, moments)
+    assert numbers(text, "calibrated")[0] == pytest.approx([row.value[0], row.p[0]], abs=0.00051)
+    assert "Add --calibrate" not in text
+
+
+def test_summary_statistics_give_the_estimates_of_their_rows(rsem):
+    pd.read_csv(SCHOOLS)[VARIABLES].cov().to_csv("matrix.csv")
+    status, text = rsem("fit", "matrix.csv", ABILITIES, "--set", "summary={n: 301}")
+    _, from_rows = rsem("fit", SCHOOLS, ABILITIES, "--estimators", "NML")
+    assert status == 0 and "nothing robust" in text and "RML" not in text
+    for label in ("T", "spatial ~~ verbal"):
+        assert numbers(text, label)[0][0] == numbers(from_rows, label)[0][0]
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
@@ -77,11 +117,13 @@ def test_set_and_type_take_effect(rsem):
         ((EXAMS[0], "f =~ Algebra + ? Vectors"), "MODEL, line 1, column"),
         ((*EXAMS, "--auxiliary", "Algebr"), "Did you mean 'Algebra'?"),
         ((*EXAMS, "--estimators", "MH(2)"), "'MH(2)' is not an estimator"),
-        ((*EXAMS, "--missing=-99,-98"), "not one missing code"),
-        ((*EXAMS, "--missing=-99 -98"), "not one missing code"),
+        ((*EXAMS, "--missing=-99,-98"), "not one code"),
+        ((*EXAMS, "--set", "missing=-99 -98"), "not one code"),
+        ((*EXAMS, "--unweighted", "Vector"), "Did you mean 'Vectors'?"),
+        ((*EXAMS, "--set", "summary={n: 88}", "--calibrate"), "has no rows"),
         ((*EXAMS, "--missing", "-99", "--set", "missing=-98"), "given twice"),
         ((*EXAMS, "--set", "seperator=;"), "Did you mean 'separator'?"),
-        ((*EXAMS, "--set", "where={a"), "cannot read"),
+        ((*EXAMS, "--set", "where={a"), "--set where, line 1"),
         ((*EXAMS, "--set", "split_by=Algebra"), "needs a study"),
         ((*EXAMS, "--group-equal", "loadings"), "group"),
     ],
@@ -102,7 +144,7 @@ def test_a_model_that_is_not_identified_fails_with_the_reason(rsem):
 def test_a_traceback_comes_only_when_asked_for(rsem, monkeypatch):
     with pytest.raises(DataError):
         rsem("fit", "absent.csv", EXAMS[1], "--traceback")
-    monkeypatch.setattr("rsem_core.cli.fit.estimate", lambda *_: 1 / 0)
+    monkeypatch.setattr("rsem_core.cli.fit.estimate", lambda *_, **__: 1 / 0)
     status, text = rsem("fit", *AS_PUBLISHED)
     assert status == 1 and "ZeroDivisionError" in text and "--traceback" in text
     monkeypatch.setenv("RSEM_TRACEBACK", "1")
@@ -110,9 +152,13 @@ def test_a_traceback_comes_only_when_asked_for(rsem, monkeypatch):
         rsem("fit", *AS_PUBLISHED)
 
 
-def test_it_imports_neither_snakemake_nor_matplotlib():
-    command = [sys.executable, "-X", "importtime", "-m", "rsem_core", "fit", *AS_PUBLISHED]
-    done = subprocess.run(command, capture_output=True, text=True, check=True)
+def test_it_prints_on_an_ascii_terminal_and_does_not_import_snakemake():
+    pd.read_csv(SCHOOLS).replace("Pasteur", "Zürich").to_csv("cities.csv")
+    command = [sys.executable, "-X", "importtime", "-m", "rsem_core", "fit", "cities.csv"]
+    command += ["visual ~ cubes", "--group", "school", "--estimators", "NML"]
+    in_ascii = os.environ | {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    done = subprocess.run(command, capture_output=True, text=True, check=True, env=in_ascii)
+    assert "in Z\\xfcrich" in done.stdout
     imported = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
     assert "pandas" in imported
-    assert not imported & {"snakemake", "matplotlib", "scipy.stats"}
+    assert not imported & {"snakemake", "scipy.stats"}

@@ -2,7 +2,8 @@
 # README.md in this folder describes every key. Paths start at the study's folder.
 
 # NML is two-stage normal ML. MH(phi) downweights the outermost share phi of normal data.
-estimators: [NML, MH(0.05), MH(0.10), MH(0.20)]
+# RD(phi) sets far rows aside, and so finds a clump of odd rows that MH follows.
+estimators: [NML, MH(0.05), MH(0.10), MH(0.20), RD(0.10)]
 
 datasets:
   exams:
@@ -25,5 +26,5 @@ datasets:
 models:
   two_factor:
     file: config/models/two_factor.lav # lavaan syntax, or EQS
-    # type: growth # lavaan's growth() defaults in place of sem()'s
+    # type: growth # or lavaan: the lavaan function that the model was written for
     # invariance: true # with `group`: the configural, metric, scalar and strict models

@@ -2,7 +2,8 @@
 # README.md in this folder describes every key. Paths start at the study's folder.
 
 # NML is two-stage normal ML. MH(phi) downweights the outermost share phi of normal data.
-estimators: [NML, MH(0.05), MH(0.10), MH(0.20)]
+# RD(phi) sets far rows aside, and so finds a clump of odd rows that MH follows.
+estimators: [NML, MH(0.05), MH(0.10), MH(0.20), RD(0.10)]
 
 datasets:
   study:
@@ -10,6 +11,7 @@ $keys
     models: [first]
     # missing: [-99] # codes that stand for a missing value: look at the ranges below
     # auxiliary: [a, b] # columns outside the model that explain who has missing values
+    # categorical: {race: white} # a predictor that becomes dummies against this level
     # id: person # the column that names rows in the report
     # group: school # one multi-group analysis
     # split_by: cohort # a dataset for each value
@@ -18,7 +20,7 @@ $keys
 models:
   first:
     file: config/models/first.lav # lavaan syntax, or EQS
-    # type: growth # lavaan's growth() defaults in place of sem()'s
+    # type: growth # or lavaan: the lavaan function that the model was written for
     # invariance: true # with `group`: the configural, metric, scalar and strict models
 
 # The file's columns (200 at most), before any missing codes apply:
