@@ -50,7 +50,9 @@ def starter_files(data: str, assignments: Sequence[str], folder: Path) -> dict[s
 def _indicators(columns: list[pd.Series], settings: DataSettings) -> list[str]:
     """The first columns that look like measurements, and have a name that no other has."""
     folded = [fold(str(column.name)) for column in columns]
-    roles = {fold(name) for name in (*role_names(settings).values(), *settings.where)}
+    named = [*role_names(settings).values(), *settings.where, *settings.categorical]
+    named += [settings.wide.time, *settings.wide.columns] if settings.wide else []
+    roles = set(map(fold, named))
     usable = [
         str(column.name)
         for column, name in zip(columns, folded, strict=True)

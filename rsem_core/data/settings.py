@@ -120,6 +120,18 @@ class DataSettings(Strict):
         idle = (key for key, formats in FORMATS_BY_KEY.items() if self.file_format not in formats)
         return next((key for key in idle if getattr(self, key) is not None), None)
 
+    @field_validator("derive", mode="before")
+    @classmethod
+    def _whole_formulas(cls, derive: object) -> object:
+        if isinstance(derive, dict) and None in derive.values():
+            raise ValueError("a name has no formula; put a formula that has commas in quotes")
+        return derive
+
+    @field_validator("summary", mode="before")
+    @classmethod
+    def _true_needs_no_keys(cls, summary: object) -> object:
+        return {} if summary is True else summary
+
     @field_validator("separator")
     @classmethod
     def _one_character(cls, separator: str | None) -> str | None:

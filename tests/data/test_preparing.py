@@ -84,7 +84,9 @@ def test_wide_refuses_a_used_column_that_varies_within_a_person(long, load, refu
 
 def test_where_chooses_long_rows_and_persons_are_counted(long, load):
     where = {"year": [9, 10], "race": ["white", "black"]}
-    sample = load(long, WAVES[:2], where=where, exclude={"ids": [101]}, **WIDE)
+    sample = load(
+        long, WAVES[:2], missing=[{"min": 9, "max": 9}], where=where, exclude={"ids": [101]}, **WIDE
+    )
     assert (sample.counts[0].read, sample.counts[0].used) == (20, 14)
     assert sample.counts[0].dropped == {"left out by `where`": 5, "excluded by id": 1}
 

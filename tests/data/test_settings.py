@@ -45,6 +45,7 @@ def test_settings_round_trip_through_json():
         ({"missing": {"a": ["-99 -98"]}}, r"write a list as \[-99, -98\]"),
         ({"path": "a.sav.gz", "skip_rows": 1}, "`skip_rows` has no effect"),
         ({"wide": {"time": "t", "columns": "y"}}, "`wide` needs `id`"),
+        ({"derive": {"a": "mean(x", "y)": None}}, "commas in quotes"),
         ({"summary": {"n": 50}, "group": "g"}, "`group` needs rows"),
         ({"mising": [1]}, "Extra inputs"),
     ],

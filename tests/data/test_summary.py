@@ -46,6 +46,7 @@ COVARIANCES = {
     "decimal commas": S.to_csv(sep=";", decimal=","),
     "rows in another order": S.iloc[::-1].to_csv(),
     "a title and a note": f"Table 2\nCovariances, wave 1\n\n{S.to_csv()}\nNote. From Smith\n",
+    "remarks among spaces": f"Table 2\nAll of the three scales\n{S.to_string()}\n* p < .05\n",
     "SDs as well": S.to_csv() + "SD,2,1.5,4\n",
 }
 
@@ -117,6 +118,7 @@ def test_correlations_without_sds_are_warned_of(read):
         ("a,1\nb,0,-1\nN,0,0,1", None, "the variance of 'b'"),
         (",a,b,N\na,1\nb,,1\nN,0,0,1", None, "no number for 'b' with 'a'"),
         (",a,b,N\na,1\nb,O.5,1\nN,0,0,1", None, "'O.5' where numbers belong"),
+        (",a,b,N\na,n/a\nb,0,1\nN,0,0,1", None, "'n/a' where numbers belong"),
         (",a,b,N\na,1\nb,0,1\nN,0,0,1,5", None, "has 4 values"),
         (",a,b,N\na,1\nb,0,1\nc,0,0,1", None, "a row and a column for each"),
         ("a,b,N\n" + "1,2,4\n" * 9, None, "If it holds cases"),

@@ -152,6 +152,7 @@ def _count_rows(
 
 
 def _fill_ids(ids: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    ids, absent = ids.copy(), pd.isna(ids)
-    ids[absent] = [f"row {row}" for row in rows[absent]]
-    return ids.astype(str)
+    if not ids.astype(bool).all():
+        ids, absent = ids.copy(), pd.isna(ids)
+        ids[absent] = [f"row {row}" for row in rows[absent]]
+    return ids.astype(f"U{max(map(len, ids), default=1)}")

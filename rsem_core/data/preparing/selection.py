@@ -52,8 +52,9 @@ def select_columns(
     recode = by_column(settings.recode, names, "recode")
     if isinstance(settings.missing, dict):
         missing = by_column(settings.missing, names, "missing")
-    else:  # An id of 999 is an id.
-        ids = in_file([settings.id] if settings.id else [], "named by `id`")
+    else:  # An id of 999 is an id, and the year 99 a year.
+        keys = filter(None, [settings.id, settings.wide.time if settings.wide else None])
+        ids = in_file(keys, "named by `id` or `wide`")
         missing = {name: settings.missing for name in used if name in numeric or name not in ids}
 
     plain = [names.index(name) for name in numeric if name not in labelled]

@@ -11,6 +11,7 @@ from rsem_core.data.wording import listing, quote, spell
 from rsem_core.errors import DataError
 
 MISSING_WORDS = ("", ".", "NA", "NaN", "nan", "#N/A")
+_MANY = 1000
 _NUMBER = r"^[+-]?((\d+\.?\d*|\.\d+)([eE][+-]?\d+)?|(?i:inf|infinity))$"
 
 
@@ -67,15 +68,21 @@ def number_cells(column: pd.Series, notation: Notation = PLAIN) -> Cells:
 
 def label_cells(column: pd.Series, notation: Notation = PLAIN) -> Cells:
     """A column of labels: every observed cell has a text, and a number too if it reads as one."""
+    if len(column) > _MANY and column.iloc[:_MANY].is_unique:  # Ids gain nothing from codes.
+        return _each_label(column, notation)
     codes, distinct = pd.factorize(column)
-    strings = _trim(as_strings(pd.Series(distinct), notation, booleans=("False", "True")))
+    cells = _each_label(pd.Series(distinct), notation)
+    # The code of a missing cell is -1, which picks what is appended here.
+    numbers, text = np.append(cells.numbers, np.nan), np.append(cells.labels, np.array([None]))
+    return Cells(numbers[codes], text[codes], are_labels=True)
+
+
+def _each_label(column: pd.Series, notation: Notation) -> Cells:
+    strings = _trim(as_strings(column, notation, booleans=("False", "True")))
     numbers = _parse(strings, notation)
     if not pc.all(pc.ascii_is_alnum(strings)).as_py():  # Plain ids, which are many, need nothing.
         strings = _tidy_labels(strings, notation.decimal)
-    text = strings.to_numpy(zero_copy_only=False)
-    # The code of a missing cell is -1, which picks what is appended here.
-    numbers, text = np.append(numbers, np.nan), np.append(text, np.array([None]))
-    return Cells(numbers[codes], text[codes], are_labels=True)
+    return Cells(numbers, strings.to_numpy(zero_copy_only=False), are_labels=True)
 
 
 def sorted_labels(cells: Cells) -> list[str]:
@@ -129,6 +136,7 @@ def _tidy_labels(strings: pa.Array, mark: str) -> pa.Array:
 def _cast_all(strings: pa.Array) -> np.ndarray | None:
     """The usual case at full speed: nothing but plain numbers and nulls."""
     try:
+        pc.cast(strings[:100], pa.float64())  # A cast that fails is slow, so let it fail early.
         numbers = pc.cast(strings, pa.float64())
     except pa.ArrowInvalid:
         return None
@@ -152,6 +160,8 @@ def _parse(strings: pa.Array, notation: Notation) -> np.ndarray:
         strings = pc.replace_substring(strings, ",", ".")
     if (numbers := _cast_all(strings)) is not None:
         return numbers
+    if not pc.any(pc.match_substring_regex(strings, r"^[+−-]?[\d.iI]")).as_py():  # as with ids
+        return np.full(len(strings), np.nan)
     strings = pc.replace_substring(strings, "−", "-")  # the typographic minus
     spaced = pc.match_substring_regex(strings, r"^[+-]?[1-9]\d{0,2}(\pZ\d{3})+(\.\d*)?$")
     if pc.any(spaced).as_py():  # thousands, as in 1 234.5

@@ -39,7 +39,7 @@ def screen_rows(
 
     # Rows with one answer repeat each other, and are spoken for.
     others = np.flatnonzero(~same)
-    copies = others[find_duplicates(values[others] if same.any() else values)]
+    copies = others[find_duplicates(values.T.take(others, axis=1).T if same.any() else values)]
     if copies.size and not exclude.duplicates:
         warnings.append(
             f"Duplicates of earlier rows in {counted(len(copies), 'row')}, more than chance "

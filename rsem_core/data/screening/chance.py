@@ -10,10 +10,10 @@ from rsem_core.data.screening.collinearity import spread_rows
 
 ALARM = 1e-3  # a screen warns of what is less likely than this
 
-_FITTED_ROWS = 1000
+_FITTED_ROWS = 500
 _LEAST_EIGENVALUE = 0.05
 _PATHS = 50_000  # over all rows, within the next two limits for each
-_FEWEST_DRAWS, _MOST_DRAWS = 4, 64
+_FEWEST_DRAWS, _MOST_DRAWS = 4, 32
 
 
 def row_chances(values: np.ndarray, rows: np.ndarray) -> np.ndarray:
@@ -22,35 +22,32 @@ def row_chances(values: np.ndarray, rows: np.ndarray) -> np.ndarray:
     A NaN in `rows` stands for any value.
     """
     fitted = spread_rows(values, _FITTED_ROWS)
-    ordered = np.sort(fitted, axis=0)
+    ordered = np.sort(fitted.T)
     sizes = (~np.isnan(fitted)).sum(axis=0)
-    below, upto = _ranks(ordered, fitted)
-    correlations = _latent_correlations(below / sizes.clip(1), upto / sizes.clip(1), fitted)
+    correlations = _latent_correlations(fitted, ordered, sizes)
 
-    below, upto = _ranks(ordered, rows)
+    pairs = list(zip(ordered, rows.T, strict=True))
+    below = np.array([column.searchsorted(own, "left") for column, own in pairs]).T
+    upto = np.array([column.searchsorted(own, "right") for column, own in pairs]).T
     low = np.where(np.isnan(rows), 0, below / (sizes + 1))
     high = np.where(np.isnan(rows), 1, (upto + 1) / (sizes + 1))
     # Where the correlations are ill estimated, independence keeps the chance from vanishing.
     return np.maximum(_box_chances(ndtri(low), ndtri(high), correlations), (high - low).cumprod(1))
 
 
-def _ranks(ordered: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For each cell, how many of its sorted column's values are below it, and how many up to it."""
-    pairs = list(zip(ordered.T, rows.T, strict=True))
-    return (
-        np.array([column.searchsorted(own, "left") for column, own in pairs]).T,
-        np.array([column.searchsorted(own, "right") for column, own in pairs]).T,
-    )
-
-
-def _latent_correlations(low: np.ndarray, high: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """(q, q), from each cell's score s, the mean of a normal between its quantiles low and high.
+def _latent_correlations(values: np.ndarray, ordered: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    """(q, q), from each cell's score s, the mean of a normal between its value's two quantiles.
 
     To first order in rho, E[s_i s_j] = rho_ij E[s_i^2] E[s_j^2].
     """
-    observed = ~np.isnan(values)
-    density = np.exp(-(ndtri([low, high]) ** 2) / 2) / np.sqrt(2 * np.pi)
-    scores = np.divide(density[0] - density[1], high - low, np.zeros(low.shape), where=observed)
+    observed, scores = ~np.isnan(values), np.zeros(values.shape, order="F")
+    for at in np.flatnonzero(sizes):
+        column = ordered[at, : sizes[at]]
+        edges = np.flatnonzero(np.concatenate([[True], column[1:] != column[:-1], [True]]))
+        density = np.exp(-(ndtri(edges / sizes[at]) ** 2) / 2) / np.sqrt(2 * np.pi)
+        means = (density[:-1] - density[1:]) * sizes[at] / (edges[1:] - edges[:-1])
+        scores[:, at] = means[column[edges[1:-1]].searchsorted(values[:, at], "right")]
+    scores *= observed
     products = scores.T @ scores / (observed.T @ observed.astype(float)).clip(1)
     spread = products.diagonal().clip(1e-12)
     rough = (products / np.outer(spread, spread)).clip(-1, 1)

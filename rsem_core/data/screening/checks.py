@@ -20,11 +20,14 @@ def screen(sample: Sample, warn: bool = True) -> tuple[str, ...]:
     """Raise `DataError` if any group cannot support the analysis; else return any warnings."""
     check_variable_count(len(sample.names))
     names = np.array(sample.names, dtype=object)
-    warnings = []
+    every_row, warnings = np.asfortranarray(sample.values), []
     for position, group in enumerate(sample.groups):
-        members = slice(None) if len(sample.groups) == 1 else sample.group == position
+        members: slice | np.ndarray = slice(None)
+        values = every_row
+        if len(sample.groups) > 1:
+            members = np.flatnonzero(sample.group == position)
+            values = values.T.take(members, axis=1).T
         place = f" in group {quote(group)}" if group else ""
-        values = np.asfortranarray(sample.values[members])
         _check_size(values, place)
         _check_clusters(sample, members, place)
         _check_columns(values, names, sample.rows[members], place)

@@ -7,6 +7,7 @@ from rsem_core.data.screening.chance import ALARM, row_chances
 
 _MARGIN = 10  # by which an honest row may be likelier than the model of chance says
 _FIRST_COLUMNS = 4
+_HALF, _ODD = np.uint64(32), np.uint64(0x9E3779B97F4A7C15)  # mix high bits into low, and back
 
 
 def find_duplicates(values: np.ndarray) -> np.ndarray:
@@ -31,23 +32,21 @@ def find_duplicates(values: np.ndarray) -> np.ndarray:
 
 def _repeats(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The positions of the rows that equal an earlier row, and of the first that each equals."""
-    # A few columns tell most rows apart.
-    keys = _hashes(values[:, :_FIRST_COLUMNS])
-    ordered = np.sort(keys)
-    rows = np.flatnonzero(np.isin(keys, ordered[1:][ordered[1:] == ordered[:-1]]))
-    if not rows.size:
-        return rows, rows
-    _, first, kind = np.unique(_hashes(values[rows]), return_index=True, return_inverse=True)
-    originals = rows[first[kind]]
-    return rows[rows != originals], originals[rows != originals]
+    for columns in (values[:, :_FIRST_COLUMNS], values):  # Often a few tell all rows apart.
+        keys = _hashes(columns)
+        ordered = np.sort(keys)
+        if (ordered[1:] != ordered[:-1]).all():
+            return np.zeros(0, np.intp), np.zeros(0, np.intp)
+    _, first, kind = np.unique(keys, return_index=True, return_inverse=True)
+    copies = np.flatnonzero(first[kind] != np.arange(len(keys)))
+    return copies, first[kind[copies]]
 
 
 def _hashes(values: np.ndarray) -> np.ndarray:
     """(n,) 64 bits that are the same for equal rows, whatever the bits of their NaNs and zeros."""
     keys = np.zeros(len(values), np.uint64)
-    for bits in np.where(np.isnan(values), np.nan, values + 0.0).view(np.uint64).T:
-        keys += bits
-        keys ^= keys >> np.uint64(32)
-        keys *= np.uint64(0x9E3779B97F4A7C15)
-        keys ^= keys >> np.uint64(29)
+    for column in values.T:
+        keys += np.fmin(column + 0.0, np.inf).view(np.uint64)
+        keys ^= keys >> _HALF
+        keys *= _ODD
     return keys

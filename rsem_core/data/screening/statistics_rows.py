@@ -22,7 +22,7 @@ def refuse_statistics(records: Records) -> None:
     last = np.array([column[first:] for column in columns]).T
     with np.errstate(all="ignore"):
         # The count, sum and sum of squares of all rows above each of the last: (3, rows, q).
-        above = np.array([_powers(column[:first]).sum(axis=1) for column in columns]).T
+        above = np.array([_sums(column[:first]) for column in columns]).T
         count, total, squares = above[:, None] + _powers(last).cumsum(axis=1) - _powers(last)
         mean = total / count
         sd = np.sqrt((squares - total * mean) / (count - 1))
@@ -41,6 +41,11 @@ def refuse_statistics(records: Records) -> None:
                     f"Line {line} holds the {name} of the rows above it, so it is not a case. List "
                     "it and any like it under `skip_rows`; if it is a case, set `skip_rows: 0`."
                 )
+
+
+def _sums(column: np.ndarray) -> list[float]:
+    values = column[~np.isnan(column)]
+    return [len(values), values.sum(), values @ values]
 
 
 def _powers(values: np.ndarray) -> np.ndarray:

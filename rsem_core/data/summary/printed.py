@@ -18,6 +18,7 @@ from rsem_core.errors import DataError
 
 _BLANK = {*MISSING_WORDS, "-", "--", "\N{EN DASH}", "\N{EM DASH}"}
 _NUMBERING = re.compile(r"\(?\d+[.)]\s*(?=[^\W\d])")  # as in "1. Anxiety"
+_REMARK = re.compile(r"Table [A-Z]?\d+(?![.,]\d)|Notes?[.:]|[*†]|[nN] ?= ?\d")
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +76,7 @@ def read_printed(
 
 
 def _trimmed(cells: Sequence[Sequence[Any]], settings: DataSettings) -> list[list[str]]:
-    """The rows that hold something, without the empty cells at their ends."""
+    """The rows that hold more than a remark, without the empty cells at their ends."""
     mark = settings.decimal or "."
     rows = [
         [spell(cell).replace(".", mark) if isinstance(cell, float) else spell(cell) for cell in row]
@@ -83,42 +84,44 @@ def _trimmed(cells: Sequence[Sequence[Any]], settings: DataSettings) -> list[lis
     ]
     if isinstance(settings.skip_rows, int):
         del rows[1 : 1 + settings.skip_rows]
-    return [row[: filled_width(row)] for row in rows if any(row)]
+    rows = [row for row in rows if any(row) and not _REMARK.match(" ".join(row).strip())]
+    return [row[: filled_width(row)] for row in rows]
 
 
 def _is_value(cell: str) -> bool:
-    return cell in _BLANK or looks_numeric(cell.rstrip("*† "))
+    return cell in _BLANK or looks_numeric(cell.rstrip("*† ").replace(" ", ""))
 
 
 def _split(
     rows: list[list[str]], settings: DataSettings
 ) -> tuple[list[str] | None, list[str] | None, list[list[str]]]:
     """The header's names, the rows' labels and the rows' values. Either labels may be lacking."""
-
-    def has_values(row: list[str]) -> bool:
-        filled = [cell for cell in row if cell]
-        return _is_value(filled[-1]) and not _is_numbered(filled)
-
-    with_values = [at for at, row in enumerate(rows) if has_values(row)]
+    filled = [[_NUMBERING.sub("", cell, 1) for cell in row if cell] for row in rows]
+    with_values = [at for at, cells in enumerate(filled) if any(map(_is_value, cells))]
+    if with_values and _counts(filled[with_values[0]]):
+        del with_values[0]
     if not with_values:
         raise DataError("It holds no matrix of numbers. Check `path`, `separator` and `sheet`.")
-    first = with_values[0]
-    # The first row of a triangle without its diagonal is a bare label.
-    first -= first > 1 and sum(map(bool, rows[first - 1])) == 1 < sum(map(bool, rows[first - 2]))
-    header = rows[first - 1] if first and sum(map(bool, rows[first - 1])) > 1 else None
-    body = rows[first : with_values[-1] + 1]
+    starts = {fold(filled[at][0]) for at in with_values}
+
+    def likeness(at: int) -> tuple[int, int]:
+        return _counts(filled[at]) + sum(fold(cell) in starts for cell in filled[at]), at
+
+    # Of the lines above the numbers, the header is the one that repeats the rows' labels.
+    header = max((at for at in range(with_values[0]) if filled[at][1:]), key=likeness, default=None)
+    body = rows[with_values[0] if header is None else header + 1 : with_values[-1] + 1]
     left = min(next(at for at, cell in enumerate(row) if cell) for row in body)
     body = [row[left:] for row in body]
     labels = None
     if not _is_value(body[0][0]):
         labels, body = [_NUMBERING.sub("", row[0], 1) for row in body], [row[1:] for row in body]
-    names = None if header is None else [_NUMBERING.sub("", cell, 1) for cell in header if cell]
+    names = None if header is None else filled[header]
     if settings.columns:
         return list(settings.columns), labels, body
     return names, labels, body
 
 
-def _is_numbered(cells: list[str]) -> bool:
+def _counts(cells: list[str]) -> bool:
     """Whether a row is a header that ends in 1, 2, 3, ..."""
     numbers = [cell.rstrip(".") for cell in cells if _is_value(cell)]
     return len(numbers) > 1 and numbers == [str(at + 1) for at in range(len(numbers))]

@@ -21,6 +21,8 @@ from rsem_core.data.settings import DataSettings
 from rsem_core.data.wording import counted, listing, quote
 from rsem_core.errors import DataError
 
+_CACHED_BYTES = 1 << 18
+
 
 def open_table(settings: DataSettings, expected: Collection[str]) -> Table:
     data, separator, guessed_encoding = _read_text(settings, expected)
@@ -88,9 +90,6 @@ def _read_regular(
 ) -> list[pa.ChunkedArray] | None:
     """The fast way; None unless each line is a row of the layout's width and `floats` all parse."""
     start, end = layout.start, layout.end
-    has_quotes = data.find(b'"', start) >= 0
-    if has_quotes and separator != " " and data.find(f'{separator} "'.encode(), start) >= 0:
-        return None
     keys = [str(position) for position in range(layout.width)]
     spare = keys[len(layout.names) :]
     try:
@@ -112,13 +111,22 @@ def _read_regular(
         return None
     if any(table[key].null_count < table.num_rows for key in spare):
         return None
-    # A stray quote can swallow the lines after it without an error.
-    if has_quotes:
+    if data.find(b'"', start) >= 0:
+        # Arrow takes a quotation mark after a space as text, and a stray one can swallow the
+        # lines after it without an error.
+        texts = (column for column in table.columns if column.type == pa.string())
+        padded = (own.filter(pc.starts_with(own, " ")) for own in texts)
+        if any(pc.any(pc.match_substring(own, '"')).as_py() for own in padded):
+            return None
         body = np.frombuffer(data, np.uint8)[start:end]
-        breaks = np.count_nonzero(body == ord("\n")) or np.count_nonzero(body == ord("\r"))
-        if table.num_rows != breaks + 1:
+        if table.num_rows != (_count(body, "\n") or _count(body, "\r")) + 1:
             return None
     return table.columns[: len(positions)]
+
+
+def _count(body: np.ndarray, character: str) -> int:
+    pieces = np.array_split(body, len(body) // _CACHED_BYTES + 1)
+    return sum(np.count_nonzero(piece == ord(character)) for piece in pieces)
 
 
 def _read_irregular(
