@@ -32,7 +32,7 @@ from rsem_core.stage_one.transformation import diagnostics, transform
 
 ESTIMATORS = ("NML", "MH(0.05)", "MH(0.10)", "MH(0.20)", "RD(0.10)")
 SIZES = list(product((6, 15, 30), (100, 300, 2000)))  # variables, rows
-CLEAN = ("normal", "t(5)", "skewed", "five-point")
+CLEAN = ("normal", "t(5)", "skewed", "five-point", "typing errors")
 CLUMPS = ("all", "two", "alternate", "tight", "both sides", "all, in t(5)")
 
 
@@ -65,6 +65,8 @@ def clean_rows(kind, q, n, random):
     if kind == "five-point":  # every other item has 45% of its answers at the floor
         cuts = [[-1.5, -0.5, 0.5, 1.5], [-0.125, 0.5, 1.1, 1.7]]
         values = np.column_stack([np.digitize(values[:, j], cuts[j % 2]) for j in range(q)]) * 1.0
+    if kind == "typing errors":  # one value in 2% of the rows is off by 10 SDs
+        values[np.arange(n // 50), random.integers(q, size=n // 50)] += 10
     return values
 
 
@@ -82,6 +84,8 @@ def draw(kind, number, seed):
     gaps, grouped = random.random() < 0.5, n >= 300 and random.random() < 1 / 3
     values[random.random(values.shape) < 0.1 * gaps] = np.nan
     frame = pd.DataFrame(values).add_prefix("x")
+    if random.random() < 1 / 4:  # an auxiliary, which stays unweighted
+        frame["dummy"] = 1.0 * (random.permutation(n) < n // 8)
     if grouped:
         frame["half"] = np.resize(["a", "b"], n)
     about = {"data": kind, "variables": q, "rows": n, "odd": odd, "shift": shift}

@@ -71,7 +71,9 @@ def test_a_box_thins_its_points_but_keeps_the_extremes():
 
 def test_the_oddest_value_is_the_worst_predicted_not_the_largest():
     sigma = np.full((5, 5), 0.9) + 0.1 * np.eye(5)
-    j, expected, z = oddest_value(np.array([np.nan, 3, 3, 0, 3]), np.zeros(5), sigma)
+    values = np.array([np.nan, 3, 3, 0, 3])
+    assert oddest_value(values, np.zeros(5), sigma, np.arange(5) != 3)[0] != 3
+    j, expected, z = oddest_value(values, np.zeros(5), sigma, np.full(5, True))
     slopes = np.linalg.solve(sigma[:3, :3], np.full(3, 0.9))
     assert (j, expected) == (3, pytest.approx(3 * slopes.sum()))
     assert z == pytest.approx(-expected / np.sqrt(1 - 0.9 * slopes.sum()))

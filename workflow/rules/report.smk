@@ -112,6 +112,7 @@ rule report_verdict:
         index=paths.INDEX,
         verdicts=report_plan.VERDICTS,
         workbook=report_plan.WORKBOOK,
+        summaries=plan.for_datasets(report_plan.SUMMARY),
         pages=plan.for_datasets(paths.PAGE),
         simulations=batches.simulation_pages,
         latex=plan.for_datasets(report_plan.LATEX),

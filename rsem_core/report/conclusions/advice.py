@@ -22,9 +22,8 @@ NOT_CALIBRATED = (
     "its chi-square. Ask for the calibrated test with the key `calibrate: true`."
 )
 ON_BORDERLINE = (
-    "A change is borderline when two estimators' evidence lies within one standard error, or "
-    "within three where nothing points to odd rows. A test that is unsure needs both odd rows and "
-    "three."
+    "A change is borderline, and does not count, when two estimators' evidence lies within one "
+    "standard error, or within three where nothing points to odd rows."
 )
 ON_VARIANCES = (
     "Under heavy tails a robust Sigma estimates a multiple of the covariance matrix, so variances "

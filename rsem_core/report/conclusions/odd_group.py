@@ -16,7 +16,7 @@ from rsem_core.report.cases import Cases
 from rsem_core.report.conclusions.preferred import redescending, usual_robust
 from rsem_core.report.results import Results
 
-FAR = 0.005  # the chance of a row's distance
+FAR, REMOTE = 0.005, 0.0001  # the chance of a row's distance
 FEWEST = 5  # rows. So few are a group only if Huber weights leave them most of their weight.
 NEAREST = 4.5  # SDs along the group's direction
 TAIL_SHARE, LEVEL = 0.2, 0.01  # see `_beyond_a_gap`
@@ -42,8 +42,9 @@ def group_tables(
         "id": [""] * len(found) if sample.ids is None else sample.ids[found].astype(str).tolist(),
         "group": [sample.groups[g] for g in sample.group[found]],
     }
-    aside = {"estimator": [name], "rows": [int((cases[name].w1 == 0).sum())]}
-    return {"set_aside": aside, "odd_group": group}
+    check = cases[name]
+    counts = {"rows": [int((check.w1 == 0).sum())], "remote": [int((check.tail < REMOTE).sum())]}
+    return {"set_aside": {"estimator": [name], **counts}, "odd_group": group}
 
 
 def _groups(

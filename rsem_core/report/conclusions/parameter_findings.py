@@ -61,7 +61,7 @@ def _changes(estimates: Sequence[Estimate]) -> Iterator[Finding]:
         text = listed(unchanged, "or").replace("or changes ", "or ").replace(", changes", " or")
         yield Finding("steady", f"No estimate {text}.")
     if borderline:
-        text = f"{counted(len(borderline), 'borderline change')}, too small to count:"
+        text = f"{counted(len(borderline), 'borderline change')}, which chance could give:"
         yield Finding("borderline", text, items=tuple(borderline), borderline=len(borderline))
 
 

@@ -9,6 +9,7 @@ from rsem_core.report.wording import listed
 from rsem_core.stage_one.estimator import Estimator
 
 USUAL_ROBUST, USUAL_CHECK = "MH(0.10)", "RD(0.10)"
+MOST_REMOTE = 0.04  # of normal rows under RD, when there are only three for each variable
 
 
 def redescending(estimators: Iterable[str]) -> list[str]:
@@ -25,7 +26,9 @@ def usual_robust(estimators: Iterable[str]) -> str | None:
 def has_odd_rows(results: Results) -> bool:
     """True unless the rows are shown to be as normal data would give them."""
     worst = _heaviest_tails(results)
-    return bool(results.all("odd_group")) or worst is None or _is_heavy(worst)
+    # Rows on one side can leave the kurtosis as it was.
+    remote = any(row["remote"] > MOST_REMOTE * results.n for row in results.all("set_aside"))
+    return bool(results.all("odd_group")) or remote or worst is None or _is_heavy(worst)
 
 
 def trusted_estimator(results: Results) -> tuple[str | None, str]:

@@ -46,7 +46,9 @@ def about_fit(results: Results, model: str) -> Iterator[Finding]:
 
 def about_hypotheses(results: Results, model: str) -> Iterator[Finding]:
     for (hypothesis,), tests in results.across("wald_tests", model, "hypothesis").items():
-        yield _finding(results, "wald", f"The hypothesis {hypothesis}", tests, [], {})
+        joint = "==" not in hypothesis  # named after its paths, as in "y ~ race"
+        opening = f"The hypothesis {'of no effect in ' * joint}{hypothesis}"
+        yield _finding(results, "wald", opening, tests, [], {})
 
 
 def about_pair(
@@ -132,8 +134,8 @@ def _stand_ins(leads: Mapping[str, Row], usual: str) -> list[str]:
 def _monte_carlo(test: Row, estimator: str) -> str:
     if not known(error := test.get("p_mcse")):
         return ""
-    text = f"Under {estimator}, {_p(test['p'])} with a Monte Carlo error of "
-    text += p_value(error).replace("<", "less than ")
+    text = f"Under {estimator}, the Monte Carlo error of p is "
+    text += p_value(error).replace("<", "below ")
     near = abs(test["p"] - advice.ALPHA) < 2 * error
     return text + ", so more draws could turn the verdict" * near + "."
 

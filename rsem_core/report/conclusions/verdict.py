@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from rsem_core.report.conclusions import preferred
 from rsem_core.report.conclusions.changes import standardised_shifts
 from rsem_core.report.conclusions.findings import Findings
+from rsem_core.report.conclusions.odd_group import FEWEST
 from rsem_core.report.numbers import known, percent
 from rsem_core.report.results import Results, in_group
 from rsem_core.report.wording import counted, listed
@@ -121,7 +122,7 @@ def _about_weights(results: Results, findings: Findings, changed: str, compared:
     robust = [name for name in results.working if name != "NML"]
     if robust and not any(map(results.weighted, robust)):
         return "Every column is unweighted, so no estimator could look for odd rows."
-    checks = [name for name in preferred.redescending(robust) if results.weighted(name)]
+    checks = results.all("set_aside")
     if changed:
         text = f"Some results depend on how odd rows are weighted: {changed}."
     elif not compared:
@@ -134,7 +135,10 @@ def _about_weights(results: Results, findings: Findings, changed: str, compared:
             text += f", apart from {counted(count, 'borderline change')}"
         text += "."
     if checks:
-        return f"{text} {checks[0]} finds no hidden group of odd rows."
+        (check,) = checks
+        text += f" {check['estimator']} finds no hidden group"
+        among = f" among the {check['rows']:,} rows to which it gives no weight"
+        return f"{text}{among if check['rows'] >= FEWEST else ' of odd rows'}."
     if failed := preferred.redescending(results.estimators):
         remedy = f"{failed[0]}, which would look for one, has no result for it"
     else:

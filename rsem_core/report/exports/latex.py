@@ -27,6 +27,7 @@ _HEAD = r"""% The tables need booktabs and longtable.
 \usepackage[a4paper,landscape,margin=20mm]{geometry}
 \usepackage{booktabs,longtable}
 \setlength{\LTcapwidth}{\textwidth}
+\setlength{\tabcolsep}{4pt}
 \begin{document}
 \small
 """

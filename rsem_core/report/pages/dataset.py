@@ -104,6 +104,6 @@ def _case_section(
     return {
         "figure": distance_figure(cases, colours_of(results.estimators)),
         "sentence": case_tables.odd_rows_sentence(sample, cases[ranking], ranking),
-        "odd": case_tables.odd_rows_table(sample, cases, ranking),
+        "odd": case_tables.odd_rows_table(results, sample, cases, ranking),
         "influence": [table for own in influence for table in own],
     }

@@ -36,7 +36,8 @@ def group_sentences(results: Results) -> tuple[str, str]:
     if counts:
         text += f" Of them, {listed([f'{n:,} are in {group}' for group, n in counts.items()])}."
     aside = results.all("set_aside")[0]
-    text += f" In all, {aside['estimator']} gives no weight to {counted(aside['rows'], 'row')}."
+    if aside["rows"] != len(rows):
+        text += f" In all, {aside['estimator']} gives no weight to {counted(aside['rows'], 'row')}."
     return f"{text} {MAY_BE_REAL}", listed(names, most=MOST_LISTED) * (len(names) > MOST_NAMED)
 
 
@@ -57,6 +58,8 @@ def group_blocks(
             f" Right: the rows' distances. A group that hides is far under {name} but not under "
             f"{other}, whose means and covariances it has pulled towards itself."
         )
+        if cases[name].k < cases[other].k:
+            caption += f" Unweighted columns count only under {other}."
     figure = Figure("", pictures, caption, {"The group": MARKED, "The other rows": GREY})
     return [figure, *_changes(results, name, rows[0]["kept_by"])]
 

@@ -15,14 +15,16 @@ from rsem_core.report.wording import counted, listed
 MOST_CASES, MOST_NAMED = 10, 5
 
 
-def oddest_value(values: np.ndarray, mu: np.ndarray, sigma: np.ndarray) -> tuple[int, float, float]:
-    """The variable that a row's other values predict worst, the prediction, and the miss in SDs."""
+def oddest_value(
+    values: np.ndarray, mu: np.ndarray, sigma: np.ndarray, weighted: np.ndarray
+) -> tuple[int, float, float]:
+    """The weighted variable that a row's others predict worst, the prediction, the miss in SDs."""
     seen = np.flatnonzero(~np.isnan(values))
     sd = np.sqrt(sigma.diagonal()[seen])
     precision = np.linalg.inv(sigma[np.ix_(seen, seen)] / np.outer(sd, sd))
     spread = precision.diagonal() ** -0.5
     z = precision @ ((values - mu)[seen] / sd) * spread
-    j = np.abs(z).argmax()
+    j = (np.abs(z) * weighted[seen]).argmax()
     return int(seen[j]), float(values[seen[j]] - z[j] * spread[j] * sd[j]), float(z[j])
 
 
@@ -39,13 +41,15 @@ def odd_rows_sentence(sample: Sample, cases: Cases, estimator: str) -> str:
     return f"{estimator} gives less than half weight to {named}."
 
 
-def odd_rows_table(sample: Sample, cases: Mapping[str, Cases], ranking: str) -> list[Table]:
+def odd_rows_table(
+    results: Results, sample: Sample, cases: Mapping[str, Cases], ranking: str
+) -> list[Table]:
     own, robust = cases[ranking], [name for name in cases if name != "NML"]
-    rows = []
+    rows, weighted = [], np.isin(sample.names, results.weighted(ranking))
     order = own.oddest_first
     for i in order[np.argsort(own.w1[order], kind="stable")][:MOST_CASES]:
         g = sample.group[i]
-        j, expected, z = oddest_value(sample.values[i], own.mu[g], own.sigma[g])
+        j, expected, z = oddest_value(sample.values[i], own.mu[g], own.sigma[g], weighted)
         precision = np.sqrt(own.sigma[g, j, j])
         rows.append(
             [

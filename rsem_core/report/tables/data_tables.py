@@ -130,7 +130,7 @@ def auxiliary_table(results: Results, sample: Sample) -> list[Table]:
 
 def mardia_table(results: Results) -> list[Table]:
     found = {}
-    for row in results.all("mardia"):
+    for row in sorted(results.all("mardia"), key=lambda row: row["sample"]):
         if row["sample"] == "raw":
             given = [own["variable"] for own in results.rows("unweighted", None, row["estimator"])]
             found[
@@ -150,7 +150,7 @@ def mardia_table(results: Results) -> list[Table]:
         for (name, group), row in found.items()
     ]
     notes = dict.fromkeys(row["note"] for row in found.values() if row["note"])
-    note = "Unweighted."
+    note = "Without sampling weights, and after a transformation without the rows of weight 0."
     if not all(known(row["skewness"]) for row in found.values()):
         note += " Kurtosis assumes that values are missing completely at random."
     heads = ["Sample", "Group", "Kurtosis z", "p", "Skewness", "df", "p"]

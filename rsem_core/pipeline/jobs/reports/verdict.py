@@ -1,15 +1,17 @@
-"""End the run: list its warnings, and fail if any input was at fault."""
+"""End the run: list its warnings and verdicts, and fail if any input was at fault."""
 
 import csv
 import logging
 import os
 from collections import defaultdict
+from collections.abc import Sequence
 
 from rsem_core import storage
 from rsem_core.errors import RsemError
 from rsem_core.pipeline.running.run import Job
 
 MOST_LINES = 20
+ALL_UP_TO = 10  # datasets
 
 
 def run(job: Job) -> None:
@@ -20,6 +22,7 @@ def run(job: Job) -> None:
     shown = notices[:MOST_LINES]
     if len(notices) > MOST_LINES:
         shown.append(f"{len(notices) - MOST_LINES} more are in {job.input.warnings}.")
+    shown += _verdicts(getattr(job.input, "summaries", ()))
     text = "\n".join([*shown, f"Results: {os.path.abspath(job.settings['results'])}"])
     faults = "\n".join(lines["error"])
     # Our logger plugin knows this record by its field, and prints it after all else.
@@ -27,6 +30,19 @@ def run(job: Job) -> None:
     if faults:
         raise RsemError(faults)
     storage.write_text(job.output.verdict, text + "\n")
+
+
+def _verdicts(paths: Sequence[str]) -> list[str]:
+    """Each dataset's headline or, of many datasets, those that were raised."""
+    summaries = [own for path in paths if (own := storage.load_json(path, "summary"))["n"]]
+    shown = summaries if len(summaries) <= ALL_UP_TO else [s for s in summaries if s["changed"]]
+    lines = [f"Verdict [{own['name']}]: {own['headline']}" for own in shown[:ALL_UP_TO]]
+    if rest := len(summaries) - len(lines):
+        raised = sum(bool(own["changed"]) for own in shown[ALL_UP_TO:])
+        lines.append(
+            f"Of the other {rest} datasets, {raised} have results that depend on odd rows."
+        )
+    return lines
 
 
 def _lines(rows: list[dict[str, str]], level: str) -> list[str]:
