@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from rsem_core import storage
+from rsem_core.stage_one.moments import positions_among
 
 Row = dict[str, Any]  # None where a value is absent
 Key = tuple[str, ...]
@@ -56,7 +57,7 @@ class Results:
     def observed(self, model: str) -> list[str]:
         """The model's observed variables."""
         own = {row["lhs"] for row in self.rows("residuals", model, self.baseline(model))}
-        return [name for name in self.variables if name in own]
+        return [self.variables[j] for j in sorted(positions_among(list(own), self.variables))]
 
     def auxiliaries(self, model: str) -> list[str]:
         own = self.observed(model)

@@ -39,6 +39,19 @@ CONFIG = {
             "estimators": ["t(4)"],
             "models": ["unit", "saturated", "unidentified"],
         },
+        "clump": {
+            "path": "clump.csv",
+            "id": "id",
+            "estimators": ["NML", "MH(0.10)", "RD(0.10)"],
+            "categorical": {"site": "a"},
+            "models": ["growth", "moderated"],
+        },
+        "published": {
+            "path": "published.csv",
+            "summary": {"n": 200},
+            "estimators": ["NML"],
+            "models": ["plain", "crossed"],
+        },
         "absent": {"path": "absent.csv", "models": ["unit"]},
     },
     "models": {
@@ -46,6 +59,13 @@ CONFIG = {
         "unit": {"syntax": f"{FACTORS} # <script>", "std_lv": True},
         "unrelated": {"syntax": f"{FACTORS}\nf ~~ 0*g", "std_lv": True},
         "saturated": {"syntax": "x2 ~ x1\nx3 ~ x1 + x2", "method": "gls"},
+        "growth": {
+            "syntax": "i =~ 1*x1 + 1*x2 + 1*x3 + 1*x4\ns =~ 0*x1 + 1*x2 + 2*x3 + 5*x4",
+            "type": "growth",
+        },
+        "moderated": {"syntax": "x1 ~ u + v + u:v + site"},
+        "plain": {"syntax": FACTORS},
+        "crossed": {"syntax": "f =~ x1 + x2 + x4\ng =~ x3 + x5 + x6"},
         "unidentified": {"syntax": "f =~ NA*x1 + x2 + x3 + x4"},
     },
 }
@@ -54,6 +74,7 @@ CONFIG = {
 @dataclass
 class Study:
     folder: Path
+    printed: str = ""
 
     def snakemake(self, *arguments, config=CONFIG):
         (self.folder / "study.yaml").write_text(yaml.safe_dump(config, sort_keys=False))
@@ -91,6 +112,16 @@ def two_factors(n, seed):
     return pd.DataFrame(values, columns=[f"x{j}" for j in range(1, 7)])
 
 
+def with_a_clump(n=300, odd=36):
+    """Linear growth. The first rows are raised at every wave, and so hide from Huber weights."""
+    random = np.random.default_rng(4)
+    u, v, level, slope = random.standard_normal((4, n, 1))
+    waves = level + 0.4 * u * v + (0.5 + 0.2 * slope) * [0, 1, 2, 5] + random.normal(0, 0.8, (n, 4))
+    waves[:odd] += 9
+    frame = pd.DataFrame(np.hstack([waves, u, v]), columns=["x1", "x2", "x3", "x4", "u", "v"])
+    return frame.assign(id=[f"p{k}" for k in range(n)], site=random.choice(list("abc"), n))
+
+
 @pytest.fixture(scope="session")
 def study(tmp_path_factory):
     study = Study(tmp_path_factory.mktemp("report"))
@@ -101,7 +132,10 @@ def study(tmp_path_factory):
     hostile["id"] = ["<script>document.title='ran'</script>", "=1+1", *map(str, range(238))]
     hostile.loc[:1, "x2"] = 40.0
     hostile.to_csv(study.folder / "hostile.csv", index=False)
+    with_a_clump().to_csv(study.folder / "clump.csv", index=False)
+    two_factors(4000, 1).cov().to_csv(study.folder / "published.csv")
     run = study.snakemake()
+    study.printed = run.stdout + run.stderr
     assert run.returncode == 1, "the absent file must fail the run"
     assert (study.folder / "reports/tables.xlsx").exists(), run.stdout + run.stderr
     return study

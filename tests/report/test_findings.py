@@ -1,4 +1,5 @@
 import pytest
+from scipy.stats import norm
 
 from rsem_core.report.conclusions import preferred
 from rsem_core.report.conclusions.changes import estimates
@@ -133,3 +134,64 @@ def test_a_tied_parameter_is_counted_once(study):
         only(rows, op="=~", rhs="Statistics")["free"] = only(rows, op="=~", rhs="Vectors")["free"]
     moved = of_kind(find(results).models["two_factor"], "move")
     assert list(dict(moved.items)) == ["closed =~ Vectors (tied)", "open ~ 1"]
+
+
+@pytest.mark.parametrize(
+    ("nml", "robust", "kurtosis_p", "counts"),
+    [(0.049, 0.051, 0.001, False), (0.01, 0.4, 0.001, True), (0.01, 0.4, 0.5, False)],
+)
+def test_a_change_counts_when_it_is_clear_and_rows_are_odd(study, nml, robust, kurtosis_p, counts):
+    results = study.results("heavy")
+    for row in results.all("mardia"):
+        row["kurtosis_p"] = kurtosis_p
+    for name, p in zip(results.estimators, (nml, robust), strict=True):
+        only(results.rows("tests", "unit", name), statistic="RML")["p"] = p
+        only(results.rows("parameters", "unit", name), op="=~", rhs="x2").update(
+            p=p, z=norm.isf(p / 2)
+        )
+    findings = find(results)
+    assert findings.changes == ({"fit": 1, "significance": 1} if counts else {})
+    assert ("apart from 2 borderline changes" in headline(results)) != counts
+    assert ("which is borderline" in of_kind(findings.models["unit"], "fit").text) != counts
+
+
+def with_calibration(results, model, **cells):
+    for name in results.estimators:
+        rows = results.rows("tests", model, name)
+        rows.append(only(rows, statistic="RML") | {"statistic": "calibrated", **cells})
+    return find(results).models[model]
+
+
+def test_the_calibrated_test_leads_with_its_error(study):
+    findings = with_calibration(study.results("exams"), "two_factor", p=0.04, p_mcse=0.012)
+    text = of_kind(findings, "fit").text
+    assert text.startswith("By the calibrated test, the model is rejected under NML and MH(0.10)")
+    assert "error of p is .012, so more draws could turn the verdict" in text
+
+
+def test_a_test_that_needs_calibration_and_has_none_is_unsure(study):
+    assert "unsure" not in " ".join(own.text for own in find(study.results("heavy")))
+    results = study.results("exams")
+    results.all("rows")[0]["used"] = 10
+    findings = find(results).models["two_factor"]
+    assert "`calibrate: true`" in of_kind(findings, "fit").text
+    assert "RMSEA and CFI are unsure" in of_kind(findings, "indices").text
+    text = of_kind(with_calibration(results, "two_factor", p=None, note="A design."), "fit").text
+    assert text.startswith("By RML") and "unsure under NML and MH(0.10). A design." in text
+
+
+@pytest.mark.parametrize(
+    ("est", "observed", "said"),
+    [
+        (9, 1.2, None),
+        (9, 1.3, "1.300 observed"),
+        (9, 0.7, "0.700"),
+        (2, 1.1, "only by the expected"),
+    ],
+)
+def test_two_standard_errors_that_disagree_are_named(study, est, observed, said):
+    results = study.results("heavy")
+    row = only(results.rows("parameters", "unit", "MH(0.10)"), op="=~", rhs="x2")
+    row.update(est=est, se_expected=1.0, se_observed=observed)
+    named = [dict(own.items) for own in find(results).models["unit"] if own.kind == "misfit"]
+    assert said in named[0]["f =~ x2"] if said else not named

@@ -52,7 +52,7 @@ def cohorts(study):
 def test_the_index_names_the_faulty_dataset_and_plots_the_shared_model(study):
     page = study.text("index.html")
     assert re.search(r'Faulty input:</b> <a href="datasets/absent.html">', page)
-    assert "<b>1 of 2</b>" in page
+    assert "<b>2 of 3</b>" in page
     assert "<b>unit</b>, in 3 datasets" in page
     assert "f =~ x1 (std.)" in page
 

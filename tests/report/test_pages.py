@@ -1,5 +1,7 @@
 import html
 import re
+from collections import defaultdict
+from types import SimpleNamespace
 from urllib.parse import unquote
 from xml.etree import ElementTree
 
@@ -8,8 +10,18 @@ import pandas as pd
 import pytest
 
 import rsem_core as rsem
+from rsem_core.pipeline.artifacts.parts import load_dataset
+from rsem_core.pipeline.jobs.reports import workbook
+from rsem_core.pipeline.running.run import Job
+from rsem_core.report.cases import load_cases
+from rsem_core.report.conclusions.findings import find
+from rsem_core.report.conclusions.verdict import judge
+from rsem_core.report.pages.dataset import dataset_page
+from rsem_core.report.results import Results
+from tests.examples import ROOT
 
-PAGES = ["index.html", *(f"datasets/{n}.html" for n in ("exams", "heavy", "hostile", "absent"))]
+DATASETS = ("exams", "heavy", "hostile", "clump", "published", "absent")
+PAGES = ["index.html", *(f"datasets/{name}.html" for name in DATASETS)]
 
 
 def table(page, title):
@@ -121,3 +133,70 @@ def test_a_changed_model_reruns_only_its_own_page(study):
         "reports/index.html",
     ]
     assert "weights.csv" not in outputs
+
+
+def test_the_page_of_a_group_leads_with_it(study):
+    page = html.unescape(study.text("datasets/clump.html"))
+    findings = page.split('id="findings"')[1].split('id="data"')[0]
+    assert "They are ids p0, p1," in findings and "p34 and p35</p>" in findings
+    assert "real subpopulation" in findings
+    assert "The group's profile" in findings
+    assert "Distances under NML against those under RD(0.10)" in findings
+    assert "u:v (it is the product of u and v)" in findings
+    assert table(page, "What changes without them")[0][0] == "growth"
+    assert "The hypothesis of no effect in x1 ~ site" in findings
+    assert "rsem-core's own estimator" in page and "<h4>Preparation</h4>" in page
+
+
+def test_slopes_and_trajectories(study):
+    page = study.text("datasets/clump.html")
+    low, middle, high = (
+        float(row[7].replace("−", "-")) for row in table(page, "Simple slopes")[:3]
+    )
+    assert (low, middle, high) == pytest.approx((-0.4, 0, 0.4), abs=0.2)
+    assert page.count('aria-label="Simple slopes of x1 on') == 1
+    assert page.count('aria-label="The mean trajectory') == 3
+    assert "Time score" in page
+    assert "Mean trajectory" not in study.text("datasets/exams.html")
+
+
+def test_summary_statistics_and_models_that_are_not_nested(study):
+    page = study.text("datasets/published.html")
+    assert "nothing robust can be known without rows" in page
+    assert "By T, the model" in page and "Yuan" not in page
+    plain, crossed = table(page, "Information criteria of plain and crossed")
+    assert float(plain[1].replace("−", "-")) < 0 < float(crossed[1])
+    assert "Information criteria" not in study.text("datasets/heavy.html")  # a test links them
+    assert table(page, "Reliability")[0][:3] == ["f", "Omega", "0.857"]  # 9 / (9 + 1.5)
+
+
+def test_factor_scores_match_the_library(study):
+    frame = pd.read_csv(study.folder / "heavy.csv")
+    syntax = study.config["models"]["unit"]["syntax"]
+    fit = rsem.fit(syntax, rsem.estimate_moments(frame, "MH(0.10)"), std_lv=True)
+    scores = pd.read_csv(study.folder / "reports/cases/heavy/scores.csv")
+    assert np.allclose(scores["unit.g_mh0.10"], rsem.scores(fit, frame)["g"], atol=1e-5)
+    assert pd.read_csv(study.folder / "reports/cases/clump/scores.csv")["id"][0] == "p0"
+
+
+def test_what_format_1_stored_still_makes_a_report(tmp_path):
+    stored = ROOT / "tests/formats/1/stored/schools"
+    files = {"collected": "tables.json", "sensitivity": "sensitivity.json"}
+    inputs = {name: stored / file for name, file in files.items()}
+    results = Results.load(*inputs.values())
+    findings, cases = find(results), load_cases([stored / "mh0.10/moments.npz"])
+    sample = load_dataset(stored / "patterns.npz").sample
+    config, links = {"datasets": {"schools": {}}, "convention": "standard"}, defaultdict(str)
+    page, _ = dataset_page(
+        results, findings, judge(results, findings), sample, cases, config, links
+    )
+    assert "5 draws used" in page
+
+    lists = {name: [path] for name, path in inputs.items()}
+    lists |= {"summaries": [stored / "summary.json"], "simulations": []}
+    output = SimpleNamespace(workbook=tmp_path / "a.xlsx")
+    workbook.run(Job(SimpleNamespace(**lists), output, {}))
+    sheets = pd.read_excel(output.workbook, None)
+    assert sheets["verdicts"]["dataset"].tolist() == ["schools"]
+    assert sheets["parameters"]["se"].notna().all()
+    assert sheets["parameters"]["se_observed"].isna().all()

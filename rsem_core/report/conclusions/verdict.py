@@ -166,7 +166,7 @@ def _skewed(results: Results) -> list[str]:
     names = [in_group(row["variable"], row["group"]) for row in rows]
     text = (
         f"Still skewed after weighting by {name}: {listed(names, most=40)}. There the robust "
-        "estimates aim at other values than NML's, however many rows there are, so a difference "
-        "need not come from faulty rows."
+        "estimates aim at other values than NML's, however many rows there are. A group too near "
+        "the other rows to be set aside also looks so."
     )
     return [text] if rows else []

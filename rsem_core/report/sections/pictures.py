@@ -45,7 +45,11 @@ def interval_panels(results: Results, model: str) -> list[Figure]:
         )
     panels = [_panel(own, colours) for own in comparable if own.key in chosen]
     title = "Estimates and 95% intervals across estimators"
-    return [Figure(title, panels, caption, colours)] if panels else []
+    return (
+        [Figure(title, panels, caption, colours)]
+        if panels and len(results.fitted(model)) > 1
+        else []
+    )
 
 
 def _panel(own: Estimate, colours: dict[str, str]) -> Markup:

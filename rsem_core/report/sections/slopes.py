@@ -13,7 +13,7 @@ from rsem_core.report.tables.table import Line, Table, side_by_side
 
 MOST_PLOTS = 12
 LOW, HIGH = PALETTE[1], PALETTE[0]
-COLOURS = {"-1 SD": LOW, "mean": INK, "+1 SD": HIGH, "low": LOW, "high": HIGH}
+COLOURS = {"mean - SD": LOW, "mean": INK, "mean + SD": HIGH, "low": LOW, "high": HIGH}
 ABOUT = ("group", "outcome", "predictor", "moderator")
 
 
@@ -25,6 +25,8 @@ def simple_slopes(results: Results, model: str) -> list[Table | Figure]:
     ]
     columns = {"Slope": in_units("est"), "SE": in_units("se"), "p": lambda row: p_value(row["p"])}
     note = "Each estimator has its own mean and SD of the moderator: see `at` in simple_slopes.csv."
+    if not any(known(row["at"]) for rows in found.values() for row in rows.values()):
+        note = "Simple slopes need the variables' means."
     tables = side_by_side(
         "Simple slopes", ["Moderator"], lines, results.fitted(model), columns, note
     )

@@ -7,6 +7,7 @@ from rsem_core.pipeline.artifacts.parts import Dataset, load_dataset
 from rsem_core.pipeline.artifacts.records import Columns, append, messages, one_row
 from rsem_core.pipeline.artifacts.schema import TABLES
 from rsem_core.pipeline.running.run import Job
+from rsem_core.stage_one.moments import positions_among
 from rsem_core.stage_one.transformation import smallest_passing_phi
 
 
@@ -39,8 +40,8 @@ def run(job: Job) -> None:
                 models[stored["model"]["name"]] = stored["model"]
                 keys["model"] = stored["model"]["name"]
             if "solution" in stored:
-                own = stored["solution"]["variables"]
-                keys["auxiliary"] = "; ".join(name for name in variables if name not in own)
+                own = positions_among(stored["solution"]["variables"], variables)
+                keys["auxiliary"] = "; ".join(n for j, n in enumerate(variables) if j not in own)
             if kind == "comparison" and not source:
                 del stored["tables"]["warnings"]
             add(stored["tables"], **keys)
