@@ -31,7 +31,7 @@ def cold_and_idle(folder, *targets, repeats=5):
     return statistics.median(cold), statistics.median(idle)
 
 
-def cohorts(folder, count):
+def write_cohorts(folder, count):
     """Four estimators and three nested models for each cohort."""
     (folder / "config").mkdir(parents=True)
     for seed in range(count):
@@ -41,7 +41,12 @@ def cohorts(folder, count):
     dataset = {"path": "cohort_{seed}.csv", "models": list(models)}
     dataset["compare"] = [["plain", "general"], ["orthogonal", "plain"]]
     config = {"datasets": {"cohort": dataset}, "models": models}
+    config["estimators"] = ["NML", "MH(0.05)", "MH(0.10)", "MH(0.20)"]
     (folder / "config/config.yaml").write_text(yaml.safe_dump(config))
+
+
+def cohorts(folder, count):
+    write_cohorts(folder, count)
     return seconds(lambda: snakemake(folder, "tables"))
 
 

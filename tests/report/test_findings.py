@@ -184,8 +184,8 @@ def test_a_test_that_needs_calibration_and_has_none_is_unsure(study):
     ("est", "observed", "said"),
     [
         (9, 1.2, None),
-        (9, 1.3, "1.300 observed"),
-        (9, 0.7, "0.700"),
+        (9, 1.3, "1.30 observed"),
+        (9, 0.7, "0.70 observed"),
         (2, 1.1, "only by the expected"),
     ],
 )

@@ -196,7 +196,7 @@ def test_what_format_1_stored_still_makes_a_report(tmp_path):
     lists |= {"summaries": [stored / "summary.json"], "simulations": []}
     output = SimpleNamespace(workbook=tmp_path / "a.xlsx")
     workbook.run(Job(SimpleNamespace(**lists), output, {}))
-    sheets = pd.read_excel(output.workbook, None)
+    sheets = pd.read_excel(output.workbook, None, engine="openpyxl")
     assert sheets["verdicts"]["dataset"].tolist() == ["schools"]
     assert sheets["parameters"]["se"].notna().all()
     assert sheets["parameters"]["se_observed"].isna().all()

@@ -1,0 +1,44 @@
+"""The time of the pages and the workbook in a study of 24 small datasets, against another checkout.
+
+python benchmarks/pages.py <the other checkout>
+"""
+
+import os
+import re
+import subprocess
+import sys
+import tempfile
+from collections import Counter
+from pathlib import Path
+
+from pipeline import ROOT, write_cohorts
+from workloads import report
+
+PARTS = {"pages": ("dataset_page", "index_page"), "workbook": ("workbook",)}
+
+
+def job_seconds(checkout, folder):
+    """By the name of the job's log, with the imports that a job is the first to need."""
+    write_cohorts(folder, 24)
+    command = [sys.executable, "-m", "snakemake", "--cores", "1", "-s", "Snakefile", "-d", folder]
+    path = os.pathsep.join(filter(None, [str(checkout), os.environ.get("PYTHONPATH")]))
+    environment = os.environ | {"PYTHONPATH": path}
+    subprocess.run(command, check=True, capture_output=True, cwd=checkout, env=environment)
+    seconds = Counter()
+    for log in folder.glob("logs/**/*.log"):
+        seconds[log.stem] += sum(map(float, re.findall(r"done in ([\d.]+) s", log.read_text())))
+    return seconds
+
+
+def main(other):
+    with tempfile.TemporaryDirectory() as scratch:
+        before = job_seconds(Path(other).resolve(), Path(scratch, "before"))
+        now = job_seconds(ROOT, Path(scratch, "now"))
+    for part, jobs in PARTS.items():
+        old, new = (sum(own[job] for job in jobs) for own in (before, now))
+        report(f"The {part} ({new:.1f} s) over the other's ({old:.1f} s)", new / old, "0.5")
+    print(f"All jobs: {now.total():.1f} s, and the other's {before.total():.1f} s")
+
+
+if __name__ == "__main__":
+    main(sys.argv[1])
