@@ -6,7 +6,7 @@ discrepancy <- function(case) {
   sigma <- matrix(unlist(case$sigma), length(names), dimnames = list(names, names))
   arguments <- list(
     model = case$syntax, sample.cov = sigma, sample.nobs = case$n, std.lv = case$std_lv,
-    sample.cov.rescale = FALSE, fixed.x = FALSE, se = "none", baseline = FALSE
+    sample.cov.rescale = FALSE, fixed.x = FALSE, se = "none", test = "none"
   )
   if (case$type == "growth") arguments$sample.mean <- setNames(unlist(case$mu), names)
   fit <- tryCatch(suppressWarnings(do.call(case$type, arguments)), error = function(e) NULL)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from random_panels import carry_over, change_scores, cross_lagged
 
 
 @dataclass(frozen=True)
@@ -15,10 +16,11 @@ class Case:
     std_lv: bool = False
 
 
-def random_case(seed):
+def random_case(seed, family=None):
     random = np.random.default_rng(seed)
     n = round(np.exp(random.uniform(np.log(80), np.log(1000))))
-    return (factors, growth, paths)[seed % 3](random, n)
+    family = family or list(FAMILIES)[seed % len(FAMILIES)]
+    return Case(family, *FAMILIES[family](random, n))
 
 
 def factors(random, n):
@@ -41,7 +43,7 @@ def factors(random, n):
         lines += [f"f{f} ~ f{random.integers(f)}" for f in range(1, count)]
     if structure == "second order" and count > 2:
         lines.append("g =~ " + " + ".join(f"f{f}" for f in range(count)))
-    return Case("factors", "\n".join(lines), rescale(random, columns), std_lv=random.random() < 0.2)
+    return "\n".join(lines), rescale(random, columns), "sem", random.random() < 0.2
 
 
 def growth(random, n):
@@ -69,7 +71,7 @@ def growth(random, n):
     if random.random() < 0.4:
         columns["x"] = predictor * 10 ** random.uniform(-1, 2) + 10
         lines += ["i + s ~ x", "x ~ 1"]
-    return Case("growth", "\n".join(lines), pd.DataFrame(columns), type="growth")
+    return "\n".join(lines), pd.DataFrame(columns), "growth"
 
 
 def paths(random, n):
@@ -88,9 +90,63 @@ def paths(random, n):
     errors = random.standard_t(8, (n, count)) + random.uniform(0, 0.5) * random.normal(size=(n, 1))
     values = errors @ np.linalg.inv(np.eye(count) - weights).T
     columns = {f"v{i}": values[:, i] for i in range(count)}
-    return Case("paths", "\n".join(lines), rescale(random, columns))
+    return "\n".join(lines), rescale(random, columns)
+
+
+def bifactor(random, n):
+    """A general factor and orthogonal specific ones, of which some are barely there."""
+    general, lines, columns = random.normal(size=n), [], {}
+    count = random.integers(3, 5)
+    for f in range(count):
+        specific, strength = random.normal(size=n), random.uniform(0.25, 0.6)
+        names = [f"x{f}{i}" for i in range(random.integers(3, 6))]
+        for name in names:
+            shared, own = random.uniform(0.3, 0.7), strength * random.uniform(0.4, 1.1)
+            error = np.sqrt(1 - shared**2 - own**2) * random.standard_t(8, n)
+            sign = -1 if random.random() < 0.15 else 1
+            columns[name] = sign * (shared * general + own * specific + error)
+        lines.append(f"f{f} =~ " + " + ".join(names))
+        lines += [f"f{f} ~~ 0*{other}" for other in ["g", *(f"f{e}" for e in range(f))]]
+    lines.insert(0, "g =~ " + " + ".join(columns))
+    return "\n".join(lines), rescale(random, columns), "sem", random.random() < 0.5
+
+
+def second_order(random, n):
+    general, lines, columns = random.normal(size=n), [], {}
+    count = random.integers(3, 6)
+    for f, share in enumerate(random.uniform(0.2, 0.98, count)):
+        share *= -1 if random.random() < 0.2 else 1
+        score = share * general + np.sqrt(1 - share**2) * random.normal(size=n)
+        loadings = random.uniform(0.35, 0.9, random.integers(2, 5))
+        for i, loading in enumerate(loadings * np.where(random.random(len(loadings)) < 0.2, -1, 1)):
+            columns[f"x{f}{i}"] = loading * score + np.sqrt(1 - loading**2) * random.normal(size=n)
+        lines.append(f"f{f} =~ " + " + ".join(f"x{f}{i}" for i in range(len(loadings))))
+    lines.append("g =~ " + " + ".join(f"f{f}" for f in range(count)))
+    return "\n".join(lines), rescale(random, columns), "sem", random.random() < 0.3
+
+
+def near_heywood(random, n):
+    """Items with almost no error. A factor's items may be two clusters, each with a minimum."""
+    general, lines, columns = random.normal(size=n), [], {}
+    for f in range(random.integers(1, 3)):
+        shared = random.uniform(0.5, 1)
+        clusters = 0.5 * general + random.normal(size=n)
+        clusters = shared * clusters + np.sqrt(1 - shared**2) * random.normal(size=(2, n))
+        names = [f"x{f}{i}" for i in range(random.integers(4, 8))]
+        for name in names:
+            error = random.uniform(0.02, 0.3) if random.random() < 0.5 else random.uniform(0.3, 1.2)
+            columns[name] = clusters[random.integers(2)] + error * random.normal(size=n)
+        lines.append(f"f{f} =~ " + " + ".join(names))
+    return "\n".join(lines), rescale(random, columns), "sem", random.random() < 0.3
 
 
 def rescale(random, columns):
     frame = pd.DataFrame(columns)
     return frame * 10 ** random.uniform(-1, 1.5, frame.shape[1])
+
+
+FAMILIES = {
+    family.__name__: family
+    for family in (factors, growth, paths, cross_lagged, carry_over, change_scores)
+    + (bifactor, second_order, near_heywood)
+}
