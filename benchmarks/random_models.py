@@ -145,8 +145,8 @@ def rescale(random, columns):
     return frame * 10 ** random.uniform(-1, 1.5, frame.shape[1])
 
 
+PANELS = (cross_lagged, carry_over, change_scores)
 FAMILIES = {
     family.__name__: family
-    for family in (factors, growth, paths, cross_lagged, carry_over, change_scores)
-    + (bifactor, second_order, near_heywood)
+    for family in (factors, growth, paths, *PANELS, bifactor, second_order, near_heywood)
 }

@@ -60,7 +60,9 @@ def change_scores(random, n):
     pull = random.uniform(-0.15, 0.15, (count, count))
     np.fill_diagonal(pull, random.uniform(-0.5, 0.15, count))
     true = random.normal(3, 2, count) + random.normal(size=(n, count))
-    constant = random.normal(1, 0.7, count) + random.uniform(0.1, 0.6) * random.normal(size=(n, count))
+    constant = random.normal(1, 0.7, count) + random.uniform(0.1, 0.6) * random.normal(
+        size=(n, count)
+    )
     constant += random.uniform(-0.1, 0.3) * true
     noise, units = random.uniform(0.3, 1, count), 10 ** random.uniform(-0.5, 1, count)
     lines, columns = [], {}

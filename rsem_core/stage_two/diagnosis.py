@@ -1,28 +1,9 @@
-"""What is wrong with a solution, by name: no identification, or values out of bounds."""
+"""What is wrong with a fit, by name: collinear data, or values out of bounds."""
 
 import numpy as np
 
 from rsem_core.matrices import identity, in_weakest_direction, is_positive_definite
-from rsem_core.stage_two.constraints import linearise, tangent_basis
 from rsem_core.stage_two.problem import Point, Problem
-
-SINGULAR = 1e-11  # eigenvalue of the information, scaled to a unit diagonal
-
-
-def unidentified_rows(problem: Problem, point: Point) -> np.ndarray:
-    """The table's rows that can change together and leave the implied moments as they are."""
-    information = problem.information(problem.slopes(point))
-    size = np.sqrt(information.diagonal() + 1e-14)
-    near = linearise(problem, point.x)
-    normals = near.normals[near.equality] / size
-    normals /= np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), 1e-300)
-    basis = tangent_basis(normals) / size[:, None]
-    reduced = basis.T @ information @ basis
-    if not len(reduced) or is_positive_definite(reduced - SINGULAR * identity(len(reduced))):
-        return np.zeros(0, dtype=np.intp)
-    values, vectors = np.linalg.eigh(reduced)
-    flat = np.abs((basis @ vectors[:, values <= 2 * SINGULAR]).T @ problem.spread / problem.units)
-    return np.flatnonzero((flat > 1e-3 * flat.max(axis=1, keepdims=True)).any(axis=0))
 
 
 def near_collinearity(problem: Problem) -> list[str]:
@@ -44,11 +25,12 @@ def near_collinearity(problem: Problem) -> list[str]:
 def improper_values(problem: Problem, point: Point) -> list[str]:
     """A sentence for each negative variance, and each correlation beyond 1."""
     faults = []
-    for g, at in enumerate(point.implied):
-        if is_positive_definite(at.residual_cov):
+    for g, (at, working) in enumerate(zip(point.implied, point.working, strict=True)):
+        units = np.outer(problem.scales[g], problem.scales[g])
+        unmixed = working.residual_cov / units  # its eigenvalues have the same signs, and digits
+        if is_positive_definite(unmixed + 1e-9 * identity(len(units))):
             continue
-        names, where = problem.variables, problem.in_group(g)
-        cov = at.residual_cov / np.outer(problem.scales[g], problem.scales[g])
+        names, where, cov = problem.variables, problem.in_group(g), at.residual_cov / units
         variances = cov.diagonal()
         found = [
             f"The variance '{names[i]} ~~ {names[i]}'{where} is negative "
@@ -63,8 +45,8 @@ def improper_values(problem: Problem, point: Point) -> list[str]:
                 f"The correlation '{names[positive[a]]} ~~ {names[positive[b]]}'{where} is "
                 f"beyond 1 ({correlations[a, b]:.4f})."
             )
-        if not found and np.linalg.eigvalsh(cov)[0] < -1e-8:
-            involved = in_weakest_direction(cov)
+        if not found and np.linalg.eigvalsh(unmixed)[0] < -1e-8:
+            involved = in_weakest_direction(unmixed)
             found.append(
                 f"The (residual) covariances of {', '.join(repr(names[i]) for i in involved)}"
                 f"{where} are impossible together: their matrix has a negative eigenvalue."

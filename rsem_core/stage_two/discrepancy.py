@@ -1,7 +1,7 @@
-"""The discrepancy functions F, each over one block of groups, with weights f_g = n_g / n.
+"""The discrepancy functions F, each over one block of groups. See docs/derivations.md.
 
-A block's moment vector stacks its groups' and has M entries. For every method the gradient of
-F / 2 is -D W e, with D (k, M) the Jacobian, W the weight and e the working residual.
+For every method the gradient of F / 2 is -D W e, with D (k, M) the Jacobian of the implied
+moments, W the weight and e the working residual.
 """
 
 from collections.abc import Callable
@@ -10,175 +10,126 @@ from functools import cached_property
 from typing import Literal
 
 import numpy as np
-from scipy.linalg.lapack import dpocon, dpotrf
+from scipy.linalg.lapack import dpotrf
 
-from rsem_core.errors import EstimationError
 from rsem_core.matrices import inverse_from_factor
 from rsem_core.model.ram import Directions
-from rsem_core.stage_one.moments import Moments
-from rsem_core.vech import halved_diagonal, unvech, vech
+from rsem_core.stage_two.blocks import Block
+from rsem_core.vech import halved_diagonal
 
 Method = Literal["ml", "gls", "adf"]
-Weight = Callable[[np.ndarray], np.ndarray]  # X of shape (k, M) to X W
-
-
-@dataclass(frozen=True, eq=False)
-class Block:
-    """The moments of B groups that are independent of all others. Usually B = 1."""
-
-    groups: tuple[int, ...]
-    shares: np.ndarray  # (B,) f_g
-    mu: np.ndarray  # (B, p)
-    sigma: np.ndarray  # (B, p, p)
-    gamma: np.ndarray  # (M, M): total n times the covariance of the moment vector
-    means: bool
-    rank_limit: int
-    rank_source: str
-    altered_from: "Block | None" = None  # when a convention has changed Gamma
-
-    def pack(self, mean: np.ndarray, cov: np.ndarray) -> np.ndarray:
-        """(..., B, p) and (..., B, p, p) to (..., M)."""
-        parts = np.concatenate([mean, vech(cov)], axis=-1) if self.means else vech(cov)
-        return parts.reshape(*parts.shape[:-2], len(self.gamma))
-
-    def unpack(self, vector: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        size, p = self.mu.shape
-        parts = vector.reshape(*vector.shape[:-1], size, len(self.gamma) // size)
-        if self.means:
-            return parts[..., :p], unvech(parts[..., p:], p)
-        return np.zeros((*parts.shape[:-1], p)), unvech(parts, p)
-
-    @cached_property
-    def gamma_inverse(self) -> np.ndarray:
-        size = len(self.gamma)
-        if self.altered_from is not None:  # it need not be positive definite any more
-            scale = np.sqrt(self.altered_from.gamma_inverse.diagonal())
-            outer = np.outer(scale, scale)
-            return np.linalg.inv(self.gamma * outer) * outer
-        if size > self.rank_limit:
-            raise EstimationError(
-                f"Gamma is singular: {self.rank_source} cannot support {size} moments."
-            )
-        if self.gamma.diagonal().min() > 0:
-            scale = np.sqrt(self.gamma.diagonal())
-            outer = np.outer(scale, scale)
-            correlations = self.gamma / outer
-            factor, failed = dpotrf(correlations, lower=True)
-            norm = np.abs(correlations).sum(axis=0).max()
-            if not failed and dpocon(factor, norm, uplo="L")[0] > 1e-13:
-                return inverse_from_factor(factor) / outer
-        raise EstimationError(
-            "Gamma is singular: some moments are exact functions of others, as with a two-valued "
-            "variable or too few rows that observe a pair of variables."
-        )
-
-
-def blocks_of(moments: Moments, means: bool) -> tuple[Block, ...]:
-    mu, sigma, gamma = moments.stacked()
-    sizes, m = moments.sizes, gamma.shape[-1]
-    shares, first = sizes / sizes.sum(), 0 if means else len(moments.names)
-    parts: list[tuple[tuple[int, ...], np.ndarray]]
-    if moments.gamma_joint is None:
-        parts = [((g,), gamma[g, first:, first:] / shares[g]) for g in range(len(sizes))]
-    else:
-        kept = np.flatnonzero(np.arange(len(moments.gamma_joint)) % m >= first)
-        parts = [(tuple(range(len(sizes))), moments.gamma_joint[np.ix_(kept, kept)])]
-    blocks = []
-    for groups, own_gamma in parts:
-        own = list(groups)
-        rows = sizes[own].sum()
-        limit, source = rows - len(own), f"{rows} rows"
-        if len(own) < len(sizes):
-            source += f" in group '{moments.groups[own[0]]}'"
-        if 0 < moments.design_df < limit:
-            limit, source = moments.design_df, f"{moments.design_df} clusters (less the strata)"
-        block = Block(groups, shares[own], mu[own], sigma[own], own_gamma, means, limit, source)
-        blocks.append(block)
-    return tuple(blocks)
+Weight = Callable[[np.ndarray], np.ndarray]  # X of shape (..., M) to X W
 
 
 @dataclass(frozen=True, eq=False)
 class Misfit:
     """A discrepancy at one value of the implied moments."""
 
+    block: Block
     value: float
-    residual: np.ndarray  # (M,) sample less implied moments
-    working: np.ndarray  # (M,) e
-    weight: Weight
-    mean_gap: np.ndarray  # (B, p)
-    precision: np.ndarray | None = None  # (B, p, p), of the implied covariance, under ML
+    mean_gap: np.ndarray  # (B, p) d: sample less implied means
+    cov_gap: np.ndarray  # (B, p, p) sample less implied covariances
+    working_cov_gap: np.ndarray  # (B, p, p) the covariances' part of e
+    precision: np.ndarray | None  # (B, p, p) the K of a normal-theory W. None: W = inv(Gamma).
+
+    @cached_property
+    def residual(self) -> np.ndarray:
+        """(M,): r."""
+        return self.block.pack(self.mean_gap, self.cov_gap)
+
+    @cached_property
+    def working(self) -> np.ndarray:
+        """(M,): e."""
+        return self.block.pack(self.mean_gap, self.working_cov_gap)
+
+    def weight(self, rows: np.ndarray) -> np.ndarray:
+        """X W for X (..., M). The normal-theory W is never formed: it takes X to f K X K."""
+        block, precision = self.block, self.precision
+        if precision is None:
+            return rows @ block.gamma_inverse
+        mean, cov = block.unpack(rows)
+        shared = precision * block.shares[:, None, None]
+        if block.means:
+            mean = (mean[..., None, :] @ shared)[..., 0, :]
+        return block.pack(mean, precision @ cov @ shared * halved_diagonal(precision.shape[-1]))
+
+    @cached_property
+    def pulls(self) -> tuple[np.ndarray, np.ndarray]:
+        """W e as g (B, p) and G (B, p, p): F / 2 falls by g' dmu + tr(G dSigma) / 2."""
+        if self.precision is None:
+            on_mean, on_cov = self.block.unpack(self.weight(self.working))
+            return on_mean, on_cov / halved_diagonal(on_cov.shape[-1])
+        shared = self.precision * self.block.shares[:, None, None]
+        on_mean = (shared @ self.mean_gap[:, :, None])[:, :, 0]
+        return on_mean, self.precision @ self.working_cov_gap @ shared
 
 
-class GeneralisedLeastSquares:
-    """F = r' W r, with the normal-theory W at the sample covariance."""
+class Discrepancy:
+    """F = r' W r with a fixed W, unless a subclass says otherwise."""
 
     def __init__(self, block: Block) -> None:
         self.block = block
 
     def at(self, mu: np.ndarray, sigma: np.ndarray) -> Misfit:
         """At implied moments of shapes (B, p) and (B, p, p)."""
-        gap = (self.block.mu - mu) * self.block.means
-        residual = self.block.pack(gap, self.block.sigma - sigma)
-        return self._misfit(sigma, gap, residual)
+        block = self.block
+        return self._misfit(sigma, (block.mu - mu) * block.means, block.sigma - sigma)
 
     def tilt(self, moves: Directions, misfit: Misfit, b: int) -> Directions:
-        """The directions in which the working residual of the block's group b falls."""
+        """The directions in which the residual of the block's group b falls."""
         return moves
 
-    def second_order(
-        self, moves: Directions, misfit: Misfit, b: int, by_mean: np.ndarray, by_cov: np.ndarray
-    ) -> np.ndarray | float:
+    def second_order(self, moves: Directions, misfit: Misfit, b: int) -> np.ndarray | float:
         """What the Hessian of F / 2 has beside D W D' and the model's curvature."""
         return 0.0
 
+    def _misfit(self, sigma: np.ndarray, mean_gap: np.ndarray, cov_gap: np.ndarray) -> Misfit:
+        misfit = Misfit(self.block, np.nan, mean_gap, cov_gap, cov_gap, self._fixed_precision())
+        return replace(misfit, value=float(misfit.weight(misfit.residual) @ misfit.residual))
+
+    def _fixed_precision(self) -> np.ndarray | None:
+        return None
+
     @cached_property
     def _sample(self) -> tuple[np.ndarray, np.ndarray]:
-        return _precisions(self.block.sigma)
-
-    def _misfit(self, sigma: np.ndarray, gap: np.ndarray, residual: np.ndarray) -> Misfit:
-        weight = self._weight()
-        return Misfit(float(weight(residual) @ residual), residual, residual, weight, gap)
-
-    def _weight(self) -> Weight:
-        return _normal_weight(self.block, self._sample[0])
+        return _precisions_and_log_dets(self.block.sigma)
 
 
-class MaximumLikelihood(GeneralisedLeastSquares):
-    """Equation 10 of Yuan and Zhang. Raises LinAlgError outside the positive definite cone."""
+class GeneralisedLeastSquares(Discrepancy):
+    """F = r' W r, with the normal-theory W at the sample covariance."""
 
-    def _misfit(self, sigma: np.ndarray, gap: np.ndarray, residual: np.ndarray) -> Misfit:
+    def _fixed_precision(self) -> np.ndarray:
+        return self._sample[0]
+
+
+class MaximumLikelihood(Discrepancy):
+    """F = tr(K (S - Sigma + d d')) + log|Sigma| - log|S|, with K = inv(Sigma).
+
+    This is equation 10 of Yuan and Zhang. Raises LinAlgError outside the positive definite cone.
+    """
+
+    def _misfit(self, sigma: np.ndarray, mean_gap: np.ndarray, cov_gap: np.ndarray) -> Misfit:
         block = self.block
-        precision, log_det = _precisions(sigma)
-        excess, working = block.sigma - sigma, residual
-        if block.means:
-            excess += gap[:, :, None] * gap[:, None, :]
-            working = block.pack(gap, excess)
-        by_group = (precision * excess).sum(axis=(1, 2)) + log_det - self._sample[1]
-        weight = _normal_weight(block, precision)
-        return Misfit(float(block.shares @ by_group), residual, working, weight, gap, precision)
+        precision, log_det = _precisions_and_log_dets(sigma)
+        working = cov_gap + _squares(mean_gap) if block.means else cov_gap
+        by_group = (precision * working).sum(axis=(1, 2)) + log_det - self._sample[1]
+        return Misfit(block, float(block.shares @ by_group), mean_gap, cov_gap, working, precision)
 
-    def second_order(
-        self, moves: Directions, misfit: Misfit, b: int, by_mean: np.ndarray, by_cov: np.ndarray
-    ) -> np.ndarray:
-        """tr(K Sigma_a G Sigma_b) + g' Sigma_a K mu_b + g' Sigma_b K mu_a."""
+    def second_order(self, moves: Directions, misfit: Misfit, b: int) -> np.ndarray:
+        """tr(K Sigma_a G Sigma_b) + g' Sigma_a K mu_b + g' Sigma_b K mu_a, since W moves too."""
         assert misfit.precision is not None
-        k, p = len(moves.c), len(by_mean)
-        u, v = moves.u[:, :p], moves.v[:, :p]
-        both = np.concatenate([u, v])
-        by_k, by_g = both @ misfit.precision[b] @ both.T, both @ by_cov @ both.T
-        uu, vu, vv = by_k[:k, :k], by_k[k:, :k], by_k[k:, k:]
-        mixed = vu * by_g[:k, k:]
+        on_mean, on_cov = misfit.pulls[0][b], misfit.pulls[1][b]
+        u, v = moves.u[:, : len(on_mean)], moves.v[:, : len(on_mean)]
+        u_k_u, v_k_u, v_k_v = inner_products(u, v, misfit.precision[b])
+        u_g_u, v_g_u, v_g_v = inner_products(u, v, on_cov)
+        crossed = v_k_u * v_g_u.T
         if self.block.means:
-            mixed += ((u @ by_mean)[:, None] * vu + (v @ by_mean)[:, None] * uu) * moves.c
-        return uu * by_g[k:, k:] + vv * by_g[:k, :k] + mixed + mixed.T
+            crossed += ((u @ on_mean)[:, None] * v_k_u + (v @ on_mean)[:, None] * u_k_u) * moves.c
+        return u_k_u * v_g_v + v_k_v * u_g_u + crossed + crossed.T
 
 
-class DistributionFree(GeneralisedLeastSquares):
+class DistributionFree(Discrepancy):
     """F = r' inv(Gamma) r."""
-
-    def _weight(self) -> Weight:
-        inverse = self.block.gamma_inverse
-        return lambda rows: rows @ inverse
 
 
 class RawMoments(DistributionFree):
@@ -187,46 +138,43 @@ class RawMoments(DistributionFree):
     There the raw second moments are S and Sigma + d d', and their covariance S_z is Gamma.
     """
 
-    def _misfit(self, sigma: np.ndarray, gap: np.ndarray, residual: np.ndarray) -> Misfit:
-        square = gap[:, :, None] * gap[:, None, :]
-        return super()._misfit(sigma, gap, residual - self.block.pack(0 * gap, square))
+    def _misfit(self, sigma: np.ndarray, mean_gap: np.ndarray, cov_gap: np.ndarray) -> Misfit:
+        return super()._misfit(sigma, mean_gap, cov_gap - _squares(mean_gap))
 
     def tilt(self, moves: Directions, misfit: Misfit, b: int) -> Directions:
         v = moves.v.copy()
         v[:, : misfit.mean_gap.shape[1]] -= np.outer(moves.c, misfit.mean_gap[b])
         return replace(moves, v=v)
 
-    def second_order(
-        self, moves: Directions, misfit: Misfit, b: int, by_mean: np.ndarray, by_cov: np.ndarray
-    ) -> np.ndarray:
+    def second_order(self, moves: Directions, misfit: Misfit, b: int) -> np.ndarray:
         """Without the part of the means' curvature that d scales, which only slows Newton."""
-        of_means = moves.u[:, : len(by_mean)] * moves.c[:, None]
-        return -of_means @ by_cov @ of_means.T
+        on_cov = misfit.pulls[1][b]
+        of_means = moves.u[:, : len(on_cov)] * moves.c[:, None]
+        return -of_means @ on_cov @ of_means.T
 
 
-DISCREPANCIES: dict[str, type[GeneralisedLeastSquares]] = {
+DISCREPANCIES: dict[str, type[Discrepancy]] = {
     "ml": MaximumLikelihood,
     "gls": GeneralisedLeastSquares,
     "adf": DistributionFree,
 }
 
 
-def _normal_weight(block: Block, precision: np.ndarray) -> Weight:
-    """W_beta of Yuan and Zhang, applied as K X K rather than formed."""
-    p = precision.shape[-1]
-    shared, half = precision * block.shares[:, None, None], halved_diagonal(p)
-
-    def weight(rows: np.ndarray) -> np.ndarray:
-        mean, cov = block.unpack(rows)
-        if block.means:
-            mean = (mean[..., None, :] @ shared)[..., 0, :]
-        return block.pack(mean, precision @ cov @ shared * half)
-
-    return weight
+def inner_products(
+    u: np.ndarray, v: np.ndarray, metric: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """u X u', v X u' and v X v', each (r, r), for u and v (r, p) and a symmetric X (p, p)."""
+    x_u = metric @ u.T
+    return u @ x_u, v @ x_u, v @ (metric @ v.T)
 
 
-def _precisions(sigmas: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The inverses and log determinants of (B, p, p)."""
+def _squares(gaps: np.ndarray) -> np.ndarray:
+    """(B, p, p): d d' for each row d."""
+    return gaps[:, :, None] * gaps[:, None, :]
+
+
+def _precisions_and_log_dets(sigmas: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """(B, p, p) and (B,)."""
     precisions, log_dets = np.empty_like(sigmas), np.empty(len(sigmas))
     for b, sigma in enumerate(sigmas):
         factor, failed = dpotrf(sigma, lower=True)

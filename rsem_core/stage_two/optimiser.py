@@ -12,6 +12,7 @@ from rsem_core.stage_two.problem import Point, Problem
 LEAST_DAMPING = 1e-12
 FAR = 0.1  # while a step lowers F by more, scoring is safer and faster than Newton
 NOISE = 1e-11  # a change of F that rounding can hide
+MIXED_NOISE = 1e-8  # the same where variables are nearly collinear
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,8 +23,10 @@ class Descent:
     held: np.ndarray  # (c,) the equalities, and the inequalities that are active
 
 
-def descend(problem: Problem, point: Point, max_steps: int) -> Descent:
-    """`point` must meet the constraints."""
+def descend(
+    problem: Problem, point: Point, max_steps: int, known: Descent | None = None
+) -> Descent:
+    """`point` must meet the constraints. Returns `known` once it is bound for that minimum."""
     damping, gain, last_promise = LEAST_DAMPING, np.inf, 0.0
     for step_count in range(1, max_steps + 1):
         slopes = problem.slopes(point)
@@ -43,6 +46,8 @@ def descend(problem: Problem, point: Point, max_steps: int) -> Descent:
             if damping > 1e8:
                 return Descent(point, False, step_count, held)
 
+        if known is not None and _is_just_above(better, known.point):
+            return known
         newton = damping < 1e-8 and len(curvatures) > 1
         if newton and _settled(point.x, step, promise, last_promise * (length == 1)):
             return Descent(better, not _is_saddle(curvatures, near, held), step_count, held)
@@ -50,6 +55,12 @@ def descend(problem: Problem, point: Point, max_steps: int) -> Descent:
         gain, point = point.discrepancy - better.discrepancy, better
         damping = max(damping / 10, LEAST_DAMPING) if length == 1 else damping
     return Descent(point, False, max_steps, held)
+
+
+def _is_just_above(point: Point, minimum: Point) -> bool:
+    above = point.discrepancy - minimum.discrepancy
+    close = np.abs(point.x - minimum.x) < 0.03 * (1 + np.abs(minimum.x))
+    return -NOISE < above < 1e-3 and bool(close.all())
 
 
 def _settled(x: np.ndarray, step: np.ndarray, promise: float, last_promise: float) -> bool:
@@ -104,7 +115,8 @@ def _solve_along(
 def _line_search(
     problem: Problem, point: Point, step: np.ndarray, promise: float, held: np.ndarray
 ) -> tuple[Point | None, float]:
-    noise = NOISE * (1 + point.discrepancy) if promise < 1e-9 else 0.0
+    rounding = MIXED_NOISE if problem.mixing else NOISE
+    noise = rounding * (1 + point.discrepancy) if promise < 100 * rounding else 0.0
     for length in (1.0, 0.5, 0.25, 0.1):
         x, unmet = restore(problem, point.x + length * step, held)
         trial = None if unmet.any() else problem.at(x)

@@ -1,20 +1,25 @@
 """The best solution over several starts, or the reason that there is none."""
 
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from itertools import islice
+from functools import cached_property
 
 import numpy as np
 
 from rsem_core.errors import EstimationError, ModelError
+from rsem_core.matrices import identity
 from rsem_core.stage_two.constraints import curved_rows
-from rsem_core.stage_two.diagnosis import improper_values, unidentified_rows
+from rsem_core.stage_two.diagnosis import improper_values
+from rsem_core.stage_two.identification import flat_rows, require_identified, stalled_coordinates
 from rsem_core.stage_two.optimiser import Descent, descend
 from rsem_core.stage_two.problem import Point, Problem
-from rsem_core.stage_two.restarts import feasible_starts
+from rsem_core.stage_two.restarts import beyond_infinity, feasible_starts
+from rsem_core.stage_two.signs import doubtful_directions, oriented
 
 FIRST_STEPS, LATER_STEPS = 400, 100  # nearly every descent that ends takes under 40
-STARTS_IF_SUSPECT = 8  # it is usually the true minimum all the same
+MANY_STEPS = 25  # a descent that takes more has come through rough country
+STARTS_IF_SUSPECT = 10  # it is usually the true minimum all the same
 SAME = 1e-9  # discrepancies that differ by less are one minimum
 
 
@@ -26,80 +31,133 @@ class Solution:
     faults: tuple[str, ...]  # what makes it inadmissible
     warnings: tuple[str, ...] = ()
 
+    @cached_property
+    def stalled(self) -> np.ndarray:
+        """(f, k): the directions in which it has no information, to be taken as fixed."""
+        return identity(self.problem.k)[stalled_coordinates(self.problem, self.point)]
+
+    def towards(self, reference: np.ndarray | None) -> "Solution":
+        """With the factors pointing as in `reference`, a value for each row, or else by rule."""
+        return replace(self, point=oriented(self.problem, self.point, reference))
+
+
+class _Search:
+    """What the descents so far have found."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.best: Solution | None = None
+        self.route: Descent | None = None  # the descent that found `best`
+        self.failure: Descent | None = None  # the lowest that found no solution
+        self.attempts = self.arrivals = 0  # all descents, and those that ended at `best`
+
+    def descend_from(self, start: Point, max_steps: int) -> Descent:
+        descent = descend(self.problem, start, max_steps, self.route)
+        self.attempts += 1
+        reached = descent.point.discrepancy
+        above = reached - self.best.point.discrepancy if self.best else -np.inf
+        if descent.converged and above >= -SAME:
+            self.arrivals += above <= SAME
+        elif solution := _solution(self.problem, descent):
+            self.best, self.route, self.arrivals = solution, descent, 1
+        elif self.failure is None or reached < self.failure.point.discrepancy - SAME:
+            self.failure = descent
+        return descent
+
+    @property
+    def is_undercut(self) -> bool:
+        """Whether a descent that found no solution went lower than any that did."""
+        lowest = self.best.point.discrepancy if self.best else np.inf
+        return self.failure is not None and self.failure.point.discrepancy < lowest - 1e-6
+
+    def is_settled(self, own_start: bool) -> bool:
+        """Local minima tend to fit badly, or to be improper or hard to reach.
+
+        A start that was given is a solution for similar moments, and so is trusted more.
+        """
+        if self.best is None or self.route is None or self.is_undercut:
+            return False
+        if self.attempts >= STARTS_IF_SUSPECT:
+            return True
+        has_branches = len(curved_rows(self.problem)) > 0  # as in a*b == 0
+        if has_branches or (own_start and _fits_badly(self.best)):
+            return False
+        if self.best.faults or self.attempts > 1 or self.route.steps > MANY_STEPS:
+            return self.arrivals >= (4 if own_start else 2)
+        return True
+
 
 def solve(problem: Problem, start: np.ndarray | None = None) -> Solution:
-    """Descend from `start` (a value for each row) or our own, and try others if that ends badly."""
-    best: Solution | None = None
-    failure: Descent | None = None
+    """Descend from `start` (a value for each row) or our own, and try others if that ends badly.
+
+    The factors point as they do in `start`.
+    """
+    search = _Search(problem)
     # Trial points may overflow or leave a function's domain; each result is checked instead.
     with np.errstate(all="ignore"):
-        for attempt, point in enumerate(feasible_starts(problem, start), 1):
-            descent = descend(problem, point, FIRST_STEPS if attempt == 1 else LATER_STEPS)
-            reached = descent.point
-            if solution := _solution(problem, descent):
-                if best is None or reached.discrepancy < best.point.discrepancy - SAME:
-                    best = solution
-            else:
-                if failure is None and best is None:
-                    _require_identified(problem)
-                if failure is None or reached.discrepancy < failure.point.discrepancy - SAME:
-                    failure = descent
-            if best is None or _undercuts(failure, best):
-                continue
-            if attempt >= STARTS_IF_SUSPECT or not _suspect(best, own_start=start is None):
+        for point in feasible_starts(problem, start):
+            if not search.attempts:
+                require_identified(problem, point)
+            descent = search.descend_from(point, LATER_STEPS if search.attempts else FIRST_STEPS)
+            is_lowest = descent is search.failure and search.is_undercut
+            if is_lowest and (beyond := beyond_infinity(problem, descent.point)):
+                search.descend_from(beyond, LATER_STEPS)
+            if search.is_settled(own_start=start is None):
                 break
-        if best is None:
-            assert failure is not None
-            raise EstimationError(_failure_message(problem, failure))
-        if failure is None or not _undercuts(failure, best):
-            return best
-        warning = (
-            "This is a local minimum: the discrepancy falls further where "
-            f"{_runaways(problem, failure.point)} grow without bound or are not determined."
-        )
-    return replace(best, warnings=(warning,))
+        if search.best is None:
+            assert search.failure is not None
+            raise EstimationError(_failure_message(problem, search.failure))
+        solution = search.best.towards(start)
+        return replace(solution, warnings=tuple(_warnings(search, solution, start is None)))
 
 
 def solve_near(problem: Problem, start: np.ndarray) -> Solution | None:
-    """One descent from `start`. None if it leaves a doubt, which takes `solve` to settle."""
-    with np.errstate(all="ignore"), suppress(EstimationError, ModelError):
-        descent = descend(problem, next(feasible_starts(problem, start)), LATER_STEPS)
-        solution = _solution(problem, descent)
-        if solution and not _suspect(solution, own_start=False):
-            return solution
+    """`solve` for moments like those that `start` solves. None if it finds no solution."""
+    with suppress(EstimationError, ModelError):
+        return solve(problem, start)
     return None
 
 
 def _solution(problem: Problem, descent: Descent) -> Solution | None:
-    if not descent.converged or len(unidentified_rows(problem, descent.point)):
+    if not descent.converged:
         return None
-    faults = tuple(improper_values(problem, descent.point))
-    return Solution(problem, descent.point, descent.held, faults)
+    point: Point | None = descent.point
+    if len(stalled := stalled_coordinates(problem, descent.point)):
+        # At exactly 0 their derivatives have no direction, which the tests of fit need.
+        x = descent.point.x.copy()
+        x[stalled] += 1e-10 * np.sqrt(np.arange(1, len(stalled) + 1))
+        point = problem.at(x)
+    if point is None or len(flat_rows(problem, point)):
+        return None
+    return Solution(problem, point, descent.held, tuple(improper_values(problem, point)))
 
 
-def _undercuts(failure: Descent | None, best: Solution) -> bool:
-    return failure is not None and failure.point.discrepancy < best.point.discrepancy - 1e-6
-
-
-def _suspect(solution: Solution, own_start: bool) -> bool:
-    """Local minima tend to be improper, or to fit badly: here an RMSEA above about 0.1."""
+def _fits_badly(solution: Solution) -> bool:
+    """An RMSEA above about 0.1."""
     problem = solution.problem
     df = max(sum(len(block.gamma) for block in problem.blocks) - problem.k, 1)
-    misfit = solution.point.discrepancy / df - 1 / problem.moments.sizes.sum()
-    branches = len(curved_rows(problem)) > 0  # as in a*b == 0
-    return bool(solution.faults) or branches or (own_start and misfit > 0.01)
+    return solution.point.discrepancy / df - 1 / problem.moments.sizes.sum() > 0.01
 
 
-def _require_identified(problem: Problem) -> None:
-    """A model that is flat at points in general position is not identified by any data."""
-    flat = np.zeros(0, dtype=np.intp)
-    for point in islice(feasible_starts(problem), 8):
-        if not len(flat := unidentified_rows(problem, point)):
-            return
-    raise EstimationError(
-        f"The model is not identified: {problem.names(flat)} can change together without "
-        "changing the fit. Fix or constrain one of them."
-    )
+def _warnings(search: _Search, solution: Solution, own_start: bool) -> Iterator[str]:
+    problem = solution.problem
+    if search.failure and search.is_undercut:
+        yield (
+            "This is a local minimum: the discrepancy falls further where "
+            f"{_runaways(problem, search.failure.point)} grow without bound or are not determined."
+        )
+    if len(solution.stalled):
+        rows = np.flatnonzero((solution.stalled @ problem.working_spread).any(axis=0))
+        rows = rows[~problem.all_cells.is_mean[rows]]
+        labels = dict.fromkeys(problem.table.parameters[row].label for row in rows)
+        named = problem.names(rows) if "" in labels else ", ".join(map(repr, labels))
+        yield (
+            f"The estimate of {named} is at a point where it is not identified: only its square "
+            "counts there, and the data ask for a negative one. Standard errors take it as fixed, "
+            "and the tests' chi-square distributions are only approximate."
+        )
+    if own_start:
+        yield from doubtful_directions(problem, solution.point)
 
 
 def _failure_message(problem: Problem, failure: Descent) -> str:
@@ -116,9 +174,9 @@ def _failure_message(problem: Problem, failure: Descent) -> str:
 
 def _runaways(problem: Problem, point: Point) -> str:
     """The flat rows, or else those that went furthest from our guess."""
-    rows = unidentified_rows(problem, point)
+    rows = flat_rows(problem, point)
     if not len(rows):
         start = problem.with_fitted_means(problem.coordinates(problem.guessed))
-        travel = np.abs((point.x - start) @ problem.spread / problem.units)
+        travel = np.abs((point.x - start) @ problem.working_spread / problem.units)
         rows = np.flatnonzero(travel >= 0.2 * travel.max())
     return problem.names(rows)

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from rsem_core.matrices import identity
 from rsem_core.model.ram import Cells
 from rsem_core.model.table import Parameter
 from rsem_core.stage_one.moments import Moments
@@ -30,14 +31,21 @@ class Guess:
 
 
 def guess_groups(
-    parameters: Sequence[Sequence[Parameter]], cells: Sequence[Cells], moments: Moments, t: int
+    parameters: Sequence[Sequence[Parameter]],
+    cells: Sequence[Cells],
+    moments: Moments,
+    t: int,
+    anchor: int | None = None,
 ) -> list[Guess]:
-    """One guess from the pooled correlations, so that ties agree, in each group's units."""
+    """One guess from the pooled correlations, so that ties agree, in each group's units.
+
+    With an `anchor`, each factor is all but equal to one indicator: see `_anchored`.
+    """
     sigma, p = moments.stacked()[1], len(moments.names)
     sd = np.sqrt(sigma.diagonal(axis1=1, axis2=2))
-    ratios = sd / sd[0]
-    pooled = np.average(sigma / ratios[:, :, None] / ratios[:, None], axis=0, weights=moments.sizes)
-    guesses = [_guess(parameters[0], cells[0], pooled, t)]
+    ratios, shares = sd / sd[0], moments.sizes / moments.sizes.sum()
+    pooled = (shares[:, None, None] * sigma / ratios[:, :, None] / ratios[:, None]).sum(axis=0)
+    guesses = [_guess(parameters[0], cells[0], pooled, t, anchor)]
     for rows, own, ratio in zip(parameters[1:], cells[1:], ratios[1:], strict=True):
         free = own.is_covariance & (own.i == own.j) & np.array([row.free > 0 for row in rows])
         latent = np.where(np.isin(np.arange(p, t), own.i[free]), np.exp(np.log(ratio).mean()), 1.0)
@@ -47,35 +55,40 @@ def guess_groups(
     return guesses
 
 
-def _guess(parameters: Sequence[Parameter], cells: Cells, sigma: np.ndarray, t: int) -> Guess:
+def _guess(
+    parameters: Sequence[Parameter], cells: Cells, sigma: np.ndarray, t: int, anchor: int | None
+) -> Guess:
     """From one group's parameters and the covariance matrix (p, p) of the observed variables."""
     p = len(sigma)
     fixed = np.array([np.nan if row.free else row.value for row in parameters], dtype=float)
-    is_path = cells.is_path & (fixed != 0)
-    # A latent variable with no `=~` of its own is measured by whatever it points at.
-    is_loading = is_path & np.array([row.op == "=~" for row in parameters])
-    is_loading |= is_path & (cells.j >= p) & ~np.isin(cells.j, cells.j[is_loading])
+    is_path, is_loading = cells.is_path & (fixed != 0), loading_rows(parameters, cells, p)
     is_variance = cells.is_covariance & (cells.i == cells.j)
     fixed_variance = np.full(t, np.nan)
     fixed_variance[cells.i[is_variance]] = fixed[is_variance]
     n_factors = np.bincount(cells.i[is_loading], minlength=t)
 
     scale = np.concatenate([np.sqrt(sigma.diagonal()), np.ones(t - p)])
-    observed = sigma / np.outer(scale[:p], scale[:p])
-    proxies, paths = np.eye(t, p), np.zeros((t, t))
-    for factor in _indicators_first(cells.i[is_loading], cells.j[is_loading], p, t):
+    observed = sigma / (scale[:p, None] * scale[:p])
+    proxies, paths = np.eye(t, p), np.zeros((t, t))  # a proxy is a weighted sum of the observed
+    for factor in indicators_first(cells.i[is_loading], cells.j[is_loading], p, t):
         own = is_loading & (cells.j == factor)
         items = cells.i[own]
-        loadings = _one_factor(proxies[items] @ observed @ proxies[items].T)
+        among = proxies[items] @ observed @ proxies[items].T
+        loadings = _one_factor(among) if anchor is None else _anchored(among, anchor)
         proxy = loadings @ proxies[items]
         loadings /= np.sqrt(n_factors[items])
         sd = _signed_sd(loadings, scale[items], fixed[own], fixed_variance[factor])
         scale[factor], paths[items, factor] = abs(sd), np.sign(sd) * loadings
+        if len(set(fixed[own][fixed[own] > 0].tolist())) > 1:  # time scores, perhaps far from 0
+            paths[items, factor] = interpolated(fixed[own]) * abs(sd) / scale[items]
         proxies[factor] = np.sign(sd) * proxy / np.sqrt(max(proxy @ observed @ proxy, 1e-12))
 
-    overlap = (proxies != 0).astype(float) @ (proxies != 0).T > 0
-    correlations = np.where(overlap, 0.0, proxies @ observed @ proxies.T)
-    np.fill_diagonal(correlations, 1.0)
+    # Proxies correlate through shared indicators, and through other factors behind all of theirs:
+    # in a panel, stable differences would be taken for carry-over from wave to wave.
+    made_of = (proxies != 0).astype(float)
+    is_impure = (made_of @ (n_factors[:p] < 2) == 0) & (np.arange(t) >= p)
+    unknown = (made_of @ made_of.T > 0) | (is_impure[:, None] & is_impure)
+    correlations = np.where(unknown, identity(t), proxies @ observed @ proxies.T)
     explained = (paths**2).sum(axis=1)
     is_regression = is_path & ~is_loading & (n_factors[cells.i] == 0)
     for outcome in np.unique(cells.i[is_regression]):
@@ -86,12 +99,26 @@ def _guess(parameters: Sequence[Parameter], cells: Cells, sigma: np.ndarray, t: 
     paths[(paths != 0) & (paths.T != 0)] *= 0.5  # each half of a loop would claim it all
 
     exogenous = np.bincount(cells.i[is_path], minlength=t) == 0
-    residual_cov = correlations * np.outer(exogenous, exogenous)
+    residual_cov = correlations * (exogenous[:, None] & exogenous)
     np.fill_diagonal(residual_cov, np.clip(1 - explained, 0.1, 1.0))
     return Guess(paths, residual_cov, scale)
 
 
-def _indicators_first(items: np.ndarray, factors: np.ndarray, p: int, t: int) -> list[int]:
+def loading_rows(parameters: Sequence[Parameter], cells: Cells, p: int) -> np.ndarray:
+    """A mask. A latent variable with no `=~` of its own is measured by whatever it points at."""
+    is_path = cells.is_path & np.array([bool(row.free or row.value) for row in parameters])
+    is_loading = is_path & np.array([row.op == "=~" for row in parameters])
+    is_measured = np.bincount(cells.j, is_loading) > 0
+    return is_loading | (is_path & (cells.j >= p) & ~is_measured[cells.j])
+
+
+def first_clear(loadings: np.ndarray, margin: float = 0.0) -> int:
+    """The first standardised loading of at least half their root mean square, plus `margin`."""
+    least = np.sqrt(loadings @ loadings / len(loadings)) / 2 + margin
+    return int(np.argmax(np.abs(loadings) >= min(least, np.abs(loadings).max())))
+
+
+def indicators_first(items: np.ndarray, factors: np.ndarray, p: int, t: int) -> list[int]:
     """The latent variables that have indicators, each after those of them that are latent."""
     order: list[int] = []
     waiting = [factor for factor in range(p, t) if factor in factors]
@@ -100,6 +127,12 @@ def _indicators_first(items: np.ndarray, factors: np.ndarray, p: int, t: int) ->
         order += ready
         waiting = [f for f in waiting if f not in ready]
     return order
+
+
+def interpolated(fixed: np.ndarray) -> np.ndarray:
+    """A straight line across each gap (NaN), as for a growth curve of free shape."""
+    known = np.flatnonzero(~np.isnan(fixed))
+    return np.interp(np.arange(len(fixed)), known, fixed[known])
 
 
 def _one_factor(correlations: np.ndarray) -> np.ndarray:
@@ -117,6 +150,21 @@ def _one_factor(correlations: np.ndarray) -> np.ndarray:
     return np.copysign(np.sqrt(np.maximum(communalities, 1e-3)), loadings)
 
 
+def _anchored(correlations: np.ndarray, rank: int) -> np.ndarray:
+    """The loadings of a factor that is nearly one indicator, by rank of likeness to the others.
+
+    Clusters of indicators that are nearly free of error have a minimum each, and principal axes,
+    which lie between them, lead to any one. Each next anchor is unlike the earlier ones.
+    """
+    likeness = np.abs(correlations - np.eye(len(correlations))).max(axis=1)
+    left = np.ones(len(correlations))
+    for _ in range(rank + 1):
+        anchor = np.argmax(likeness * left)
+        left *= 1.001 - correlations[anchor] ** 2
+    loadings = 0.95 * correlations[anchor]
+    return np.copysign(np.maximum(np.abs(loadings), 0.03), loadings)
+
+
 def _signed_sd(
     loadings: np.ndarray, item_sd: np.ndarray, fixed: np.ndarray, fixed_variance: float
 ) -> float:
@@ -127,4 +175,4 @@ def _signed_sd(
         size = np.linalg.norm(loadings[marked]) / np.linalg.norm(per_sd)
         return float(np.copysign(size, loadings[marked] @ per_sd))
     size = np.sqrt(fixed_variance) if fixed_variance > 0 else np.abs(loadings * item_sd).mean()
-    return float(np.copysign(size, loadings[0]))
+    return float(np.copysign(size, loadings[first_clear(loadings)]))

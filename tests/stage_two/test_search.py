@@ -1,12 +1,13 @@
 """Hard fits: the right answer, or the cause by name."""
 
+from importlib import import_module
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import rsem_core as rsem
-from benchmarks.random_models import random_case
-from tests.examples import ABILITIES, TESTS, TWO_FACTOR, grant_white, read, row, statistics
+from tests.examples import ABILITIES, ROOT, TESTS, TWO_FACTOR, grant_white, read, row, statistics
 
 
 @pytest.fixture(scope="module")
@@ -37,11 +38,16 @@ def test_a_poor_start_is_recovered_from(moments):
     )
 
 
-@pytest.mark.parametrize(("seed", "lavaan"), [(142, 0.495167)])
-def test_a_local_minimum_is_left(seed, lavaan):
-    case = random_case(seed)
+@pytest.mark.parametrize(
+    ("family", "seed", "lavaan"),
+    [("growth", 142, 0.495167), ("carry_over", 580, 0.120208), ("near_heywood", 629, 3.59967)],
+)
+def test_a_local_minimum_is_left(monkeypatch, family, seed, lavaan):
+    monkeypatch.syspath_prepend(ROOT / "benchmarks")
+    case = import_module("random_models").random_case(seed, family)
     moments = rsem.estimate_moments(case.frame, "NML")
-    assert rsem.fit(case.syntax, moments, type=case.type).discrepancy < lavaan + 1e-6
+    fit = rsem.fit(case.syntax, moments, type=case.type, std_lv=case.std_lv)
+    assert fit.discrepancy < lavaan + 1e-6
 
 
 @pytest.mark.parametrize(
@@ -116,14 +122,13 @@ def test_a_model_that_implies_a_singular_matrix(moments, syntax):
 
 
 def test_a_mean_fixed_at_zero_gives_the_raw_second_moment():
-    """growth() fixes a predictor's mean at 0, and ML then has a closed form for its variance."""
+    """ML then has a closed form for the variance."""
     frame = read("nls_wages.csv").query("cohort == '1947_50'").iloc[:, 2:]
     moments = rsem.estimate_moments(frame, "MH(0.05)")
-    syntax = "i =~ 1*wage77 + 1*wage80 + 1*wage82; i ~ schooling"
+    syntax = "i =~ 1*wage77 + 1*wage80 + 1*wage82; i ~ schooling; schooling ~ 0*1"
     fit = rsem.fit(syntax, moments, type="growth")
     variance = row(fit.parameters, "schooling", "~~", "schooling").est
     assert variance == pytest.approx(moments.sigma[0, 0] + moments.mu[0] ** 2, rel=1e-10)
-    assert "schooling ~ 1" in fit.warnings[0]
 
 
 def test_a_loop_whose_best_gain_is_beyond_one():
@@ -132,11 +137,3 @@ def test_a_loop_whose_best_gain_is_beyond_one():
         "visual ~ cubes + lozenges; cubes ~ visual + paragraph; visual ~~ cubes", moments
     )
     assert fit.discrepancy == pytest.approx(0, abs=1e-12)
-
-
-def test_nearly_collinear_predictors_are_named_as_the_cause():
-    random = np.random.default_rng(0)
-    year = random.integers(1990, 2021, 1000)
-    frame = pd.DataFrame({"year": year, "square": year**2, "y": random.normal(size=1000)})
-    with pytest.raises(rsem.EstimationError, match=r"^'year', 'square' are nearly collinear"):
-        rsem.fit("y ~ year + square", rsem.estimate_moments(frame, "NML"))

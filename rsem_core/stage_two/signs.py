@@ -1,0 +1,119 @@
+"""Which way each factor points. One that has no marker fits as well reversed.
+
+Its first clear indicator loads positively, or as that loading's `start()` does. A weak indicator
+has no say, since its sign is chance. A refit points as the solution that it started from.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rsem_core.stage_two.constraints import linearise
+from rsem_core.stage_two.problem import Point, Problem
+from rsem_core.stage_two.starts import first_clear, indicators_first, loading_rows
+
+
+@dataclass(frozen=True, eq=False)
+class _Factor:
+    """With m indicators, in the order of the model's text."""
+
+    index: int
+    items: np.ndarray  # (m,)
+    loadings: np.ndarray  # (G, m) standardised
+    fixed: np.ndarray  # (G, m) whether fixed at a value other than 0
+    stated: np.ndarray  # (G, m) the reference or the starting values, unit-free; 0 if none
+
+
+def oriented(problem: Problem, point: Point, reference: np.ndarray | None = None) -> Point:
+    """The same fit, with its factors turned by the rule or towards `reference` (rows,)."""
+    from_latent = problem.all_cells.is_path & (problem.all_cells.j >= problem.p)
+    if reference is not None and (point.values * reference > 0)[from_latent].all():
+        return point
+    wanted = np.ones((len(problem.rows), len(problem.variables)))
+    for factor in _factors(problem, point, reference):
+        loadings = factor.loadings * wanted[:, factor.items]
+        votes = (loadings * factor.stated).sum(axis=1)
+        if reference is None or not votes.all():
+            pooled = _pooled(problem, loadings)
+            votes = loadings @ pooled * _leading_sign(pooled, factor.stated[0])
+        marker_votes = (factor.fixed * wanted[:, factor.items]).sum(axis=1)
+        votes = np.where(factor.fixed.any(axis=1), marker_votes, votes)
+        wanted[:, factor.index] = np.where(votes < 0, -1.0, 1.0)
+    if (wanted > 0).all():
+        return point
+    if mirror := _mirror_image(problem, point, wanted):
+        return mirror
+    # A tie or a constraint settles some factor's sign. Turn those that can be turned alone.
+    for index in np.flatnonzero((wanted < 0).any(axis=0)):
+        alone = np.where(np.arange(wanted.shape[1]) == index, wanted, 1.0)
+        point = _mirror_image(problem, point, alone) or point
+    return point
+
+
+def doubtful_directions(problem: Problem, point: Point) -> list[str]:
+    """A warning for each factor that a slightly different sample or estimator would reverse."""
+    doubts, noise = [], 1 / np.sqrt(problem.moments.sizes)  # about a loading's standard error
+    for factor in _factors(problem, point, None):
+        name, items = problem.variables[factor.index], factor.items
+        if factor.fixed.any():
+            sizes = np.abs(factor.loadings)
+            limit = np.minimum(2 * noise, sizes.max(axis=1) / 3) * (factor.fixed.sum(axis=1) == 1)
+            weak = items[(factor.fixed & (sizes < limit[:, None])).any(axis=0)].tolist()
+        else:
+            pooled, se = _pooled(problem, factor.loadings), noise.min()
+            signs = {_leading_sign(pooled, factor.stated[0], margin) for margin in (-se, 0, se)}
+            weak = [items[first_clear(pooled, -se)]] if len(signs) > 1 else []
+        if weak:
+            doubts.append(
+                f"The direction of '{name}' rests on its weak indicator "
+                f"'{problem.variables[weak[0]]}', so another estimator or sample may reverse it. "
+                "Put a strong indicator first."
+            )
+    return doubts
+
+
+def _factors(problem: Problem, point: Point, reference: np.ndarray | None) -> list[_Factor]:
+    """Each after those of its indicators that are latent."""
+    if not problem.table.latent:
+        return []
+    t, parameters = len(problem.variables), problem.table.parameters
+    stated = np.nan_to_num(problem.given) if reference is None else reference
+    by_cell = np.zeros((3, len(problem.rows), t, t))
+    pairs: dict[tuple[int, int], None] = {}
+    for g, (cells, rows) in enumerate(zip(problem.cells, problem.rows, strict=True)):
+        kept = loading_rows([parameters[row] for row in rows], cells, problem.p)
+        i, j, own = cells.i[kept], cells.j[kept], rows[kept]
+        sd = np.sqrt(np.abs(point.implied[g].cov.diagonal())) + 1e-12 * problem.scales[g]
+        standardised = point.values[own] * sd[j] / sd[i]
+        by_cell[:, g, i, j] = standardised, problem.free[own] == 0, stated[own] / problem.units[own]
+        pairs |= dict.fromkeys(zip(i.tolist(), j.tolist(), strict=True))
+    items, factors = np.array(list(pairs), dtype=np.intp).reshape(-1, 2).T
+    found = []
+    for index in indicators_first(items, factors, problem.p, t):
+        own = items[factors == index]
+        loadings, fixed, starts = by_cell[..., index][..., own]
+        found.append(_Factor(index, own, loadings, fixed > 0, starts))
+    return found
+
+
+def _pooled(problem: Problem, loadings: np.ndarray) -> np.ndarray:
+    """(m,): the groups' mean loadings, once all point as the largest group's do."""
+    sizes = problem.moments.sizes
+    return np.copysign(sizes / sizes.sum(), loadings @ loadings[sizes.argmax()]) @ loadings
+
+
+def _leading_sign(loadings: np.ndarray, stated: np.ndarray, margin: float = 0.0) -> float:
+    """1 if these loadings (m,) point by the rule, else -1. Those with a `start()` come first."""
+    order = np.argsort(stated == 0, kind="stable")
+    leader = order[first_clear(loadings[order], margin)]
+    return float(np.copysign(1.0, loadings[leader] * (stated[leader] or 1.0)))
+
+
+def _mirror_image(problem: Problem, point: Point, signs: np.ndarray) -> Point | None:
+    """With the variables multiplied by `signs` (G, t). None if the model does not allow that."""
+    by_group = zip(signs, problem.cells, strict=True)
+    by_row = [own[at.i] * np.where(at.is_mean, 1.0, own[at.j]) for own, at in by_group]
+    values = point.values * np.concatenate(by_row)
+    x = problem.coordinates(values)
+    unmoved = np.abs(problem.values(x) - values) <= 1e-8 * (np.abs(values) + problem.units)
+    return problem.at(x) if unmoved.all() and not linearise(problem, x).broken.any() else None
