@@ -17,7 +17,7 @@ from rsem_core.stage_one.moments import Moments
 from rsem_core.stage_two.diagnosis import near_collinearity
 from rsem_core.stage_two.discrepancy import DISCREPANCIES, Method
 from rsem_core.stage_two.problem import Problem
-from rsem_core.stage_two.search import Solution, solve, solve_near
+from rsem_core.stage_two.search import Solution, solve
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,10 +78,7 @@ def fit_table(
     """Fit a parameter table. `start` has a value for each of its rows."""
     _check_request(table, moments, method, convention)
     problem = Problem(table, moments.select(table.observed), DISCREPANCIES[method])
-    try:
-        return Fitted(solve(problem, start), method, convention, information)
-    except EstimationError as error:
-        raise EstimationError(" ".join([*near_collinearity(problem), str(error)])) from None
+    return Fitted(_solved(problem, start), method, convention, information)
 
 
 def refit(
@@ -95,9 +92,14 @@ def refit(
     known, start = fit.solution.problem, fit.solution.point.values
     _check_request(known.table, moments, method, convention)
     problem = known.with_moments(moments.select(known.table.observed), DISCREPANCIES[method])
-    if solution := solve_near(problem, start):
-        return Fitted(solution, method, convention, information)
-    return fit_table(known.table, moments, method, convention, start, information)
+    return Fitted(_solved(problem, start), method, convention, information)
+
+
+def _solved(problem: Problem, start: np.ndarray | None) -> Solution:
+    try:
+        return solve(problem, start)
+    except EstimationError as error:
+        raise EstimationError(" ".join([*near_collinearity(problem), str(error)])) from None
 
 
 def _check_request(

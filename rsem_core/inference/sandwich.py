@@ -11,8 +11,9 @@ from rsem_core.inference.conventions import Convention
 from rsem_core.inference.sensitivity import constraint_curvature, pull, spread_of_shares
 from rsem_core.inference.weights import weighted_square_trace, weighted_trace
 from rsem_core.matrices import inverse
+from rsem_core.stage_two.blocks import Block
 from rsem_core.stage_two.constraints import linearise, tangent_basis
-from rsem_core.stage_two.discrepancy import Block, Method
+from rsem_core.stage_two.discrepancy import Method
 from rsem_core.stage_two.problem import Point
 from rsem_core.stage_two.search import Solution
 
@@ -23,8 +24,8 @@ EXACT = 1e-9  # the discrepancy of a model that reproduces the moments
 class Sandwich:
     """With D (k, M), W and Gamma over all groups, U = W - W D' bread D W.
 
-    An active bound counts as free in the df and in U, and as fixed everywhere else. Summary
-    statistics have no Gamma of their own: `normal_theory` then takes it to be inv(W).
+    An active bound or a stalled direction counts as free in the df and in U, and else as fixed.
+    Summary statistics have no Gamma of their own: `normal_theory` then takes it to be inv(W).
     """
 
     def __init__(
@@ -55,8 +56,9 @@ class Sandwich:
         self.expected_hessian = problem.information(self.slopes)  # D W D'
         self._test_bread = self.bread = inverse_along(self.expected_hessian, self.basis)
         self.has_active_bound = bool((solution.held != self.constraints.equality).any())
-        if self.has_active_bound:
-            self.basis = tangent_basis(self.constraints.normals[solution.held])
+        if self.has_active_bound or len(solution.stalled):
+            fixed = np.vstack([self.constraints.normals[solution.held], solution.stalled])
+            self.basis = tangent_basis(fixed)
             self.bread = inverse_along(self.expected_hessian, self.basis)
 
     @cached_property
@@ -130,8 +132,7 @@ class Sandwich:
         """tr(U Gamma), with U never formed."""
         if self.normal_theory:
             return float(self.df)
-        by_block = zip(self.blocks, self.point.misfits, strict=True)
-        whole = sum(weighted_trace(self.method, *own) for own in by_block)
+        whole = sum(map(weighted_trace, self.blocks, self.point.misfits))
         return whole - float(np.vdot(self._test_bread, self.meat))
 
     @cached_property

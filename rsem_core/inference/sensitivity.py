@@ -6,9 +6,9 @@ s. So dx = inv(H) P ds, with H the Hessian of the Lagrangian and P = -dg/ds, the
 
 import numpy as np
 
-from rsem_core.inference.weights import normal_precisions
+from rsem_core.stage_two.blocks import Block
 from rsem_core.stage_two.constraints import Linearised, curved_rows
-from rsem_core.stage_two.discrepancy import Block, Method, Misfit
+from rsem_core.stage_two.discrepancy import Method, Misfit
 from rsem_core.stage_two.search import Solution
 from rsem_core.vech import halved_diagonal
 
@@ -44,16 +44,14 @@ def pull(method: Method, block: Block, misfit: Misfit, weighted: np.ndarray) -> 
     ML:  the working residual holds d d', so m gains C d.
     GLS: K = inv(S) moves with S, so C loses K R C + K d m' and the transpose of that.
     """
-    if method == "adf" or (method == "ml" and not block.means):
+    if misfit.precision is None or (method == "ml" and not block.means):
         return weighted
     half, gap = halved_diagonal(block.mu.shape[1]), misfit.mean_gap[:, :, None]
     by_mean, by_cov = block.unpack(weighted)
     by_cov = by_cov / half
     if method == "ml":
         return block.pack(by_mean + (by_cov @ gap)[..., 0], by_cov * half)
-    precision = normal_precisions(block, misfit)
-    residual = block.unpack(misfit.residual)[1]
-    lost = precision @ (residual @ by_cov + gap * by_mean[..., None, :])
+    lost = misfit.precision @ (misfit.cov_gap @ by_cov + gap * by_mean[..., None, :])
     return block.pack(by_mean, (by_cov - lost - lost.swapaxes(-1, -2)) * half)
 
 

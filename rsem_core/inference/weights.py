@@ -2,31 +2,24 @@
 
 import numpy as np
 
-from rsem_core.matrices import inverse
-from rsem_core.stage_two.discrepancy import Block, Method, Misfit
+from rsem_core.stage_two.blocks import Block
+from rsem_core.stage_two.discrepancy import Misfit
 from rsem_core.vech import halves, pairs, unvech
 
 CHUNK = 2**16  # entries of Gamma that are handled at once, to stay in the cache
 
 
-def normal_precisions(block: Block, misfit: Misfit) -> np.ndarray:
-    """(B, p, p): the K of a normal-theory W, from the fitted Sigma (ML) or stage one's (GLS)."""
-    if misfit.precision is not None:
-        return misfit.precision
-    return np.array([inverse(sigma) for sigma in block.sigma])
-
-
-def weighted_trace(method: Method, block: Block, misfit: Misfit) -> float:
+def weighted_trace(block: Block, misfit: Misfit) -> float:
     """tr(W Gamma).
 
     A normal-theory W needs no product: the diagonal entry for the cell (i, j) is f K_i' G K_j,
     halved for a variance, where G is that row of Gamma as a matrix.
     """
-    if method == "adf":
-        return float(np.vdot((block.altered_from or block).gamma_inverse, block.gamma))
+    if misfit.precision is None:
+        return float(np.vdot(misfit.block.gamma_inverse, block.gamma))
     p, total = block.mu.shape[1], 0.0
     size, first = len(block.gamma) // len(block.groups), p * block.means
-    for b, precision in enumerate(normal_precisions(block, misfit)):
+    for b, precision in enumerate(misfit.precision):
         gamma = block.gamma[b * size : (b + 1) * size, b * size : (b + 1) * size]
         left, right = (precision[own] for own in pairs(p))
         left = left * halves(p)[:, None]

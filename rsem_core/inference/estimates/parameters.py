@@ -69,11 +69,12 @@ def standardise(problem: Problem, point: Point) -> tuple[np.ndarray, np.ndarray]
     for g, at in enumerate(point.implied):
         cells, rows = problem.cells[g], problem.rows[g]
         t, own, spread = len(at.cov), point.values[rows], problem.spread[:, rows]
-        moves = ram.directions(cells, at)
+        moves = ram.directions(cells, point.working[g])
         is_variance = cells.is_covariance & (cells.i == cells.j)
         # 2 t variances, the total ones and then the residual ones, with their derivatives
         variances = np.concatenate([at.cov.diagonal(), at.residual_cov.diagonal()])
-        slopes = np.hstack([spread @ (2 * moves.u * moves.v), np.zeros((problem.k, t))])
+        of_totals = problem.working_spread[:, rows] @ (2 * moves.u * moves.v)
+        slopes = np.hstack([of_totals, np.zeros((problem.k, t))])
         slopes[:, t + cells.i[is_variance]] = spread[:, is_variance]
         sizes = np.concatenate([variances[:t], np.abs(variances[t:])])
         usable = sizes > 1e-10 * np.tile(problem.scales[g] ** 2, 2)

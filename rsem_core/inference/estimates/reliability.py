@@ -16,26 +16,25 @@ def reliability_table(sandwich: Sandwich) -> pd.DataFrame:
 
     omega = sum(l)^2 psi / sum(Sigma)        ave = sum(l^2) psi / tr(Sigma)
     """
-    problem, rows = sandwich.problem, []
-    for g, (group, at) in enumerate(
-        zip(problem.moments.groups, sandwich.point.implied, strict=True)
-    ):
-        cells, spread = problem.cells[g], problem.spread[:, problem.rows[g]]
-        moves = ram.directions(cells, at)
+    problem, point, rows = sandwich.problem, sandwich.point, []
+    for g, group in enumerate(problem.moments.groups):
+        at, cells, own_rows = point.implied[g], problem.cells[g], problem.rows[g]
+        moves = ram.directions(cells, point.working[g])
+        spread = problem.working_spread[:, own_rows]
         for f, own in _loadings(problem, g).items():
             items = cells.i[own]
             loadings, sigma, psi = at.paths[items, f], at.cov[items][:, items], at.cov[f, f]
             u, v = moves.u[:, items], moves.v[:, items]
-            # Pairs are omega's and then ave's, and each `d_` has a row for each parameter.
+            # Each pair is omega's and then ave's, and each `d_` has a row for each coordinate.
             squares = np.array([loadings.sum() ** 2, loadings @ loadings])
             totals = np.array([sigma.sum(), sigma.trace()])
-            d_totals = 2 * np.column_stack([u.sum(axis=1) * v.sum(axis=1), (u * v).sum(axis=1)])
-            d_explained = 2 * np.outer(moves.u[:, f] * moves.v[:, f], squares)
-            d_explained[own, 0] += 2 * psi * loadings.sum()
-            d_explained[own, 1] += 2 * psi * loadings
+            by_loading = np.column_stack([np.full(len(own), loadings.sum()), loadings])
+            d_squares = 2 * problem.spread[:, own_rows[own]] @ by_loading
+            d_psi = 2 * spread @ (moves.u[:, [f]] * moves.v[:, [f]])
+            d_totals = 2 * spread @ np.column_stack([u.sum(1) * v.sum(1), (u * v).sum(1)])
             est = squares * psi / totals
-            gradients = (spread @ ((d_explained - est * d_totals) / totals)).T
-            se = standard_errors(gradients, sandwich.covariance)
+            gradients = (d_squares * psi + squares * d_psi - est * d_totals) / totals
+            se = standard_errors(gradients.T, sandwich.covariance)
             note = MIXED_SIGNS if loadings.min() < 0 < loadings.max() else ""
             rows.append((group, problem.variables[f], "omega", est[0], se[0], note))
             rows.append((group, problem.variables[f], "ave", est[1], se[1], ""))

@@ -11,7 +11,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from rsem_core.inference.sandwich import Sandwich
-from rsem_core.inference.weights import normal_precisions
 from rsem_core.model import ram
 from rsem_core.model.table import Parameter
 from rsem_core.vech import positions
@@ -82,7 +81,8 @@ def _by_differences(
     at = next(i for i, block in enumerate(sandwich.blocks) if g in block.groups)
     block, slope, misfit = sandwich.blocks[at], sandwich.slopes[at], sandwich.point.misfits[at]
     b = block.groups.index(g)
-    precision = normal_precisions(block, misfit)[b]
+    assert misfit.precision is not None
+    precision = misfit.precision[b]
     u, v = moves.u[:, :p], moves.v[:, :p]
     _, firsts, which = np.unique(targets, return_index=True, return_inverse=True)
     xs, y = block.shares[b] * u[firsts] @ precision, v @ precision
