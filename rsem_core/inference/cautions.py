@@ -4,6 +4,7 @@ import numpy as np
 
 from rsem_core.inference.estimates.scale import depends_on_scale
 from rsem_core.inference.sandwich import Sandwich
+from rsem_core.matrices import is_positive_definite
 from rsem_core.stage_two.diagnosis import near_collinearity
 
 
@@ -14,6 +15,7 @@ def fit_warnings(sandwich: Sandwich) -> tuple[str, ...]:
         *solution.warnings,
         *near_collinearity(problem),
         *_active_bounds(sandwich),
+        *_indefinite(sandwich),
         *_untested_misfit(sandwich),
         *_undefined(sandwich),
         *_scale_dependence(sandwich),
@@ -29,6 +31,18 @@ def _active_bounds(sandwich: Sandwich) -> list[str]:
         "tests' chi-square distributions are only approximate."
         for constraint, held in constraints
         if held and not constraint.equality
+    ]
+
+
+def _indefinite(sandwich: Sandwich) -> list[str]:
+    covariance = sandwich.expected_covariance
+    variances = np.abs(covariance.diagonal())
+    slack = np.diag(1e-6 * variances + 1e-12 * variances.max(initial=0.0))
+    if not variances.sum() > 0 or is_positive_definite(covariance + slack):
+        return []
+    return [
+        "The estimates' covariance matrix has a negative eigenvalue, so the standard errors cannot "
+        "be trusted. Nearly collinear variables or `convention: eqs` can cause this."
     ]
 
 

@@ -146,11 +146,15 @@ class Sandwich:
 
 
 def standard_errors(gradients: np.ndarray, covariance: np.ndarray) -> np.ndarray:
-    """(e,) by the delta method, from gradients (e, k). Zero for what does not vary."""
+    """(e,) by the delta method, from gradients (e, k). Zero for what does not vary.
+
+    NaN where an indefinite Gamma gives a negative variance.
+    """
     variances = ((gradients @ covariance) * gradients).sum(axis=1)
     # What a constraint holds still has a variance made of rounding errors.
     typical = median(covariance.diagonal().tolist() or [0.0])
     floor = 1e-15 * typical * (gradients**2).sum(axis=1)
+    variances[variances < -1e6 * np.abs(floor)] = np.nan
     return np.sqrt(np.where(variances <= floor, 0.0, variances))
 
 

@@ -1,5 +1,7 @@
 """Fits whose numbers would mislead without a warning."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -82,3 +84,12 @@ def test_rows_with_only_an_auxiliary_are_counted():
     (warning,) = rsem.fit(ONE_FACTOR, moments).warnings
     assert warning.startswith("In 12 of the 301 rows none of this model's variables")
     assert not rsem.fit(ABILITIES, moments).warnings
+
+
+def test_a_negative_variance_is_not_a_standard_error_of_zero(moments):
+    signs = np.where(np.arange(len(moments.gamma)) == 9, -1.0, 1.0)  # of the first variance
+    fit = rsem.fit(
+        "visual ~~ cubes", replace(moments, gamma=np.diag(moments.gamma.diagonal() * signs))
+    )
+    assert np.isnan(row(fit.parameters, "visual", "~~", "visual").se)
+    assert "cannot be trusted" in fit.warnings[0]

@@ -21,6 +21,8 @@ def depends_on_scale(sandwich: Sandwich) -> bool:
 
     Neither changes when the fixed variances only give factors their units.
     """
+    if _is_homogeneous(sandwich):
+        return False
     problem, point, step = sandwich.problem, sandwich.point, scale_step(sandwich)
     misfit = 0.0
     for slope, own, growth in zip(sandwich.slopes, point.misfits, _growth(sandwich), strict=True):
@@ -29,6 +31,14 @@ def depends_on_scale(sandwich: Sandwich) -> bool:
     is_mean = np.concatenate([cells.is_mean for cells in problem.cells])
     drift = step @ standardise(problem, point)[1][:, ~is_mean]
     return bool(misfit > SLIGHT**2 or (np.abs(drift) > SLIGHT).any())
+
+
+def _is_homogeneous(sandwich: Sandwich) -> bool:
+    """Whether nothing stops all covariances from growing alike, which rounding cannot blur."""
+    problem = sandwich.problem
+    is_covariance = np.concatenate([cells.is_covariance for cells in problem.cells])
+    tied_across = np.intersect1d(problem.free[is_covariance], problem.free[~is_covariance]).any()
+    return not (problem.base[is_covariance].any() or tied_across or sandwich.solution.held.any())
 
 
 def _growth(sandwich: Sandwich) -> list[np.ndarray]:
