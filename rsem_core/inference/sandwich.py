@@ -152,10 +152,9 @@ def standard_errors(gradients: np.ndarray, covariance: np.ndarray) -> np.ndarray
     """
     variances = ((gradients @ covariance) * gradients).sum(axis=1)
     # What a constraint holds still has a variance made of rounding errors.
-    typical = median(covariance.diagonal().tolist() or [0.0])
-    floor = 1e-15 * typical * (gradients**2).sum(axis=1)
-    variances[variances < -1e6 * np.abs(floor)] = np.nan
-    return np.sqrt(np.where(variances <= floor, 0.0, variances))
+    diagonal, lengths = covariance.diagonal().tolist() or [0.0], (gradients**2).sum(axis=1)
+    variances[variances < -1e-9 * max(map(abs, diagonal)) * lengths] = np.nan
+    return np.sqrt(np.where(variances <= 1e-15 * abs(median(diagonal)) * lengths, 0.0, variances))
 
 
 def inverse_along(matrix: np.ndarray, basis: np.ndarray) -> np.ndarray:
