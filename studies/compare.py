@@ -1,6 +1,6 @@
 """Write the page that sets a replication run's figures beside the printed ones.
 
-python studies/compare.py RUN_FOLDER PAGE
+python -m studies.compare RUN_FOLDER
 """
 
 import sys
@@ -8,12 +8,10 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from jinja2 import Environment, StrictUndefined
-from robustness import Robustness
-from run import Run, markdown
 from scipy.stats import chi2
 
-from rsem_core import storage
+from studies.pages import markdown, render, write_page
+from studies.run import Run
 
 HERE = Path(__file__).parent
 FAR = 3  # standard errors of the difference; there are hundreds of comparisons
@@ -139,25 +137,5 @@ class Papers(Run):
         return row["ml_sd"] * (1 + row["ml_bias_percent"] / 100)
 
 
-def at(values: pd.Series, **levels: list) -> pd.Series:
-    for level, wanted in levels.items():
-        values = values[values.index.isin(wanted, level)]
-    return values
-
-
-def span(values: pd.Series, digits: int = 1) -> str:
-    return f"{values.min():.{digits}f} to {values.max():.{digits}f}"
-
-
-def main(folder: str, page: str) -> None:
-    environment = Environment(
-        undefined=StrictUndefined, trim_blocks=True, keep_trailing_newline=True
-    )
-    environment.filters |= {"at": at, "span": span}
-    template = environment.from_string((HERE / "page.md.jinja").read_text(encoding="utf-8"))
-    run = Path(folder)
-    storage.write_text(page, template.render(papers=Papers(run), own=Robustness(run), far=FAR))
-
-
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    write_page("replication", render("replication", papers=Papers(Path(sys.argv[1])), far=FAR))

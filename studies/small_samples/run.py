@@ -24,7 +24,8 @@ def stored(folder: Path, cell: Cell) -> list[dict[str, float]]:
 
 def fill(folder: Path, cell: Cell, count: int) -> None:
     rows = stored(folder, cell)
-    if len(rows) < count:
+    hopeless = len(rows) >= 10 and not any(rows)  # samples with no fit take longest
+    if len(rows) < count and not hopeless:
         with threadpool_limits(1):
             rows += [replicate(cell, number) for number in range(len(rows), count)]
         storage.write_text(folder / f"{cell.name}.json", json.dumps(rows))
