@@ -16,7 +16,9 @@ KEYS = ["data", "n", "estimator"]
 def rates(run: Run) -> pd.DataFrame:
     """Percent rejected by each test, and the accuracy of six loadings and three regressions."""
     tests = run.tests.xs("general", level="model")
-    rejected = [100 * own.loc[CONDITIONS, "reject_05"].unstack() for own in (tests, run.comparisons)]
+    rejected = [
+        100 * own.loc[CONDITIONS, "reject_05"].unstack() for own in (tests, run.comparisons)
+    ]
     rows = run.parameters.xs("general", level="model").loc[CONDITIONS]
     rows = rows[rows.index.get_level_values("op").isin(["=~", "~"])]
     rows = rows.assign(log_mse=np.log(rows["bias"] ** 2 + rows["sd"] ** 2))

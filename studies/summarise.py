@@ -22,7 +22,9 @@ def main(folder: Path) -> None:
     if (folder / "small_samples").is_dir():
         tables["small_samples"] = summarise(folder / "small_samples")
     for name, table in tables.items():
-        storage.write_text(SUMMARIES / f"{name}.csv", table.to_csv(index=False, float_format="%.4g"))
+        storage.write_text(
+            SUMMARIES / f"{name}.csv", table.to_csv(index=False, float_format="%.4g")
+        )
 
 
 if __name__ == "__main__":

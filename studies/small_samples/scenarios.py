@@ -52,7 +52,7 @@ class Scenario:
 
     @property
     def names(self) -> list[str]:
-        return [f"x{number + 1}" for number in range(self.factors * self.items)]
+        return [f"x{number + 1:02}" for number in range(self.factors * self.items)]
 
     @property
     def syntax(self) -> str:
@@ -77,7 +77,7 @@ class Scenario:
             items += np.sqrt(1 - LOADING**2) * parts[:, k:]
         more = self.alter(random, items, factors) if self.alter else {}
         if gaps:
-            _lose_values(random, items, more.get("a1"), centre=1.5 if shape == "five_point" else 0)
+            _lose_values(random, items, more.get("z1"), centre=1.5 if shape == "five_point" else 0)
         values = np.column_stack([items, *more.values()])
         groups = ("",) if self.groups == 1 else tuple(map(str, range(self.groups)))
         rows = np.arange(n)
@@ -114,7 +114,7 @@ def _holzinger() -> np.ndarray:
 
 
 def _auxiliaries(random: Random, items: np.ndarray, factors: np.ndarray) -> Columns:
-    return {f"a{k + 1}": own + random.standard_normal(len(own)) for k, own in enumerate(factors.T)}
+    return {f"z{k + 1}": own + random.standard_normal(len(own)) for k, own in enumerate(factors.T)}
 
 
 def _dummies(random: Random, items: np.ndarray, factors: np.ndarray) -> Columns:
@@ -142,7 +142,7 @@ def _invariance(*equal: str, general: Scenario | None = None) -> Scenario:
 
 
 _SCALAR = _invariance("loadings", "intercepts")
-_EQUAL_LOADINGS = "\n".join(f"f{i // 5 + 1} =~ 1*x{i + 1}" for i in range(15))
+_EQUAL_LOADINGS = "\n".join(f"f{i // 5 + 1} =~ 1*x{i + 1:02}" for i in range(15))
 
 SCENARIOS = {
     "true_6": Scenario(2, 3),
@@ -159,7 +159,7 @@ SCENARIOS = {
     "groups": _SCALAR,
     "gls": Scenario(3, 4, method="gls"),
     "adf": Scenario(2, 3, method="adf"),
-    "one_path": Scenario(3, 3, general=Scenario(3, 3, more="x1 ~~ x4")),
+    "one_path": Scenario(3, 3, general=Scenario(3, 3, more="x01 ~~ x04")),
     "equal_loadings": Scenario(3, 5, more=_EQUAL_LOADINGS, general=Scenario(3, 5)),
     "metric": _invariance("loadings", general=_invariance()),
     "strict": _invariance("loadings", "intercepts", "residuals", general=_SCALAR),

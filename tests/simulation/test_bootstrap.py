@@ -10,6 +10,7 @@ from benchmarks.survey_coverage import coverage
 from rsem_core.data.frame import sample_from_frame
 from rsem_core.data.load import load_parts
 from rsem_core.data.settings import DataSettings
+from rsem_core.inference.fitted import refit
 from rsem_core.model.read import read_model
 from rsem_core.model.settings import ModelOptions
 from rsem_core.simulation.bootstrap import LONE_CLUSTER, Bootstrap
@@ -127,3 +128,25 @@ def test_robust_intervals_cover_with_clusters_weights_and_missing_values():
     covered = coverage(replications=40, strata=25).mean()
     assert 0.9 < covered["design"] < 0.99
     assert covered["ignored"] < 0.75
+
+
+def test_draws_keep_the_samples_unweighted_columns(chain, monkeypatch):
+    chain["d"] = (np.arange(200) < 49).astype(float)  # in half the draws it has over a quarter
+    sample, seen = sample_from_frame(chain, None), []
+    table = read_model("y ~ x + d", ModelOptions())
+    bootstrap = Bootstrap.of(sample, table, "ml", ["MH(0.10)"], ["auto", "x"])
+
+    def watched(fit, moments, method):
+        seen.append(set(moments.unweighted))
+        return refit(fit, moments, method)
+
+    monkeypatch.setattr("rsem_core.simulation.bootstrap.refit", watched)
+    bootstrap.run(range(8), 1)
+    assert seen == 8 * [{"x", "d"}]
+
+
+def test_improper_draws_are_counted_and_kept(chain):
+    # m separates x from y, so its error variance is 0 in the population.
+    rows = table_of(bootstrap_of(sample_from_frame(chain, None), "f =~ x + m + y"), 20)
+    assert 0 < rows["improper"].iloc[0] < 20 and (rows["used"] == 20).all()
+    assert rows.loc["m", "~~", "m"]["ci_lower"] < 0

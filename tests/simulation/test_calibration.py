@@ -11,7 +11,7 @@ from rsem_core.inference.fitted import fit_table
 from rsem_core.inference.testing.difference import compare
 from rsem_core.model.read import read_model
 from rsem_core.model.settings import ModelOptions
-from rsem_core.simulation.calibration import calibrated, null_samples
+from rsem_core.simulation.calibration import calibrated, null_samples, when
 from rsem_core.simulation.calibration.calibrated import Calibration, Draws, calibrated_test
 from rsem_core.simulation.calibration.null_samples import NullSampler
 from rsem_core.simulation.calibration.reference import Reference, is_finished
@@ -63,7 +63,7 @@ def test_the_chunks_of_rows_play_no_part(monkeypatch):
 
 def test_the_model_is_true_in_the_draws_and_auxiliaries_keep_their_regression():
     _, sample, moments = analysed("auxiliaries", n=4000, gaps=False)
-    false = fit_table(read_model("f =~ x1 + x2 + x5 + x6 + x9", ModelOptions()), moments)
+    false = fit_table(read_model("f =~ x01 + x02 + x05 + x06 + x09", ModelOptions()), moments)
     drawn = NullSampler(sample, moments, false).draw(random_stream(1))
     again = fit_table(false.solution.problem.table, estimate(drawn, Estimator.parse("NML")))
     assert false.tests["RML"].p < 1e-50 and again.tests["RML"].p > 0.01
@@ -74,10 +74,10 @@ def test_the_model_is_true_in_the_draws_and_auxiliaries_keep_their_regression():
 
 def test_a_test_of_sigmas_scale_still_has_its_chi_square():
     _, sample, _ = analysed("true_6", n=400, gaps=False)
-    sample = replace(sample, names=("x1",), values=sample.values[:, :1])
+    sample = replace(sample, names=("x01",), values=sample.values[:, :1])
     moments = estimate(sample, Estimator.parse("NML"))
     calibration = Calibration(
-        fit_table(read_model("x1 ~~ 1*x1", ModelOptions()), moments), sample, moments
+        fit_table(read_model("x01 ~~ 1*x01", ModelOptions()), moments), sample, moments
     )
     assert 0.7 < np.mean([calibration.draw(random_stream(i)) for i in range(150)]) < 1.3
 
@@ -143,7 +143,7 @@ def test_it_is_withheld_with_the_reason(monkeypatch):
     survey = replace(sample, design=Design(np.ones(150), np.zeros(150, dtype=int), None))
     assert "survey design" in reason(fit, survey, estimate(survey, Estimator.parse("NML")))
     assert "summary statistics" in reason(fit, None, moments)
-    saturated = fit_table(read_model("x1 ~ x2", ModelOptions()), moments)
+    saturated = fit_table(read_model("x01 ~ x02", ModelOptions()), moments)
     assert "nothing to test" in reason(saturated, sample, moments)
 
     def fail(*_, **__):
@@ -162,3 +162,19 @@ def test_the_key_takes_words_or_keys():
     for wrong in ("sometimes", 1, 200, None, {"draw": 5}, {"draws": 1}):
         with pytest.raises(ValidationError):
             read(wrong)
+
+
+@pytest.mark.parametrize(
+    ("n", "most_work", "note"), [(2000, 1e9, None), (40, 1e9, "against"), (40, 0, "unsure")]
+)
+def test_auto_draws_where_rml_is_in_doubt_and_says_when_that_is_too_dear(
+    n, most_work, note, monkeypatch
+):
+    monkeypatch.setattr(when, "MOST_WORK", most_work)
+    calibration, draws = Calibration.if_needed(*analysed("true_6", n)), Draws()
+    assert (calibration is None) == (note is None)
+    if calibration:
+        calibration.extend(draws, range(3), 1)
+        assert note in calibration.row(draws)["note"][0] and len(draws.values) == 3 * (
+            most_work > 0
+        )

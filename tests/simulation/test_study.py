@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 import yaml
 
+import rsem_core as rsem
 from rsem_core.errors import RsemError
 from rsem_core.pipeline.config.files import read_config
 from rsem_core.pipeline.config.study import plan_study
@@ -130,6 +131,7 @@ def test_the_bootstrap_reaches_the_tables_beside_the_same_estimates(tmp_path):
     dataset = {"path": str(ROOT / "data/holzinger.csv"), "group": "school", "models": ["m"]}
     content = {
         "estimators": ["NML", "MH(0.10)"],
+        "calibrate": False,
         "datasets": {"d": dataset | {"bootstrap": {"draws": 5}}},
         "models": {
             "m": {"syntax": "f =~ paragraph + sentence + meaning; f ~ visual", "std_lv": True}
@@ -144,3 +146,36 @@ def test_the_bootstrap_reaches_the_tables_beside_the_same_estimates(tmp_path):
     assert len(both) == len(fitted) and both["est_x"].tolist() == pytest.approx(both["est_y"])
     assert (drawn["op"] == "indirect").sum() == 2 * 2 * 3 and (drawn["used"] == 5).all()
     assert efficiency["relative_to_nml"][0] == 1 and efficiency["most_efficient"].sum() == 1
+
+
+def test_calibration_reaches_the_tables_and_reruns_only_what_changed(tmp_path):
+    frame = pd.read_csv(ROOT / "data/holzinger.csv")[:60]
+    frame.to_csv(tmp_path / "few.csv", index=False)
+    free = "f =~ paragraph + sentence + meaning + visual + cubes"
+    tied = free.replace("sentence + meaning", "a*sentence + a*meaning")
+    dataset = {"path": "few.csv", "models": ["free", "tied"], "compare": "all"}
+    content = {
+        "estimators": ["NML"],
+        "calibrate": {"draws": 101, "seed": 4},
+        "datasets": {"d": dataset},
+        "models": {"free": {"syntax": free}, "tied": {"syntax": tied}},
+    }
+    snakemake(tmp_path, content, "tables")
+    moments = rsem.estimate_moments(frame, "NML", variables=sorted(free[5:].split(" + ")))
+    fits = [rsem.fit(text, moments) for text in (free, tied)]
+    tests, pairs, indices = (
+        pd.read_csv(tmp_path / f"reports/tables/{name}.csv")
+        for name in ("tests", "comparisons", "indices")
+    )
+    for table, fit, general in ((tests, fits[0], None), (pairs, fits[1], fits[0])):
+        row = rsem.calibrate(fit, frame, moments, draws=101, seed=4, general=general)
+        stored = table.query("statistic == 'calibrated'").iloc[0]
+        assert [stored["p"], stored["p_mcse"]] == pytest.approx([*row["p"], *row["p_mcse"]], 1e-4)
+    assert indices.query("index == 'rmsea_calibrated'")["model"].tolist() == ["free", "tied"]
+
+    batches = list(tmp_path.glob("results/d/nml/calibration/**/*.json"))
+    written = {path: path.stat().st_mtime_ns for path in batches}
+    content["models"]["tied"]["syntax"] += "; visual ~~ 0*cubes"
+    snakemake(tmp_path, content, "tables")
+    kept = [path for path in batches if path.stat().st_mtime_ns == written[path]]
+    assert len(batches) == 6 and [path.parent.name for path in kept] == ["free", "free"]

@@ -15,6 +15,7 @@ from rsem_core.inference.testing.fit_tests import FitTest, rml
 from rsem_core.inference.testing.indices import fit_indices
 from rsem_core.simulation.calibration.null_samples import NullSampler
 from rsem_core.simulation.calibration.reference import is_finished, usable
+from rsem_core.simulation.calibration.when import is_affordable, is_doubtful
 from rsem_core.simulation.generating.generators import random_stream
 from rsem_core.stage_one.estimate import estimate
 from rsem_core.stage_one.estimator import Estimator
@@ -25,6 +26,10 @@ NAME = "calibrated"
 CORRECTED = ("cfi", "rmsea", "rmsea_lower", "rmsea_upper")
 NO_ROWS = "Calibration imitates the rows, and summary statistics have none."
 WITH_A_DESIGN = "Calibration draws independent rows, which those of a survey design are not."
+TOO_DEAR = (
+    "The verdict is unsure: with so few rows for so many variables, {statistic} can be far from "
+    "its chi-square. Calibrating it takes a while: ask for it with the key `calibrate: true`."
+)
 
 
 @dataclass
@@ -51,6 +56,25 @@ class Calibration:
             self.why_not = NO_ROWS
         elif moments.has_design:
             self.why_not = WITH_A_DESIGN
+
+    @classmethod
+    def if_needed(
+        cls, fit: Fitted, sample: Sample | None, moments: Moments, general: Fitted | None = None
+    ) -> "Calibration | None":
+        """What `auto` does: None where the chi-square can be trusted, or there is no test."""
+        q, groups = len(moments.names), len(moments.groups)
+        df = max(fit.df - general.df, 0) if general else fit.df
+        if not is_doubtful(fit.sandwich.units, df, q, groups):
+            return None
+        calibration = cls(fit, sample, moments, general)
+        if not calibration.why_not and not is_affordable(fit.n, q, groups):
+            calibration.why_not = TOO_DEAR.format(statistic=calibration.observed.statistic)
+        return calibration if calibration.has_test else None
+
+    @property
+    def has_test(self) -> bool:
+        """False for models that are not nested."""
+        return not np.isnan(self.observed.df)
 
     def extend(self, draws: Draws, numbers: Iterable[int], seed: int) -> None:
         """Add the next draws until the verdict is beyond doubt. Each has a stream of its own."""

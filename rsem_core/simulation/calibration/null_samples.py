@@ -74,10 +74,8 @@ class _Group:
         kept = _reproduced(unweighted, mu - real_mu, sigma - real_sigma, np.sqrt(sigma.diagonal()))
         blocks = np.select([kept, unweighted], [KEPT, REDRAWN], WEIGHTED)
 
-        self._rows, self._order = (
-            np.flatnonzero(sample.group == g),
-            np.argsort(blocks, kind="stable"),
-        )
+        self._rows = np.flatnonzero(sample.group == g)
+        self._order = np.lexsort((real.names, blocks))  # by name, so that their order plays no part
         ordered = np.ix_(self._order, self._order)
         self._mu, self._sigma = mu[self._order], sigma[ordered]
         residuals = (sample.values[self._rows] - real_mu)[:, self._order]
