@@ -15,7 +15,6 @@ from rsem_core.simulation.generating.generators import random_stream
 from rsem_core.simulation.quantities import Quantities
 from rsem_core.simulation.record import Record
 from rsem_core.simulation.resampling import Resampler
-from rsem_core.simulation.signs import aligned
 from rsem_core.simulation.stages import moments_or_reason
 from rsem_core.stage_one.moments import Moments
 from rsem_core.stage_two.discrepancy import Method
@@ -118,8 +117,7 @@ class Bootstrap:
         if isinstance(moments, str):
             raise EstimationError(moments)
         # The groups keep their shares of the discrepancy, however many rows a design's draw has.
-        fit = refit(original, replace(moments, n=original.moments.n), original.method)
-        return aligned(fit, original.solution.point.values)
+        return refit(original, replace(moments, n=original.moments.n), original.method)
 
 
 def bootstrap_table(

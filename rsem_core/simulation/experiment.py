@@ -1,7 +1,7 @@
 """Replications of one population at one sample size."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -17,7 +17,6 @@ from rsem_core.simulation.generating.generators import Generator, random_stream
 from rsem_core.simulation.generating.population import Population
 from rsem_core.simulation.quantities import Quantities
 from rsem_core.simulation.record import Record
-from rsem_core.simulation.signs import aligned
 from rsem_core.simulation.stages import moments_or_reason
 from rsem_core.stage_one.moments import Moments
 from rsem_core.stage_two.discrepancy import Method
@@ -42,20 +41,21 @@ class Analysis:
         self.why_no_truth = ""
         # For normal data ADF tends to GLS. For a true model all three agree.
         limit: Method = "ml" if method == "ml" else "gls"
+        self._population_values = population.values_for(table)
         try:
-            fit = fit_table(table, _exact_moments(population, sizes), limit)
-            self.truth = aligned(fit, population.values_for(table))
+            self.truth = self._turned(fit_table(table, _exact_moments(population, sizes), limit))
         except (EstimationError, ModelError) as error:
             self.why_no_truth = str(error)
-        truth = self.truth
-        self._reference = truth.solution.point.values if truth else population.values_for(table)
 
     def fit(self, moments: Moments, convention: ConventionName) -> Fitted:
+        """Each factor points as it does in the population."""
         if self.truth:
-            fit = refit(self.truth, moments, self.method, convention, self.information)
-        else:
-            fit = fit_table(self.table, moments, self.method, convention, None, self.information)
-        return aligned(fit, self._reference)
+            return refit(self.truth, moments, self.method, convention, self.information)
+        fit = fit_table(self.table, moments, self.method, convention, None, self.information)
+        return self._turned(fit)
+
+    def _turned(self, fit: Fitted) -> Fitted:
+        return replace(fit, solution=fit.solution.towards(self._population_values))
 
     @cached_property
     def true_values(self) -> np.ndarray:

@@ -8,7 +8,6 @@ from rsem_core.pipeline.config.study import plan_study
 from rsem_core.pipeline.jobs.draws.simulate_batch import build_experiment
 from rsem_core.simulation.generating.generators import random_stream
 from rsem_core.simulation.record import Record
-from rsem_core.simulation.signs import aligned
 from rsem_core.simulation.summaries import summarise_estimates, summarise_tests
 from rsem_core.simulation.tables import experiment_tables
 
@@ -129,7 +128,7 @@ def test_reversed_factors_are_turned_back_at_every_order(turned):
     signs = [-1 if (p.lhs in turned) != (p.rhs in turned) else 1 for p in analysis.table.parameters]
     mirrored = fit_table(analysis.table, analysis.truth.moments, start=true * signs)
     assert mirrored.solution.point.values.min() < -0.9
-    assert aligned(mirrored, true).solution.point.values == pytest.approx(true)
+    assert mirrored.solution.towards(true).point.values == pytest.approx(true)
 
 
 def test_a_rate_leaves_out_the_replications_without_a_p_value():
