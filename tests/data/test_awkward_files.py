@@ -63,6 +63,7 @@ def save(request, tmp_path):
         ("semicolons_in_text.csv", {}, ""),
         ("other_part_names.xlsx", {}, ""),
         ("list_column.parquet", {}, ""),
+        ("with_function.RData", {}, ""),
         ("plain.sav", {"encoding": "latin-1"}, ""),
         ("plain.por", {"encoding": "cp1252"}, ""),
     ],

@@ -1,6 +1,6 @@
 """R's .rds and .rda files, holding a data frame (a tibble or data.table too)."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,8 +14,6 @@ from rsem_core.data.screening.imputed import NOT_IMPUTED
 from rsem_core.data.settings import DataSettings
 from rsem_core.data.wording import quoted
 from rsem_core.errors import DataError
-
-_IMPUTATIONS = object()
 
 
 @dataclass(frozen=True)
@@ -33,21 +31,7 @@ class _EveryClass(dict):
 
 
 def open_table(settings: DataSettings, expected: Collection[str]) -> Table:
-    try:
-        content = _content(settings)
-    except (NotImplementedError, ValueError) as error:
-        if "RObjectType" not in str(error) and "not implemented" not in str(error):
-            raise
-        raise DataError(
-            "It holds an R object that cannot be read here, such as a fitted model or a function. "
-            'In R, save the data frame alone, as in saveRDS(d, "data.rds").'
-        ) from error
-    objects = content if settings.file_format == "RData" else {"": content}
-    frames = {str(name): value for name, value in objects.items() if isinstance(value, _Frame)}
-    if not frames and any(value is _IMPUTATIONS for value in objects.values()):
-        raise DataError(f"It holds a mids object. {NOT_IMPUTED}")
-    if not frames:
-        raise DataError("It holds no data frame. In R, save `as.data.frame(x)`.")
+    frames = _frames(settings)
     if settings.sheet is None and len(frames) > 1:
         raise DataError(f"It holds the data frames {quoted(frames)}. Choose one with `sheet`.")
     chosen = next(iter(frames)) if settings.sheet is None else settings.sheet
@@ -59,16 +43,46 @@ def open_table(settings: DataSettings, expected: Collection[str]) -> Table:
     return Table(frame.names, read)
 
 
-def _content(settings: DataSettings) -> Any:
-    parsed = rdata.parser.parse_file(
-        settings.path, extension=".rds" if settings.file_format == "RDS" else ".rda"
-    )
-    return rdata.conversion.convert(
-        parsed,
-        _EveryClass(),
-        default_encoding=settings.encoding or parsed.extra.encoding or "utf-8",
-        force_default_encoding=settings.encoding is not None,
-    )
+def _frames(settings: DataSettings) -> dict[str, _Frame]:
+    """The data frames by name. The other objects are not converted, since many cannot be."""
+    is_single = settings.file_format == "RDS"
+    try:
+        parsed = rdata.parser.parse_file(settings.path, extension=".rds" if is_single else ".rda")
+    except (NotImplementedError, ValueError) as error:
+        if "RObjectType" not in str(error):
+            raise
+        raise DataError(
+            "It holds an R object that cannot be read here, such as a fitted model or a function. "
+            'In R, save the data frame alone, as in saveRDS(d, "data.rds").'
+        ) from error
+
+    def convert(value: Any) -> Any:
+        return rdata.conversion.convert(
+            value,
+            _EveryClass(),
+            default_encoding=settings.encoding or parsed.extra.encoding or "utf-8",
+            force_default_encoding=settings.encoding is not None,
+        )
+
+    def classes(value: Any) -> list[str]:
+        found = (own for tag, own in _pairs(value.attributes) if convert(tag) == "class")
+        return [name for own in found for name in convert(own)]
+
+    pairs = [(None, parsed.object)] if is_single else _pairs(parsed.object)
+    objects = {str(convert(tag)) if tag else "": value for tag, value in pairs}
+    frames = {name: convert(own) for name, own in objects.items() if "data.frame" in classes(own)}
+    if not frames and any("mids" in classes(own) for own in objects.values()):
+        raise DataError(f"It holds a mids object. {NOT_IMPUTED}")
+    if not frames:
+        raise DataError("It holds no data frame. In R, save `as.data.frame(x)`.")
+    return frames
+
+
+def _pairs(node: Any) -> Iterator[tuple[Any, Any]]:
+    """The tags and values of one of R's pair lists, unconverted."""
+    while node is not None and node.info.type is rdata.parser.RObjectType.LIST:
+        yield node.tag, node.value[0]
+        node = node.value[1]
 
 
 def _construct(value: Any, attributes: Mapping[str, Any]) -> Any:
@@ -77,8 +91,6 @@ def _construct(value: Any, attributes: Mapping[str, Any]) -> Any:
         rows = attributes["row.names"]  # NA and the count, when they are just 1 to n
         length = abs(int(rows[1])) if np.ma.is_masked(rows) else len(rows)
         return _Frame([str(name) for name in attributes.get("names", ())], value, length)
-    if "mids" in classes:
-        return _IMPUTATIONS
     if "factor" in classes:
         levels = np.array([None, *attributes["levels"]], dtype=object)
         return levels[np.ma.filled(value, 0)]

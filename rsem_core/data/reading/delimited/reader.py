@@ -126,7 +126,7 @@ def _read_regular(
 
 def _count(body: np.ndarray, character: str) -> int:
     pieces = np.array_split(body, len(body) // _CACHED_BYTES + 1)
-    return sum(np.count_nonzero(piece == ord(character)) for piece in pieces)
+    return sum(int(np.count_nonzero(piece == ord(character))) for piece in pieces)
 
 
 def _read_irregular(
