@@ -153,7 +153,7 @@ def standard_errors(gradients: np.ndarray, covariance: np.ndarray) -> np.ndarray
     variances = ((gradients @ covariance) * gradients).sum(axis=1)
     # What a constraint holds still has a variance made of rounding errors.
     diagonal, lengths = covariance.diagonal().tolist() or [0.0], (gradients**2).sum(axis=1)
-    variances[variances < -1e-9 * max(map(abs, diagonal)) * lengths] = np.nan
+    variances[variances < -1e-13 * max(map(abs, diagonal)) * lengths] = np.nan
     return np.sqrt(np.where(variances <= 1e-15 * abs(median(diagonal)) * lengths, 0.0, variances))
 
 

@@ -28,15 +28,15 @@ def depends_on_scale(sandwich: Sandwich) -> bool:
     for slope, own, growth in zip(sandwich.slopes, point.misfits, _growth(sandwich), strict=True):
         left = growth - step[slope.columns] @ slope.jacobian
         misfit += own.weight(left) @ left
-    is_mean = np.concatenate([cells.is_mean for cells in problem.cells])
-    drift = step @ standardise(problem, point)[1][:, ~is_mean]
+    std, slopes = standardise(problem, point)
+    drift = (step @ slopes / np.fmax(np.abs(std), 1))[~problem.all_cells.is_mean]
     return bool(misfit > SLIGHT**2 or (np.abs(drift) > SLIGHT).any())
 
 
 def _is_homogeneous(sandwich: Sandwich) -> bool:
     """Whether nothing stops all covariances from growing alike, which rounding cannot blur."""
     problem = sandwich.problem
-    is_covariance = np.concatenate([cells.is_covariance for cells in problem.cells])
+    is_covariance = problem.all_cells.is_covariance
     tied_across = np.intersect1d(problem.free[is_covariance], problem.free[~is_covariance]).any()
     return not (problem.base[is_covariance].any() or tied_across or sandwich.solution.held.any())
 
