@@ -129,6 +129,7 @@ def outcome(about, sample, stored, cases):
     verdict = judge(results, find(results))
     planted = sum(row["row"] <= about["odd"] for row in results.all("odd_group"))
     return {
+        "rd_failed": verdict.set_aside is None,
         "raised": verdict.depends,
         "group_announced": verdict.group > 0,
         "group_right": planted >= 0.8 * max(about["odd"], verdict.group, 1),

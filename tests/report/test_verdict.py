@@ -53,7 +53,7 @@ def test_a_group_along_the_only_factor_changes_the_standardised_loadings():
     frame = pd.concat([frame, frame[:60] + 7], ignore_index=True)
     verdict = verdict_of(frame, "f =~ 1*x0 + 1*x1")
     assert (verdict.group, verdict.preferred) == (60, "RD(0.10)")
-    assert verdict.changed == "the size of 2 standardised estimates"
+    assert verdict.changed.endswith("the size of 2 standardised estimates")
 
 
 def test_nothing_is_claimed_when_every_column_is_unweighted():

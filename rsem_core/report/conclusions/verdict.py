@@ -4,7 +4,7 @@ from collections import Counter
 from dataclasses import dataclass
 
 from rsem_core.report.conclusions import preferred
-from rsem_core.report.conclusions.changes import standardised_shifts
+from rsem_core.report.conclusions.changes import MARGIN, standardised_shifts
 from rsem_core.report.conclusions.findings import Findings
 from rsem_core.report.conclusions.odd_group import FEWEST
 from rsem_core.report.numbers import known, percent
@@ -52,7 +52,9 @@ def judge(results: Results, findings: Findings) -> Verdict:
     weighing = [name for name in results.working if name != "NML" and results.weighted(name)]
     fits = [results.fitted(model) for model in results.models]
     compared = any(len(own) > 1 and set(own) & set(weighing) for own in fits)
-    changed = _in_words(findings.changes or _standardised_changes(results)) * compared
+    changes = findings.changes
+    changes["standardised"] = 0 if changes["move"] else _standardised_moves(results)
+    changed = _in_words(changes) * compared
     if not any(fits):
         headline = "No model could be fitted."
     elif not results.has_rows:
@@ -99,11 +101,11 @@ def _in_words(changes: Counter[str]) -> str:
     )
 
 
-def _standardised_changes(results: Results) -> Counter[str]:
+def _standardised_moves(results: Results) -> int:
     """A group that lies along a factor leaves the loadings' ratios alone, but not their size."""
     group = results.all("odd_group")
     shifts = standardised_shifts(results, group[0]["estimator"]) if group else []
-    return Counter(standardised=sum(abs(own.shift) > 1 for own in shifts))
+    return sum(abs(own.shift) > MARGIN for own in shifts)
 
 
 def _about_group(results: Results, changed: str, compared: bool) -> str:
