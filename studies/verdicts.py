@@ -2,7 +2,7 @@
 
     python studies/verdicts.py [samples of each kind] [seed]
 
-It writes studies/verdicts.csv. The conclusions come from the pipeline's own code, under the
+It writes studies/summaries/verdicts.csv. The conclusions come from the pipeline's own code, under the
 default estimators, but with no calibrated tests.
 """
 
@@ -159,7 +159,7 @@ def main(count=45, seed=2):
             records.append(about | found)
         print(f"{kind}: done", flush=True)
     table = summary(pd.DataFrame(records), list(found))
-    path = Path(__file__).parent / "verdicts.csv"
+    path = Path(__file__).parent / "summaries/verdicts.csv"
     table.to_csv(path, index=False)
     print(table.to_string(index=False))
 
