@@ -1,6 +1,7 @@
 """The E-step: what given means and covariances say of each row of a chunk."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.linalg.lapack import dpotrf
@@ -18,6 +19,11 @@ class Gaussian:
     mu: np.ndarray
     sigma: np.ndarray
     precision: np.ndarray
+
+    @cached_property
+    def inflation(self) -> float:
+        """The largest ratio of a variance to the same variance given all other variables."""
+        return float((self.precision.diagonal() * self.sigma.diagonal()).max())
 
     def prediction(self, given: np.ndarray) -> np.ndarray:
         """(q, u): the regression of every variable on the u `given` ones."""
@@ -42,9 +48,8 @@ def gaussian(mu: np.ndarray, sigma: np.ndarray) -> Gaussian | None:
     factor, failed = dpotrf(sigma, lower=True)
     if failed or not sigma.diagonal().min() >= 1e-30:
         return None
-    precision = inverse_from_factor(factor)
-    is_regular = (precision.diagonal() * sigma.diagonal()).max() < 1 / SINGULAR
-    return Gaussian(mu, sigma, precision) if is_regular else None
+    at = Gaussian(mu, sigma, inverse_from_factor(factor))
+    return at if at.inflation < 1 / SINGULAR else None
 
 
 def standardised(rows: GroupRows, mu: np.ndarray, sigma: np.ndarray) -> Gaussian:

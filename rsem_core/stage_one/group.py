@@ -12,6 +12,7 @@ from rsem_core.stage_one.expectation import Gaussian, distances, gaussian
 from rsem_core.stage_one.gamma.equations import chunk_terms, with_products
 from rsem_core.stage_one.gamma.jacobian import JacobianSum
 from rsem_core.stage_one.gamma.sandwich import Bread, MiddleSum, Spread
+from rsem_core.stage_one.gamma.whitening import whitening_root
 from rsem_core.stage_one.solving.failures import singular_message
 from rsem_core.stage_one.solving.iteration import DRAW_TOLERANCE, solve_equations
 from rsem_core.stage_one.solving.search import search
@@ -52,7 +53,8 @@ def weighted_moments(
             middle.add(chunk.rows, chunk.weight, terms.scores())
             d2.append(terms.done.d2)
         del terms
-        spread = middle.finish(moment_units(rows.scale), Bread(jacobian.finish(), run))
+        bread = Bread(jacobian.finish(), whitening_root(at, rows.unweighted), run)
+        spread = middle.finish(moment_units(rows.scale), bread)
     return GroupEstimate(
         mu=rows.centre + rows.scale * at.mu,
         sigma=at.sigma * np.outer(rows.scale, rows.scale),

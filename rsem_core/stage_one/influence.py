@@ -8,6 +8,7 @@ from rsem_core.stage_one.estimator import Estimator
 from rsem_core.stage_one.gamma.equations import chunk_terms
 from rsem_core.stage_one.gamma.jacobian import JacobianSum
 from rsem_core.stage_one.gamma.sandwich import Bread
+from rsem_core.stage_one.gamma.whitening import whitening_root
 from rsem_core.stage_one.moments import Moments
 from rsem_core.stage_one.weights import weight_function
 from rsem_core.vech import moment_units
@@ -30,7 +31,7 @@ def largest_influences(
         jacobian = JacobianSum(q, map)
         for chunk in rows.chunks:
             jacobian.add(chunk_terms(chunk, at, weigh))
-        per_score = Bread(jacobian.finish(), map).solve_rows(
+        per_score = Bread(jacobian.finish(), whitening_root(at, rows.unweighted), map).solve_rows(
             gradients[g] * moment_units(rows.scale), transposed=True
         )
         for chunk in rows.chunks:

@@ -107,3 +107,20 @@ def test_saved_moments_keep_the_reasons(frame, tmp_path):
     moments.save(tmp_path / "m.npz")
     again = rsem.Moments.load(tmp_path / "m.npz")
     assert (again.unweighted, again.two_values) == (moments.unweighted, {"d": (0, 1)})
+
+
+@pytest.mark.parametrize("estimator", ["NML", "MH(0.10)", "RD(0.10)"])
+@pytest.mark.parametrize("gaps", [0, 0.15])
+def test_an_uncentred_product_has_the_standard_errors_of_a_centred_one(
+    frame, random, estimator, gaps
+):
+    frame = frame.assign(y=frame.y + frame.x * frame.z).mask(random.random(frame.shape) < gaps)
+
+    def slopes(origin):
+        own = frame.assign(z=frame.z + origin, p=frame.x * (frame.z + origin))
+        moments = rsem.estimate_moments(own, estimator)
+        fit = rsem.fit("y ~ z + p + x", moments)
+        most = rsem.influence(fit, own, moments, count=1).change[:2]
+        return np.column_stack([fit.parameters[["est", "se"]][:2], most])
+
+    np.testing.assert_allclose(slopes(400), slopes(0), rtol=1e-3)

@@ -5,12 +5,13 @@ a constant that cancels in the sandwich. All is in standardised units: q variabl
 unweighted, n rows in J patterns, s = q (q + 1) / 2 covariances and m = q + s moments.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from rsem_core.stage_one.chunks import Chunk
 from rsem_core.stage_one.expectation import Completed, Gaussian, complete
+from rsem_core.stage_one.gamma.whitening import whitening_root
 from rsem_core.stage_one.weights import WeightFunction, Weights
 from rsem_core.vech import pairs, positions, vech
 
@@ -70,15 +71,28 @@ def chunk_terms(chunk: Chunk, at: Gaussian, weigh: WeightFunction) -> Terms:
     done = complete(chunk, at)
     pull = at.precision @ done.residuals * chunk.observed
     weights = weigh(done.d2, chunk.n_weighted)
-    return Terms(chunk, done, weights, pull, _pattern_inverses(chunk, at, done))
+    whole = side = at.precision
+    if (root := whitening_root(at, chunk.unweighted)) is not None:
+        own = root[np.ix_(chunk.unweighted, chunk.unweighted)]
+        inverses = own.T @ done.unweighted_inverses @ own
+        done = replace(
+            done, unweighted_inverses=inverses, unweighted_pull=own.T @ done.unweighted_pull
+        )
+        pull, side, whole = root.T @ pull, np.linalg.inv(root), np.eye(len(root))
+    return Terms(chunk, done, weights, pull, _pattern_inverses(chunk, done, whole, side))
 
 
-def _pattern_inverses(chunk: Chunk, at: Gaussian, done: Completed) -> np.ndarray:
-    """(s, J): vech of P = K - K[:, m] C K[m, :], for the precision K and missing sets m."""
-    q = len(at.mu)
+def _pattern_inverses(
+    chunk: Chunk, done: Completed, whole: np.ndarray, columns: np.ndarray
+) -> np.ndarray:
+    """(s, J): vech of P = K - K[:, m] C K[m, :], for the precision K and missing sets m.
+
+    In whitened variables, the `whole` K becomes A'KA and its `columns` A'K.
+    """
+    q = len(whole)
     inverses = np.empty((len(pairs(q)[0]), len(chunk.starts)))
-    inverses[:] = vech(at.precision)[:, None]
-    padded = np.hstack([at.precision, np.zeros((q, 1))])
+    inverses[:] = vech(whole)[:, None]
+    padded = np.hstack([columns, np.zeros((q, 1))])
     for batch, covariance in zip(chunk.batches, done.conditional, strict=True):
         side = padded.take(batch.missing, axis=1)  # (q, k, J)
         half = np.einsum("ikn,kln->iln", side, covariance)

@@ -8,13 +8,17 @@ from scipy.linalg.lapack import dgecon, dgetrf, dgetrs
 
 from rsem_core.data.sample import Design
 from rsem_core.errors import EstimationError
+from rsem_core.stage_one.gamma.whitening import gradients_to_white, moments_from_white
 from rsem_core.stage_one.workers import Mapper, add_lower_square, for_panels, mirror_lower
 
 
 class Bread:
-    """The inverse of the (m, m) Jacobian, which it overwrites with its LU factors."""
+    """The inverse of the (m, m) Jacobian, which it overwrites with its LU factors.
 
-    def __init__(self, jacobian: np.ndarray, run: Mapper) -> None:
+    With a `root`, the Jacobian and the functions are those of whitened variables.
+    """
+
+    def __init__(self, jacobian: np.ndarray, root: np.ndarray | None, run: Mapper) -> None:
         size = np.abs(jacobian.diagonal())
         self._scale = 1 / np.sqrt(np.where(size > 0, size, 1.0))
         jacobian *= self._scale
@@ -22,7 +26,7 @@ class Bread:
         norm = np.abs(jacobian).sum(axis=1).max()
         # LAPACK reads by columns, so these are the factors of the transpose.
         self._factors, self._pivots, failed = dgetrf(jacobian.T, overwrite_a=True)
-        self._run = run
+        self._root, self._run = root, run
         if failed or not dgecon(self._factors, norm)[0] > 1e-15:
             raise EstimationError(
                 "The data do not determine all the means and covariances. Look for variables "
@@ -33,10 +37,14 @@ class Bread:
         """Replace each row x of (k, m) by inv(J) x, or by inv(J') x, and return the array."""
 
         def solve(panel: slice) -> None:
+            if transposed and self._root is not None:
+                rows[panel] = gradients_to_white(rows[panel], self._root)
             scaled = (rows[panel] * self._scale).T
             # The wrapper shifts the pivots in place, so threads must not share them.
             solved = dgetrs(self._factors, self._pivots.copy(), scaled, trans=int(not transposed))
             rows[panel] = solved[0].T * self._scale
+            if not transposed and self._root is not None:
+                rows[panel] = moments_from_white(rows[panel], self._root)
 
         for_panels(solve, len(rows), self._run)
         return rows

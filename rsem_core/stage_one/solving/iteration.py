@@ -20,7 +20,6 @@ from rsem_core.vech import moment_units, unvech, vech
 
 TOLERANCE = 1e-10  # the largest change of a moment in one step, in units of the current SDs
 DRAW_TOLERANCE = 1e-7  # far below the Monte Carlo error of anything made from draws
-STILL_SHRINKING = 1e-3  # the same for a variance given all other variables, as a share of itself
 MAX_STEPS = 2000
 MEMORY = 8
 
@@ -45,9 +44,7 @@ def solve_equations(
         image = np.concatenate([mu, vech(sigma)])
         change, units = image - point, moment_units(np.sqrt(at.sigma.diagonal()))
         size = np.abs(change / units).max()
-        # Near-collinear columns, such as an uncentred product, leave more rounding than that.
-        rounding = 1e-15 * (at.precision.diagonal() * at.sigma.diagonal()).max()
-        if size < max(tolerance, rounding) and not _is_shrinking(at, sigma):
+        if _has_settled(at, sigma, size, tolerance):
             if message := collapse_message(rows, at):
                 raise EstimationError(message)
             return at
@@ -133,7 +130,12 @@ def _next_points(
         yield image - shortfall * change
 
 
-def _is_shrinking(at: Gaussian, sigma: np.ndarray) -> bool:
-    """A combination of variables that collapses soon moves no single moment by much."""
+def _has_settled(at: Gaussian, sigma: np.ndarray, size: float, tolerance: float) -> bool:
+    """Also in each variance given all other variables, as a share of itself: a combination of
+    variables that is small, or collapses, moves no single moment by much."""
+    rounding = 1e-15 * at.inflation  # which an uncentred product makes large
+    if size >= max(tolerance, rounding):
+        return False
     change = np.einsum("ij,ij->i", at.precision @ (sigma - at.sigma), at.precision)
-    return bool((change / at.precision.diagonal()).min() < -STILL_SHRINKING)
+    allowed = max(min(1e4 * tolerance, 1e-3), 10 * rounding)
+    return bool(np.abs(change / at.precision.diagonal()).max() < allowed)
