@@ -2,7 +2,7 @@ PYTHON ?= python3
 CORES ?= all
 BIN := .venv/bin
 
-.PHONY: run bench replicate test test-install test-cluster install lint
+.PHONY: run bench replicate test test-lowest test-install test-cluster install lint
 
 run: install
 	$(BIN)/snakemake --cores $(CORES)
@@ -10,7 +10,10 @@ run: install
 # The papers' Monte Carlo studies and our own, in a folder of their own.
 replicate: install
 	$(BIN)/snakemake --cores $(CORES) -d replication --configfile studies/*.yaml
-	$(BIN)/python studies/compare.py replication docs/replication.md
+	$(BIN)/python -m studies.small_samples.run replication/small_samples --cores $(CORES)
+	$(BIN)/python -m studies.compare replication
+	$(BIN)/python -m studies.summarise replication
+	$(BIN)/python -m studies.pages
 
 # Needs Debian's r-cran-lavaan and r-cran-jsonlite, and an idle machine.
 bench: install .venv/semopy/installed
@@ -30,6 +33,14 @@ bench: install .venv/semopy/installed
 test: install
 	$(BIN)/pytest -q -n auto
 
+# The readers, with each dependency at the lowest version that pyproject.toml allows.
+test-lowest: install
+	$(PYTHON) -m venv --clear .venv/lowest
+	sed -nE 's/^    "(.+)>=([0-9.]+).*/\1==\2/p' pyproject.toml > .venv/lowest/floors.txt
+	.venv/lowest/bin/pip install --quiet --no-compile --constraint .venv/lowest/floors.txt \
+		--editable . hypothesis openpyxl pytest
+	.venv/lowest/bin/pytest -q tests/data tests/pipeline/test_typed.py
+
 test-install: install
 	$(BIN)/pytest -q tests/install
 
@@ -40,6 +51,7 @@ lint: install
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 	$(BIN)/snakefmt --check Snakefile workflow rsem_core/cli/templates
 	$(BIN)/snakemake --lint
 

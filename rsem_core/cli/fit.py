@@ -1,6 +1,7 @@
 """`rsem fit`: the workflow's own steps for one dataset and one model, with no files written."""
 
 import os
+import re
 from argparse import Namespace
 from typing import Any
 
@@ -94,7 +95,7 @@ def _sample(settings: DatasetSettings, variables: list[str]) -> Sample:
 
 def _model(arguments: Namespace) -> Model:
     text = arguments.model
-    is_syntax = not os.path.exists(text) and ("~" in text[1:] or is_eqs(text))
+    is_syntax = not os.path.exists(text) and (re.search(r"(?s).[~<>=+]", text) or is_eqs(text))
     options = _given(arguments, "method", *ModelOptions.model_fields)
     settings = validated(ModelSettings, {"syntax" if is_syntax else "file": text, **options})
     model = expand_model("model", {"model": settings}, "MODEL")[0]

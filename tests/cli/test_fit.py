@@ -115,6 +115,7 @@ def test_summary_statistics_give_the_estimates_of_their_rows(rsem):
         (("absent.csv", EXAMS[1]), "absent.csv"),
         ((EXAMS[0], "absent.lav"), "absent.lav: there is no such model file"),
         ((EXAMS[0], "f =~ Algebra + ? Vectors"), "MODEL, line 1, column"),
+        ((EXAMS[0], "f <- Algebra + Vectors"), "=~"),
         ((*EXAMS, "--auxiliary", "Algebr"), "Did you mean 'Algebra'?"),
         ((*EXAMS, "--estimators", "MH(2)"), "'MH(2)' is not an estimator"),
         ((*EXAMS, "--missing=-99,-98"), "not one code"),

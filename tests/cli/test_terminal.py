@@ -10,6 +10,7 @@ from snakemake_logger_plugin_rsem.screen import Screen
 
 STUDY = """
 estimators: [NML]
+calibrate: false
 datasets:
   mine: {path: data/exams_contaminated.dat, missing: [-99], auxiliary: [%s], models: [m]}
 models:
@@ -39,9 +40,11 @@ def test_a_run_ends_with_the_warnings_and_the_path_and_a_second_does_nothing(rse
     assert second.startswith("Nothing to be done")
 
 
-def test_a_fault_of_the_data_ends_with_its_message_alone(rsem, snakemake):
+def test_a_fault_of_the_data_ends_with_its_message_alone(rsem, snakemake, monkeypatch):
     rsem("init", ".")
-    Path("config/config.yaml").write_text(STUDY % "Algebr")
+    Path("config/config.yaml").write_text(STUDY % "Algebrä", encoding="utf-8")
+    for name, value in {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}.items():
+        monkeypatch.setenv(name, value)  # even on an ASCII terminal
     status, text = snakemake("tables")
     assert status == 1
     *before, last = text.splitlines()[1:]

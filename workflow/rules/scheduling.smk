@@ -2,9 +2,11 @@
 
 from rsem_core.pipeline.running import patches
 
+logger.addFilter(patches.escape_for_the_locale)
+
 if workflow.is_main_process:
     our_rules = set(workflow.rules) - earlier_rules
-    patches.rerun_outdated(workflow, patches.find("snakemake.dag", "DAG"), our_rules)
+    patches.rerun_outdated(patches.find("snakemake.dag", "DAG"), our_rules)
 
 # The nodes of a workflow that uses ours as a module are left alone.
 if workflow.remote_exec and workflow.modifier.is_main_snakefile():

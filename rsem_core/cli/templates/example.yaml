@@ -26,5 +26,6 @@ datasets:
 models:
   two_factor:
     file: config/models/two_factor.lav # lavaan syntax, or EQS
+    information: observed # standard errors that hold when the model is only approximate
     # type: growth # or lavaan: the lavaan function that the model was written for
     # invariance: true # with `group`: the configural, metric, scalar and strict models

@@ -20,6 +20,7 @@ $keys
 models:
   first:
     file: config/models/first.lav # lavaan syntax, or EQS
+    information: observed # standard errors that hold when the model is only approximate
     # type: growth # or lavaan: the lavaan function that the model was written for
     # invariance: true # with `group`: the configural, metric, scalar and strict models
 

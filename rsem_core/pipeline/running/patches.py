@@ -4,15 +4,20 @@ Each patch first looks for its target. Without it the run is slower, and as corr
 """
 
 import inspect
+import locale
 import logging
+import time
 from collections.abc import Collection
 from importlib import import_module
 from typing import Any
 
+from rsem_core import storage
 from rsem_core.pipeline.running import receipts
 
+_NEW_EACH_RUN = ".snakemake/rsem-start"
 
-def rerun_outdated(workflow: Any, dag_class: Any, rules: Collection[Any]) -> None:
+
+def rerun_outdated(dag_class: Any, rules: Collection[Any]) -> None:
     """Force the jobs of `rules` that have no current receipt, as `--forcerun` would.
 
     Snakemake's own test of params can be switched off, and trusts an output that it has no
@@ -23,7 +28,9 @@ def rerun_outdated(workflow: Any, dag_class: Any, rules: Collection[Any]) -> Non
         logging.getLogger("snakemake.logging").warning(
             "rsem-core cannot tell this version of Snakemake what is out of date, so all is rerun."
         )
-        workflow.dag_settings.forceall = True
+        storage.write_text(_NEW_EACH_RUN, str(time.time_ns()))
+        for rule in rules:
+            rule.set_input(lambda _: _NEW_EACH_RUN)
         return
 
     def force_outdated(dag: Any, *arguments: Any, **options: Any) -> Any:
@@ -61,6 +68,15 @@ def remove_throttle(workflow: Any) -> None:
     scheduler: Any = getattr(workflow, "scheduler", None)
     if hasattr(scheduler, "job_rate_limiter"):
         scheduler.job_rate_limiter = None
+
+
+def escape_for_the_locale(record: logging.LogRecord) -> bool:
+    """A filter for Snakemake's logger, whose file fails on a letter that the locale lacks."""
+    encoding, fields = locale.getpreferredencoding(False), vars(record)
+    for name in ("msg", "input_faults"):
+        if isinstance(text := fields.get(name), str):
+            fields[name] = text.encode(encoding, "backslashreplace").decode(encoding)
+    return True
 
 
 def find(module: str, name: str) -> Any:
