@@ -79,3 +79,14 @@ def test_summaries_unweighted_columns_and_clashes_with_columns_are_shown(rsem):
     assert "printed: summary statistics of 301 cases, 3 variables" in text
     assert "Unweighted [raw]: school_" in text and "Warning [raw, clash]: " in text
     assert status == 1 and "lists 'school_Paris'" in text and text.endswith("1 fault found.\n")
+
+
+def test_a_label_and_a_code_mean_what_was_typed(rsem):
+    sites = ["008"] * 40 + ["010"] * 80
+    rows = [f"{site},{i % 7},{77 if i % 10 == 0 else i % 9}" for i, site in enumerate(sites)]
+    Path("sites.csv").write_text("\n".join(["site,x,y", *rows]))
+    Path("study.yaml").write_text(
+        "datasets: {d: {path: sites.csv, where: {site: 010}, missing: [077], models: m}}\n"
+        "models: {m: {syntax: y ~~ y}}"
+    )
+    assert "d: 72 rows" in rsem("check", "--configfile", "study.yaml").text

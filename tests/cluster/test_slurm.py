@@ -114,3 +114,13 @@ def test_each_batch_of_draws_is_a_submission_and_gives_the_local_numbers(new_stu
     assert len(study.submissions("rule stage_two:")) == 1
     assert b"tiny,60," in study.tables()["simulation_parameters.csv"]
     assert study.tables() == local.tables()
+
+
+def test_a_killed_run_refuses_another_while_its_jobs_may_write(new_study):
+    study = new_study(exams(calibrate=False))
+    process = study.start("tables")
+    study.await_file("results/_validated/exams.npz", process)
+    process.kill()
+    process.wait()
+    assert "may still be on the cluster" in study.run("tables", status=1)
+    assert len(study.submissions()) == 1

@@ -69,14 +69,16 @@ def _value(node: Node) -> Any:
         return _mapping(node)
     if isinstance(node, SequenceNode):
         # No list has a use for null, and NULL is a common code.
-        return [item.value if _is_null(item) else _value(item) for item in node.value]
-    if _is_null(node):
+        return [item.value if _kind(item) == "null" else _value(item) for item in node.value]
+    if _kind(node) == "null":
         return None
-    return node.value if node.style or node.tag.endswith(":str") else scalar(node.value)
+    is_plain = isinstance(node, ScalarNode) and not node.style and _kind(node) != "str"
+    return scalar(node.value) if is_plain else node.value
 
 
-def _is_null(node: Node) -> bool:
-    return bool(node.tag.endswith(":null"))
+def _kind(node: Node) -> str:
+    """What YAML 1.2 takes it for."""
+    return str(node.tag).removeprefix("tag:yaml.org,2002:")
 
 
 def _mapping(node: MappingNode) -> dict[str, Any]:
@@ -86,7 +88,7 @@ def _mapping(node: MappingNode) -> dict[str, Any]:
     for key, value in node.value:
         if not isinstance(key, ScalarNode):
             raise MarkedYAMLError(problem="a key must be a name", problem_mark=key.start_mark)
-        if key.tag.endswith(":merge"):
+        if _kind(key) == "merge":
             for source in value.value[::-1] if isinstance(value, SequenceNode) else [value]:
                 if not isinstance(source, MappingNode):
                     raise MarkedYAMLError(problem="<< merges keys", problem_mark=key.start_mark)
