@@ -2,8 +2,8 @@
 
     python studies/verdicts.py [samples of each kind] [seed]
 
-It writes studies/summaries/verdicts.csv. The conclusions come from the pipeline's own code, under the
-default estimators, but with no calibrated tests.
+It writes studies/summaries/verdicts.csv. The conclusions come from the pipeline's own code, under
+the default estimators, but with no calibrated tests.
 """
 
 import sys

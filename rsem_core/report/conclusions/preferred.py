@@ -23,6 +23,12 @@ def usual_robust(estimators: Iterable[str]) -> str | None:
     return USUAL_ROBUST if USUAL_ROBUST in robust else next(iter(robust), None)
 
 
+def weighs_nothing(results: Results) -> bool:
+    """There are robust estimators, but all leave every column unweighted."""
+    robust = [name for name in results.working if name != "NML"]
+    return bool(robust) and not any(map(results.weighted, robust))
+
+
 def has_odd_rows(results: Results) -> bool:
     """True unless the rows are shown to be as normal data would give them."""
     worst = _heaviest_tails(results)
@@ -34,7 +40,7 @@ def has_odd_rows(results: Results) -> bool:
 def trusted_estimator(results: Results) -> tuple[str | None, str]:
     """The estimator to report, and why."""
     working = results.working
-    if not (working and results.has_rows):
+    if not (working and results.has_rows) or weighs_nothing(results):
         return next(iter(working), None), ""
     if group := results.all("odd_group"):
         name = group[0]["estimator"]

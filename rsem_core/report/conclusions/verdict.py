@@ -59,8 +59,10 @@ def judge(results: Results, findings: Findings) -> Verdict:
         headline = "No model could be fitted."
     elif not results.has_rows:
         headline = NO_ROWS
+    elif preferred.weighs_nothing(results):
+        headline = "Every column is unweighted, so no estimator could look for odd rows."
     elif results.all("odd_group"):
-        headline = _about_group(results, changed, compared)
+        headline = _about_group(results, changed)
     else:
         headline = _about_weights(results, findings, changed, compared)
     return Verdict(
@@ -108,22 +110,20 @@ def _standardised_moves(results: Results) -> int:
     return sum(abs(own.shift) > MARGIN for own in shifts)
 
 
-def _about_group(results: Results, changed: str, compared: bool) -> str:
+def _about_group(results: Results, changed: str) -> str:
     group = results.all("odd_group")
     share = percent(len(group) / results.n, int(len(group) < 0.01 * results.n))
     text = f"{group[0]['estimator']} sets aside a group of {len(group):,} rows ({share})"
     text += f" that {group[0]['kept_by']} kept" if group[0]["kept_by"] else ""
     if changed:
         return f"{text}, and conclusions depend on them: {changed}."
-    if compared:
+    fits = map(results.fitted, results.models)
+    if any(len(own) > 1 and group[0]["estimator"] in own for own in fits):
         return f"{text}, but no conclusion changes without them."
-    return f"{text}. No other estimator has a fit to show what that changes."
+    return f"{text}. No model has a fit both with and without them, to show what that changes."
 
 
 def _about_weights(results: Results, findings: Findings, changed: str, compared: bool) -> str:
-    robust = [name for name in results.working if name != "NML"]
-    if robust and not any(map(results.weighted, robust)):
-        return "Every column is unweighted, so no estimator could look for odd rows."
     checks = results.all("set_aside")
     if changed:
         text = f"Some results depend on how odd rows are weighted: {changed}."

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from rsem_core.report.figures.palette import GREY, INK
 
-LETTER = 6.8  # pixels: a generous mean width of the font's letters
+LETTER = 7.2  # pixels: a generous mean width of the font's letters
 LINE = 15  # pixels, for a line of text
 
 
@@ -41,8 +41,8 @@ def shortened(name: str) -> str:
 
 
 def text_width(text: str) -> float:
-    """The letters of East Asian scripts are twice as wide."""
-    return LETTER * sum(1 + (ord(letter) >= 0x1100) for letter in text)
+    """Some letters, those of East Asian scripts among them, are up to twice as wide."""
+    return LETTER * sum(1 + (letter in "%@MWmw" or ord(letter) >= 0x2E80) for letter in text)
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
+from markupsafe import Markup
 from scipy.special import chdtri
 
 from rsem_core.report.cases import Cases
@@ -17,7 +18,7 @@ POINTS = 120  # from the tail, and as many again from the rest
 
 def quantile_points(cases: Cases) -> tuple[np.ndarray, np.ndarray]:
     """Expected and observed distances of a bounded number of rows, the oddest among them."""
-    n = np.count_nonzero(cases.df)
+    n = int(np.count_nonzero(cases.df))
     thinned = (np.arange(min(n, POINTS // 2)), np.geomspace(1, n, POINTS // 2) - 1)
     ranks = np.unique(np.concatenate([*thinned, np.linspace(0, n - 1, POINTS)]).round().astype(int))
     return np.sqrt(chdtri(cases.k, (ranks + 0.5) / n)), cases.distances(cases.oddest_first[ranks])
@@ -26,7 +27,7 @@ def quantile_points(cases: Cases) -> tuple[np.ndarray, np.ndarray]:
 def distance_figure(cases: Mapping[str, Cases], colours: Mapping[str, str]) -> Figure:
     points = {name: quantile_points(own) for name, own in cases.items() if own.k}
     y = Axis.covering(np.concatenate([[0], *(np.ravel(own) for own in points.values())]))
-    pictures = []
+    pictures: list[Markup] = []
     for name, (expected, observed) in points.items():
         own, estimator = cases[name], Estimator.parse(name)
         cut = estimator.family in ("MH", "RD") and estimator.tuning > 0

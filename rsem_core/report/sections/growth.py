@@ -67,7 +67,7 @@ def _figure(
         for name in means[0]
     }
     at, colours = list(times.values()), colours_of(results.estimators)
-    x, y = Axis.covering(at, unit), Axis.covering(list(values.values()))
+    x, y = Axis.covering(at, unit, 4), Axis.covering(list(values.values()))
     pictures = []
     for name, own in values.items():
         chart = Chart(x, y, 150, 140, name)

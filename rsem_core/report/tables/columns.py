@@ -5,16 +5,10 @@ from collections.abc import Callable
 from rsem_core.report.numbers import MISSING, degrees, fixed, known, number, p_value
 from rsem_core.report.results import Row
 
-
-def p_with_error(row: Row) -> str:
-    error = row.get("p_mcse")
-    return p_value(row["p"]) + (f" ± {p_value(error)}" if known(error) and error >= 0.001 else "")
-
-
 TEST_COLUMNS: dict[str, Callable[[Row], str]] = {
-    "Value": lambda row: fixed(row["value"]),
+    "Value": lambda row: fixed(row["value"]) if "value" in row else "",
     "df": lambda row: "; ".join(degrees(row[k]) for k in ("df", "df2") if known(row.get(k))),
-    "p": p_with_error,
+    "p": lambda row: p_value(row["p"]),
 }
 
 

@@ -5,9 +5,9 @@ from itertools import pairwise
 from rsem_core.report.conclusions import advice
 from rsem_core.report.conclusions.changes import comparisons
 from rsem_core.report.numbers import MISSING, degrees, fixed, known, p_value
-from rsem_core.report.results import Results
-from rsem_core.report.tables.columns import decimal, p_with_error
-from rsem_core.report.tables.table import Line, Table, plain_table, side_by_side
+from rsem_core.report.results import Results, Row
+from rsem_core.report.tables.columns import decimal
+from rsem_core.report.tables.table import Line, Table, notes_of, plain_table, side_by_side
 from rsem_core.report.wording import listed
 
 CRITERIA = ("aic", "bic")
@@ -19,13 +19,13 @@ def difference_tables(results: Results) -> list[Table]:
     heads += ["df", "p", "Method", "p of SB2010", "p of RADF"]
     tables = []
     for (restricted, general), by_estimator in comparisons(results).items():
-        rows, notes = [], []
+        rows = []
         for name, tests in by_estimator.items():
             lead = advice.lead(tests, advice.LEAD_DIFFERENCES[1:])
             rows.append(
                 [
                     name,
-                    p_with_error(tests[advice.CALIBRATED]) if advice.CALIBRATED in tests else "",
+                    _p_with_error(tests[advice.CALIBRATED]) if advice.CALIBRATED in tests else "",
                     *(fixed(tests["unscaled"]["value"]), fixed(lead["scale"], 3)),
                     *(fixed(lead["value"]), degrees(lead["df"]), p_value(lead["p"])),
                     lead["statistic"] if known(lead["p"]) else MISSING,
@@ -35,8 +35,9 @@ def difference_tables(results: Results) -> list[Table]:
                     ),
                 ]
             )
-            notes += [test["note"] for test in tests.values() if test["note"]]
-        note = " ".join(dict.fromkeys(notes))
+        note = notes_of(
+            (name, own) for name, tests in by_estimator.items() for own in tests.values()
+        )
         tables += plain_table(f"{restricted} against {general}", heads, rows, (0, 7), note)
     return tables
 
@@ -65,6 +66,11 @@ def criteria_tables(results: Results) -> list[Table]:
             "Compare them within one estimator, never across estimators.",
         )
     return tables
+
+
+def _p_with_error(test: Row) -> str:
+    error = test.get("p_mcse")
+    return p_value(test["p"]) + (f" ± {p_value(error)}" if known(error) and error >= 0.001 else "")
 
 
 def _criteria(results: Results, model: str) -> dict[str, dict[str, float]]:

@@ -2,6 +2,7 @@
 
 from rsem_core.report.conclusions import advice
 from rsem_core.report.conclusions.changes import estimates, structural_effects
+from rsem_core.report.numbers import known
 from rsem_core.report.results import PARAMETER, Key, Results, Row, is_variance, parameter_name
 from rsem_core.report.tables.columns import TEST_COLUMNS, decimal, in_units, interval
 from rsem_core.report.tables.table import Line, Table, side_by_side
@@ -25,16 +26,19 @@ def fit_tables(results: Results, model: str) -> list[Table]:
 
     def tests(table: str, key: str = "statistic") -> list[Line]:
         found = results.across(table, model, key)
-        names = sorted(found, key=lambda name: name != (advice.CALIBRATED,))
-        return [Line(name, found[name], style="strong" * (name in leads)) for name in names]
+        return [Line(name, rows, style="strong" * (name in leads)) for name, rows in found.items()]
 
+    lines = sorted(tests("tests"), key=lambda line: line.keys[0] != advice.CALIBRATED)
+    first = lines[0].by_estimator
+    if errors := {e: {"p": row["p_mcse"]} for e, row in first.items() if known(row.get("p_mcse"))}:
+        lines.insert(1, Line(["Monte Carlo error"], errors, style="soft"))
     indices = [
         Line([_index_name(*name.split("_"))], rows)
         for (name,), rows in results.across("indices", model, "index").items()
         if name not in ("aic", "bic")  # they mean nothing alone
     ]
     return [
-        *side_by_side("Tests of fit", ["Statistic"], tests("tests"), fitted, TEST_COLUMNS),
+        *side_by_side("Tests of fit", ["Statistic"], lines, fitted, TEST_COLUMNS),
         *side_by_side("Fit indices", ["Index"], indices, fitted, {"": decimal("value", 3)}),
         *side_by_side(
             "Wald tests", ["Hypothesis"], tests("wald_tests", "hypothesis"), fitted, TEST_COLUMNS

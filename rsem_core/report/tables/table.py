@@ -1,6 +1,6 @@
 """A table for people, its numbers already text. HTML and LaTeX are both written from it."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -67,8 +67,8 @@ def side_by_side(
     folded: bool = False,
 ) -> list[Table]:
     """The same `columns` for each estimator, in as many tables as the page's width needs."""
-    notes = [row.get("note") for line in lines for row in line.by_estimator.values()]
-    note = " ".join(filter(None, [note, *dict.fromkeys(notes), _cut(len(lines))]))
+    notes = notes_of(pair for line in lines for pair in line.by_estimator.items())
+    note = " ".join(filter(None, [note, notes, _cut(len(lines))]))
     tables = []
     for start in range(0, len(estimators) if lines else 0, MOST_ESTIMATORS):
         shown = estimators[start : start + MOST_ESTIMATORS]
@@ -87,6 +87,17 @@ def side_by_side(
         own_title = f"{title}, continued" if start else title
         tables.append(Table(own_title, head, rows, note, spans, folded))
     return tables
+
+
+def notes_of(rows: Iterable[tuple[str, Row]]) -> str:
+    """Each note once. One that not all estimators share comes with their names."""
+    shared: dict[str | None, dict[str, None]] = {}
+    for estimator, row in rows:
+        shared.setdefault(row.get("note"), {})[estimator] = None
+    every = set[str]().union(*shared.values())
+    return " ".join(
+        f"{', '.join(own)}: " * (own.keys() != every) + note for note, own in shared.items() if note
+    )
 
 
 def _cells(line: Line, estimator: str, columns: Mapping[str, Callable[[Row], str]]) -> list[Cell]:
