@@ -1,10 +1,12 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from pydantic import TypeAdapter, ValidationError
 from scipy.stats import chi2
 
+import rsem_core as rsem
 from rsem_core.data.sample import Design
 from rsem_core.errors import EstimationError
 from rsem_core.inference.fitted import fit_table
@@ -178,3 +180,16 @@ def test_auto_draws_where_rml_is_in_doubt_and_says_when_that_is_too_dear(
         assert note in calibration.row(draws)["note"][0] and len(draws.values) == 3 * (
             most_work > 0
         )
+
+
+def test_a_product_in_either_spelling_and_the_columns_in_any_order_give_the_same_p():
+    random = random_stream(2)
+    frame = pd.DataFrame(random.standard_t(6, (120, 4)), columns=["x", "w", "m", "y"])
+    frame["m"] += frame["x"] * (1 + frame["w"] / 2)
+    frame.loc[:9, "w"] = frame.loc[5:20, "y"] = np.nan
+    found = []
+    for variables in (["x", "w", "x:w", "m", "y"], ["y", "m", "w:x", "x", "w"]):
+        moments = rsem.estimate_moments(frame, variables=variables)
+        fit = rsem.fit("m ~ x + w + x:w; y ~ m", moments)
+        found.append(rsem.calibrate(fit, frame, moments, draws=6)["p"][0])
+    assert 0 < found[0] < 1 and found[1] == pytest.approx(found[0], rel=1e-4)

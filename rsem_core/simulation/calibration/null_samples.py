@@ -21,7 +21,7 @@ from rsem_core.data.sample import Sample
 from rsem_core.errors import EstimationError
 from rsem_core.inference.fitted import Fitted
 from rsem_core.matrices import is_positive_definite
-from rsem_core.stage_one.moments import Moments
+from rsem_core.stage_one.moments import Moments, positions_among
 from rsem_core.vech import halves, vech
 
 KEPT, REDRAWN, WEIGHTED = range(3)
@@ -48,7 +48,7 @@ class NullSampler:
 
 def null_population(moments: Moments, fit: Fitted) -> Moments:
     """The model's fitted moments. Auxiliaries keep their regression on the model's variables."""
-    own = [moments.names.index(name) for name in fit.moments.names]
+    own = positions_among(fit.moments.names, moments.names)
     p, block = len(own), np.ix_(own, own)
     mu, sigma = (array.copy() for array in moments.stacked()[:2])
     for g, implied in enumerate(fit.solution.point.implied):
@@ -75,7 +75,9 @@ class _Group:
         blocks = np.select([kept, unweighted], [KEPT, REDRAWN], WEIGHTED)
 
         self._rows = np.flatnonzero(sample.group == g)
-        self._order = np.lexsort((real.names, blocks))  # by name, so that their order plays no part
+        # By name within a block, so that the order of columns and of factors plays no part.
+        spellings = [":".join(sorted(name.split(":"))) for name in real.names]
+        self._order = np.lexsort((spellings, blocks))
         ordered = np.ix_(self._order, self._order)
         self._mu, self._sigma = mu[self._order], sigma[ordered]
         residuals = (sample.values[self._rows] - real_mu)[:, self._order]
