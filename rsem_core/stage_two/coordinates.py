@@ -1,6 +1,6 @@
 """A model's values and implied moments as functions of unit-free coordinates x.
 
-The table's values are `base + x @ spread`. That one linear map ties rows, gives every coordinate
+The table's values follow x by `x @ spread`. That one linear map ties rows, gives every coordinate
 a natural unit, separates variables that are nearly collinear, and lets free intercepts absorb what
 the other parameters do to the means. So neither the units nor the origins of the data, nor those
 of time scores, reach the optimiser or the test of identification.
@@ -71,8 +71,9 @@ class Coordinates:
         self._intercepts = np.flatnonzero(~(ties @ ~self.all_cells.is_mean))
         self._absorbed = np.zeros((self.k, len(self._intercepts)))
         self.mixing: Mixing | None = None
+        self._working_base = self.base
         with suppress(np.linalg.LinAlgError):  # the search reports paths with no inverse
-            self.mixing = self._find_mixing()
+            self._separate_variables()
             self._let_intercepts_absorb()
         self.spread = self.working_spread  # (k, rows)
         if self.mixing:
@@ -88,23 +89,26 @@ class Coordinates:
         return np.concatenate(values), [own.scale for own in guesses]
 
     def values(self, x: np.ndarray) -> np.ndarray:
-        return self.base + x @ self.spread
+        working = self._working_base + x @ self.working_spread
+        if not self.mixing:
+            return working
+        return np.where(self.free > 0, self.mixing.to_table(working), self.base)
 
     def coordinates(self, values: np.ndarray) -> np.ndarray:
         """The x of a value for each row; tied rows are averaged."""
         if self.mixing:
-            values = self.mixing.to_working(np.where(self.free > 0, values, 0.0))
+            values = self.mixing.to_working(np.where(self.free > 0, values, self.base))
         x = self._averages @ values / self._free_units
         x[self._intercepts] += x @ self._absorbed
         return x
 
     def implied(self, x: np.ndarray) -> tuple[Sequence[ram.Implied], Sequence[ram.Implied]]:
         """By group, for the table's values and the working ones. May raise LinAlgError."""
-        working = self.base + x @ self.working_spread
+        working = self._working_base + x @ self.working_spread
         if not self.mixing:
             plain = self._implied(working)
             return plain, plain
-        plain = self._implied(self.mixing.to_table(working))
+        plain = self._implied(self.values(x))
         mixed = self.mixing.implied(plain, working)
         return [replace(at, cov=own.cov) for at, own in zip(plain, mixed, strict=True)], mixed
 
@@ -147,11 +151,16 @@ class Coordinates:
         by_group = zip(self.cells, self.rows, self.scales, strict=True)
         return [ram.implied(cells, values[rows], scale) for cells, rows, scale in by_group]
 
-    def _find_mixing(self) -> Mixing | None:
+    def _separate_variables(self) -> None:
         implied = self._implied(np.where(self.free > 0, self.guessed, self.base))
         roots = np.linalg.cholesky(self.moments.stacked()[1])
-        effects = np.linalg.solve(roots, np.array([at.total[: self.p] for at in implied]))
-        return find_mixing(self.cells, self.free, self.base, np.vstack(effects), self.scales[0])
+        effects = list(np.linalg.solve(roots, np.array([at.total[: self.p] for at in implied])))
+        mixing = find_mixing(self.cells, self.free, self.base, np.vstack(effects), self.scales[0])
+        if mixing:
+            is_free = self.free > 0
+            self.mixing, self._working_base = mixing, mixing.to_working(self.base) * ~is_free
+            # The guess knows nothing of what the fixed values add to the other variables.
+            self.guessed = self.guessed * is_free + mixing.to_table(self._working_base)
 
     def _mean_gap(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The means' residuals (G p,) and the implied means' derivatives (k, G p), in SDs."""

@@ -16,10 +16,25 @@ def near_collinearity(problem: Problem) -> list[str]:
             involved = in_weakest_direction(correlations)
             found.append(
                 f"{', '.join(repr(problem.variables[i]) for i in involved)}{problem.in_group(g)} "
-                "are nearly collinear, which costs digits and can stop a fit. Leave one out, or "
-                "centre a variable before you take its powers and products."
+                "are nearly collinear, which costs digits: standard errors and tests can be a few "
+                "percent off, and a fit can fail. Leave one out, or centre a variable before you "
+                "take its powers and products."
             )
     return found
+
+
+def distant_time_scores(problem: Problem) -> list[str]:
+    """For a fit that failed. Growth factors are kept apart only where the model allows it."""
+    cells, rows = problem.cells[0], problem.rows[0]
+    for factor in range(problem.p, len(problem.variables)):
+        scores = problem.base[rows][cells.is_path & (cells.j == factor)]
+        scores = scores[scores != 0]
+        if len(scores) > 1 and 0 < 20 * scores.std() < abs(scores.mean()):
+            return [
+                f"The time scores of '{problem.variables[factor]}' are far from 0, which costs "
+                "digits and can make a sound model seem unidentified. Centre them."
+            ]
+    return []
 
 
 def improper_values(problem: Problem, point: Point) -> list[str]:

@@ -4,7 +4,6 @@ For every method the gradient of F / 2 is -D W e, with D (k, M) the Jacobian of 
 moments, W the weight and e the working residual.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
@@ -18,7 +17,6 @@ from rsem_core.stage_two.blocks import Block
 from rsem_core.vech import halved_diagonal
 
 Method = Literal["ml", "gls", "adf"]
-Weight = Callable[[np.ndarray], np.ndarray]  # X of shape (..., M) to X W
 
 
 @dataclass(frozen=True, eq=False)

@@ -93,11 +93,11 @@ def _general_positions(
             parts = [
                 problem.working_spread[:, problem.rows[g]]
                 @ ram.directions(problem.cells[g], at).jacobian(p, means)
-                / moment_units(problem.scales[g][:p])[0 if means else p :]
+                / moment_units(np.sqrt(np.abs(at.cov.diagonal()[:p])))[0 if means else p :]
                 for g, at in enumerate(problem.implied(x)[1])
             ]
-            if not unmet.any():
-                yield x, np.hstack(parts)
+            if not unmet.any() and np.isfinite(jacobian := np.hstack(parts)).all():
+                yield x, jacobian
 
 
 def _scaled_basis(problem: Problem, x: np.ndarray, size: np.ndarray) -> np.ndarray:
@@ -120,12 +120,12 @@ def _remedy(problem: Problem, flat: np.ndarray) -> str:
     rows = [problem.table.parameters[row] for row in flat]
     rotating = {row.lhs for row in rows if row.op == "=~"}
     for row in problem.table.parameters:
-        if row.op == "=~" and row.lhs in rotating and (row.free or row.value):
+        if row.op == "=~" and (row.free or row.value):
             indicators.setdefault(row.lhs, set()).add(row.rhs)
     for row in rows:
-        if row.op == "~~" and {row.lhs, row.rhs} <= rotating:
+        if row.op == "~~" and {row.lhs, row.rhs} <= set(indicators):
             specific, general = sorted((row.lhs, row.rhs), key=lambda f: len(indicators[f]))
-            if indicators[specific] < indicators[general]:
+            if general in rotating and indicators[specific] < indicators[general]:
                 return (
                     f"'{general}' has all the indicators of '{specific}', as in a bifactor model, "
                     "so they must be orthogonal: set `orthogonal: true`, or write "

@@ -70,7 +70,7 @@ def find_mixing(
         done[b] = length > SAME * lengths[b]
         if done[b] and length < NEAR * lengths[b]:
             matrix[:, b] = own / (length * scale[b])
-    if (matrix == identity(t)).all() or not _keeps_the_model(cells, free, base, matrix):
+    if (matrix == identity(t)).all() or not _keeps_the_model(cells, free, matrix):
         return None
     return Mixing(matrix, np.linalg.inv(matrix), cells)
 
@@ -79,21 +79,19 @@ def _absorbs(is_free: np.ndarray, is_present: np.ndarray) -> np.ndarray:
     """(t, t): at [a, b], whether a's rows of A, S and M are free wherever b's are not zero."""
     t = is_free.shape[-1]
     free, present = (m.transpose(2, 0, 1, 3).reshape(t, -1) for m in (is_free, is_present))
-    movable = free.any(axis=1) & (free == present).all(axis=1)
+    movable = free.sum(axis=1) > 0
     return ((1 - free) @ present.T == 0) & movable & movable[:, None] & (identity(t) == 0)
 
 
-def _keeps_the_model(
-    cells: Sequence[ram.Cells], free: np.ndarray, base: np.ndarray, matrix: np.ndarray
-) -> bool:
+def _keeps_the_model(cells: Sequence[ram.Cells], free: np.ndarray, matrix: np.ndarray) -> bool:
     """Whether tied rows stay equal, tried on values and a T in general position."""
     random = np.random.default_rng(0)
     matrix = np.where(matrix == identity(len(matrix)), matrix, random.uniform(1, 2, matrix.shape))
-    values = np.where(free > 0, random.uniform(1, 2, free.max() + 1)[free], base)
+    values = np.where(free > 0, random.uniform(1, 2, free.max() + 1)[free], 0.0)
     mixed = _mix(matrix, cells, values)
     one_of_each = np.zeros(free.max() + 1)
     one_of_each[free] = mixed
-    return np.allclose(mixed, np.where(free > 0, one_of_each[free], base))
+    return np.allclose(mixed, np.where(free > 0, one_of_each[free], 0.0))
 
 
 def _matrices(cells: Sequence[ram.Cells], values: np.ndarray, t: int) -> np.ndarray:

@@ -11,6 +11,7 @@ from rsem_core.stage_two.problem import Point, Problem
 
 LEAST_DAMPING = 1e-12
 FAR = 0.1  # while a step lowers F by more, scoring is safer and faster than Newton
+PATIENCE = 15  # steps before a descent that crawls far above a known minimum is given up
 NOISE = 1e-11  # a change of F that rounding can hide
 MIXED_NOISE = 1e-8  # the same where variables are nearly collinear
 
@@ -30,10 +31,10 @@ def descend(
     damping, gain, last_promise = LEAST_DAMPING, np.inf, 0.0
     for step_count in range(1, max_steps + 1):
         slopes = problem.slopes(point)
-        gradient, information = problem.gradient(point, slopes), problem.information(slopes)
-        curvatures = [information]
+        gradient = problem.gradient(point, slopes)
+        curvatures = [problem.information(slopes)]
         if gain < FAR:
-            curvatures.insert(0, information + problem.hessian_excess(point, slopes))
+            curvatures.insert(0, curvatures[0] + problem.hessian_excess(point, slopes))
         near = linearise(problem, point.x)
 
         while True:
@@ -53,6 +54,9 @@ def descend(
             return Descent(better, not _is_saddle(curvatures, near, held), step_count, held)
         last_promise = promise if newton and length == 1 and not held.any() else 0.0
         gain, point = point.discrepancy - better.discrepancy, better
+        behind = point.discrepancy - known.point.discrepancy if known else -np.inf
+        if step_count >= PATIENCE and gain * max_steps < behind:
+            return Descent(point, False, step_count, held)
         damping = max(damping / 10, LEAST_DAMPING) if length == 1 else damping
     return Descent(point, False, max_steps, held)
 
@@ -64,13 +68,13 @@ def _is_just_above(point: Point, minimum: Point) -> bool:
 
 
 def _settled(x: np.ndarray, step: np.ndarray, promise: float, last_promise: float) -> bool:
-    """Whether this Newton step leaves x within about 1e-10 of the minimum.
+    """Whether this Newton step leaves x within about 1e-9 of the minimum.
 
     Newton's error is squared at each step, so two full steps in a row foretell the next promise.
     """
     if promise < 1e-14:
         return bool((np.abs(step) <= 1e-6 * (1 + np.abs(x))).all())
-    foretold = promise < 1e-10 and promise**3 < 1e-20 * last_promise**2
+    foretold = promise < 1e-8 and promise**3 < 1e-17 * last_promise**2
     return foretold and bool((np.abs(step) <= 1e-4 * (1 + np.abs(x))).all())
 
 
@@ -78,14 +82,14 @@ def _step(
     gradient: np.ndarray, curvatures: list[np.ndarray], damping: float, near: Linearised
 ) -> tuple[np.ndarray, np.ndarray]:
     """The step along the binding constraints, once those that pull the wrong way are let go."""
-    unit = identity(len(gradient))
-    ridge = unit * (damping * (curvatures[-1].diagonal() + 1e-6))
+    ridge = damping * (curvatures[-1].diagonal() + 1e-6)
     held = near.binding
     while True:
         basis = tangent_basis(near.normals[held]) if held.any() else None
         step = np.zeros(len(gradient))
-        for curvature in (*curvatures, unit):
-            damped = curvature + ridge
+        for curvature in (*curvatures, identity(len(gradient))):
+            damped = curvature.copy()
+            damped.flat[:: len(damped) + 1] += ridge
             if (solved := _solve_along(damped, -gradient, basis)) is not None:
                 step = solved
                 break

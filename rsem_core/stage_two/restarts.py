@@ -6,7 +6,7 @@ from itertools import cycle, islice
 import numpy as np
 
 from rsem_core.errors import EstimationError, ModelError
-from rsem_core.stage_two.constraints import curved_rows, restore
+from rsem_core.stage_two.constraints import curved_rows, linearise, restore
 from rsem_core.stage_two.problem import Point, Problem
 from rsem_core.stage_two.starts import interpolated, loading_rows
 
@@ -91,7 +91,7 @@ def _coordinates(problem: Problem, first: np.ndarray | None) -> Iterator[np.ndar
 def _likely_values(problem: Problem) -> Iterator[np.ndarray]:
     """Each is aimed at one known kind of minimum. Where that cannot arise it repeats the guess."""
     guessed, units = problem.guessed, problem.units
-    yield np.where(np.isnan(problem.given), guessed, problem.given)
+    yield _turned_to_constraints(problem, np.where(np.isnan(problem.given), guessed, problem.given))
     yield guessed
     # A product can be zero by each of its factors.
     for row in curved_rows(problem)[:6]:
@@ -113,7 +113,7 @@ def _likely_values(problem: Problem) -> Iterator[np.ndarray]:
     markers = np.flatnonzero(from_latent & (strength > 0) & (strength < 0.3))
     markers = markers[np.isin(j[markers], j[from_latent & (problem.free > 0)])]
     for factor in list(dict.fromkeys(j[markers[np.argsort(strength[markers])]]))[:4]:
-        yield np.where((i == factor) != (j == factor), -guessed, guessed)
+        yield _turned(problem, guessed, factor)
 
     # Nor can the gain of a feedback loop pass through 1. Start beyond it, by each of its paths.
     ends = dict.fromkeys(zip(i[is_path], j[is_path], strict=True))
@@ -128,7 +128,29 @@ def _likely_values(problem: Problem) -> Iterator[np.ndarray]:
         yield problem.guess(anchor)[0]
 
     # In a panel, what lasts can be put down to stable differences or to carry-over.
-    yield np.where(from_latent & ~is_loading & (i >= problem.p), 0.8 * units, guessed)
+    carries = from_latent & ~is_loading & (i >= problem.p) & (problem.free > 0)
+    causes = np.bincount(i, carries)[i] / problem.table.n_groups
+    yield np.where(carries, 0.8 * units / np.maximum(causes, 1), guessed)
+
+
+def _turned(problem: Problem, values: np.ndarray, factor: int) -> np.ndarray:
+    cells = problem.all_cells
+    return np.where((cells.i == factor) != (cells.j == factor), -values, values)
+
+
+def _turned_to_constraints(problem: Problem, values: np.ndarray) -> np.ndarray:
+    """A factor without a marker may meet a constraint on its loadings by pointing the other way."""
+
+    def violation(values: np.ndarray) -> float:
+        near = linearise(problem, problem.coordinates(values))
+        return np.abs(near.distance[near.broken]).sum()
+
+    if problem.table.constraints:
+        cells = problem.all_cells
+        marked = cells.j[cells.is_path & (problem.base != 0)]
+        for factor in set(range(problem.p, len(problem.variables))).difference(marked):
+            values = min(values, _turned(problem, values, factor), key=violation)
+    return values
 
 
 def _perturbed(problem: Problem, likely: list[np.ndarray]) -> Iterator[np.ndarray]:

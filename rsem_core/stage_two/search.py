@@ -1,16 +1,15 @@
 """The best solution over several starts, or the reason that there is none."""
 
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from rsem_core.errors import EstimationError, ModelError
+from rsem_core.errors import EstimationError
 from rsem_core.matrices import identity
 from rsem_core.stage_two.constraints import curved_rows
-from rsem_core.stage_two.diagnosis import improper_values
+from rsem_core.stage_two.diagnosis import distant_time_scores, improper_values, near_collinearity
 from rsem_core.stage_two.identification import flat_rows, require_identified, stalled_coordinates
 from rsem_core.stage_two.optimiser import Descent, descend
 from rsem_core.stage_two.problem import Point, Problem
@@ -50,6 +49,21 @@ class _Search:
         self.route: Descent | None = None  # the descent that found `best`
         self.failure: Descent | None = None  # the lowest that found no solution
         self.attempts = self.arrivals = 0  # all descents, and those that ended at `best`
+
+    def run(self, start: np.ndarray | None) -> Solution:
+        for point in feasible_starts(self.problem, start):
+            if not self.attempts:
+                require_identified(self.problem, point)
+            descent = self.descend_from(point, LATER_STEPS if self.attempts else FIRST_STEPS)
+            is_lowest = descent is self.failure and self.is_undercut
+            if is_lowest and (beyond := beyond_infinity(self.problem, descent.point)):
+                self.descend_from(beyond, LATER_STEPS)
+            if self.is_settled(own_start=start is None):
+                break
+        if self.best is None:
+            assert self.failure is not None
+            raise EstimationError(_failure_message(self.problem, self.failure))
+        return self.best
 
     def descend_from(self, start: Point, max_steps: int) -> Descent:
         descent = descend(self.problem, start, max_steps, self.route)
@@ -95,27 +109,11 @@ def solve(problem: Problem, start: np.ndarray | None = None) -> Solution:
     search = _Search(problem)
     # Trial points may overflow or leave a function's domain; each result is checked instead.
     with np.errstate(all="ignore"):
-        for point in feasible_starts(problem, start):
-            if not search.attempts:
-                require_identified(problem, point)
-            descent = search.descend_from(point, LATER_STEPS if search.attempts else FIRST_STEPS)
-            is_lowest = descent is search.failure and search.is_undercut
-            if is_lowest and (beyond := beyond_infinity(problem, descent.point)):
-                search.descend_from(beyond, LATER_STEPS)
-            if search.is_settled(own_start=start is None):
-                break
-        if search.best is None:
-            assert search.failure is not None
-            raise EstimationError(_failure_message(problem, search.failure))
-        solution = search.best.towards(start)
+        try:
+            solution = search.run(start).towards(start)
+        except EstimationError as error:
+            raise EstimationError(" ".join([*distant_time_scores(problem), str(error)])) from None
         return replace(solution, warnings=tuple(_warnings(search, solution, start is None)))
-
-
-def solve_near(problem: Problem, start: np.ndarray) -> Solution | None:
-    """`solve` for moments like those that `start` solves. None if it finds no solution."""
-    with suppress(EstimationError, ModelError):
-        return solve(problem, start)
-    return None
 
 
 def _solution(problem: Problem, descent: Descent) -> Solution | None:
@@ -161,14 +159,17 @@ def _warnings(search: _Search, solution: Solution, own_start: bool) -> Iterator[
 
 
 def _failure_message(problem: Problem, failure: Descent) -> str:
-    if failure.converged:
+    named = _runaways(problem, failure.point)
+    if not failure.converged:
         return (
-            "The model is not identified in these data: at the best fit, "
-            f"{_runaways(problem, failure.point)} can change together without changing it."
+            f"The fit did not converge from any start: {named} kept moving. The model may be far "
+            "from these data, or a factor barely measured."
         )
+    if near_collinearity(problem) or distant_time_scores(problem):
+        return f"At the best fit, too few digits are left to tell {named} apart."
     return (
-        f"The fit did not converge from any start: {_runaways(problem, failure.point)} kept "
-        "moving. The model may be far from these data, or a factor barely measured."
+        f"The model is not identified in these data: at the best fit, {named} can change together "
+        "without changing it."
     )
 
 

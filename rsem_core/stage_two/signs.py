@@ -26,8 +26,7 @@ class _Factor:
 
 def oriented(problem: Problem, point: Point, reference: np.ndarray | None = None) -> Point:
     """The same fit, with its factors turned by the rule or towards `reference` (rows,)."""
-    from_latent = problem.all_cells.is_path & (problem.all_cells.j >= problem.p)
-    if reference is not None and (point.values * reference > 0)[from_latent].all():
+    if not _may_turn(problem, point, reference):
         return point
     wanted = np.ones((len(problem.rows), len(problem.variables)))
     for factor in _factors(problem, point, reference):
@@ -53,8 +52,12 @@ def oriented(problem: Problem, point: Point, reference: np.ndarray | None = None
 def doubtful_directions(problem: Problem, point: Point) -> list[str]:
     """A warning for each factor that a slightly different sample or estimator would reverse."""
     doubts, noise = [], 1 / np.sqrt(problem.moments.sizes)  # about a loading's standard error
+    cells = problem.cells[0]
+    with_means = cells.i[cells.is_mean & (problem.free[problem.rows[0]] > 0)].tolist()
     for factor in _factors(problem, point, None):
         name, items = problem.variables[factor.index], factor.items
+        if factor.index in with_means and factor.fixed.any():  # a trend also shows in the means
+            continue
         if factor.fixed.any():
             sizes = np.abs(factor.loadings)
             limit = np.minimum(2 * noise, sizes.max(axis=1) / 3) * (factor.fixed.sum(axis=1) == 1)
@@ -70,6 +73,21 @@ def doubtful_directions(problem: Problem, point: Point) -> list[str]:
                 "Put a strong indicator first."
             )
     return doubts
+
+
+def _may_turn(problem: Problem, point: Point, reference: np.ndarray | None) -> bool:
+    """False, and quickly, if the factors agree with the reference or all have markers."""
+    cells = problem.all_cells
+    from_latent = cells.is_path & (cells.j >= problem.p)
+    if reference is not None and (point.values * reference > 0)[from_latent].all():
+        return False
+    for own, rows in zip(problem.cells, problem.rows, strict=True):
+        markers = np.bincount(
+            own.j, own.is_path & (problem.base[rows] != 0), len(problem.variables)
+        )
+        if not markers[problem.p :].all():
+            return True
+    return False
 
 
 def _factors(problem: Problem, point: Point, reference: np.ndarray | None) -> list[_Factor]:
@@ -89,7 +107,7 @@ def _factors(problem: Problem, point: Point, reference: np.ndarray | None) -> li
         pairs |= dict.fromkeys(zip(i.tolist(), j.tolist(), strict=True))
     items, factors = np.array(list(pairs), dtype=np.intp).reshape(-1, 2).T
     found = []
-    for index in indicators_first(items, factors, problem.p, t):
+    for index in indicators_first(items, factors, problem.p):
         own = items[factors == index]
         loadings, fixed, starts = by_cell[..., index][..., own]
         found.append(_Factor(index, own, loadings, fixed > 0, starts))

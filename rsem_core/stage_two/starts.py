@@ -6,8 +6,10 @@ of the proxies and the observed variables then give the other paths and covarian
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from math import hypot
 
 import numpy as np
+from scipy.linalg.lapack import dsyev
 
 from rsem_core.matrices import identity
 from rsem_core.model.ram import Cells
@@ -70,17 +72,18 @@ def _guess(
     scale = np.concatenate([np.sqrt(sigma.diagonal()), np.ones(t - p)])
     observed = sigma / (scale[:p, None] * scale[:p])
     proxies, paths = np.eye(t, p), np.zeros((t, t))  # a proxy is a weighted sum of the observed
-    for factor in indicators_first(cells.i[is_loading], cells.j[is_loading], p, t):
+    for factor in indicators_first(cells.i[is_loading], cells.j[is_loading], p):
         own = is_loading & (cells.j == factor)
         items = cells.i[own]
-        among = proxies[items] @ observed @ proxies[items].T
+        parts, markers = proxies[items], fixed[own]
+        among = parts @ observed @ parts.T
         loadings = _one_factor(among) if anchor is None else _anchored(among, anchor)
-        proxy = loadings @ proxies[items]
+        proxy = loadings @ parts
         loadings /= np.sqrt(n_factors[items])
-        sd = _signed_sd(loadings, scale[items], fixed[own], fixed_variance[factor])
+        sd = _signed_sd(loadings, scale[items], markers, fixed_variance[factor])
         scale[factor], paths[items, factor] = abs(sd), np.sign(sd) * loadings
-        if len(set(fixed[own][fixed[own] > 0].tolist())) > 1:  # time scores, perhaps far from 0
-            paths[items, factor] = interpolated(fixed[own]) * abs(sd) / scale[items]
+        if len(set(markers[markers > 0].tolist())) > 1:  # time scores, perhaps far from 0
+            paths[items, factor] = interpolated(markers) * abs(sd) / scale[items]
         proxies[factor] = np.sign(sd) * proxy / np.sqrt(max(proxy @ observed @ proxy, 1e-12))
 
     # Proxies correlate through shared indicators, and through other factors behind all of theirs:
@@ -91,7 +94,7 @@ def _guess(
     correlations = np.where(unknown, identity(t), proxies @ observed @ proxies.T)
     explained = (paths**2).sum(axis=1)
     is_regression = is_path & ~is_loading & (n_factors[cells.i] == 0)
-    for outcome in np.unique(cells.i[is_regression]):
+    for outcome in set(cells.i[is_regression].tolist()):
         causes = cells.j[is_regression & (cells.i == outcome)]
         among = correlations[np.ix_(causes, causes)] + 1e-3 * np.eye(len(causes))
         paths[outcome, causes] = np.linalg.lstsq(among, correlations[causes, outcome])[0]
@@ -118,12 +121,15 @@ def first_clear(loadings: np.ndarray, margin: float = 0.0) -> int:
     return int(np.argmax(np.abs(loadings) >= min(least, np.abs(loadings).max())))
 
 
-def indicators_first(items: np.ndarray, factors: np.ndarray, p: int, t: int) -> list[int]:
+def indicators_first(items: np.ndarray, factors: np.ndarray, p: int) -> list[int]:
     """The latent variables that have indicators, each after those of them that are latent."""
     order: list[int] = []
-    waiting = [factor for factor in range(p, t) if factor in factors]
+    indicators: dict[int, set[int]] = {}
+    for item, factor in zip(items.tolist(), factors.tolist(), strict=True):
+        indicators.setdefault(factor, set()).add(item)
+    waiting = sorted(factor for factor in indicators if factor >= p)
     while waiting:
-        ready = [f for f in waiting if set(items[factors == f]).isdisjoint(waiting)] or waiting
+        ready = [f for f in waiting if indicators[f].isdisjoint(waiting)] or waiting
         order += ready
         waiting = [f for f in waiting if f not in ready]
     return order
@@ -139,12 +145,11 @@ def _one_factor(correlations: np.ndarray) -> np.ndarray:
     """Principal-axis loadings, kept away from 0 and 1."""
     if len(correlations) == 1:
         return np.array([0.95])
-    reduced = correlations.copy()
-    np.fill_diagonal(reduced, 0.0)
-    communalities = np.abs(reduced).max(axis=1)
+    unit = identity(len(correlations))
+    off_diagonal = correlations * (1 - unit)
+    communalities = np.abs(off_diagonal).max(axis=1)
     for _ in range(2):
-        np.fill_diagonal(reduced, communalities)
-        values, vectors = np.linalg.eigh(reduced)
+        values, vectors, _ = dsyev(off_diagonal + unit * communalities)
         loadings = vectors[:, -1] * np.sqrt(max(values[-1], 0.0))
         communalities = np.minimum(loadings**2, 0.9)
     return np.copysign(np.sqrt(np.maximum(communalities, 1e-3)), loadings)
@@ -172,7 +177,7 @@ def _signed_sd(
     marked = ~np.isnan(fixed)
     if marked.any():
         per_sd = fixed[marked] / item_sd[marked]
-        size = np.linalg.norm(loadings[marked]) / np.linalg.norm(per_sd)
+        size = hypot(*loadings[marked]) / hypot(*per_sd)
         return float(np.copysign(size, loadings[marked] @ per_sd))
     size = np.sqrt(fixed_variance) if fixed_variance > 0 else np.abs(loadings * item_sd).mean()
     return float(np.copysign(size, loadings[first_clear(loadings)]))

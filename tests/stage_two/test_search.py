@@ -9,6 +9,8 @@ import pytest
 import rsem_core as rsem
 from tests.examples import ABILITIES, ROOT, TESTS, TWO_FACTOR, grant_white, read, row, statistics
 
+DATA = ROOT / "tests/stage_two/data"
+
 
 @pytest.fixture(scope="module")
 def moments():
@@ -48,6 +50,19 @@ def test_a_local_minimum_is_left(monkeypatch, family, seed, lavaan):
     moments = rsem.estimate_moments(case.frame, "NML")
     fit = rsem.fit(case.syntax, moments, type=case.type, std_lv=case.std_lv)
     assert fit.discrepancy < lavaan + 1e-6
+
+
+@pytest.mark.parametrize(
+    ("name", "syntax", "lavaan"),
+    [
+        ("two_minima", "g =~ a + b + c + d + e", 437.718),
+        ("carry_over", (DATA / "carry_over.lav").read_text(), 25.158),
+    ],
+    ids=["two clusters of items", "carry-over beside growth"],
+)
+def test_the_lower_of_two_minima_is_found(name, syntax, lavaan):
+    fit = rsem.fit(syntax, rsem.estimate_moments(pd.read_csv(DATA / f"{name}.csv"), "NML"))
+    assert statistics(fit.tests)["T"] == pytest.approx(lavaan, abs=1e-3)
 
 
 @pytest.mark.parametrize(
@@ -137,3 +152,11 @@ def test_a_loop_whose_best_gain_is_beyond_one():
         "visual ~ cubes + lozenges; cubes ~ visual + paragraph; visual ~~ cubes", moments
     )
     assert fit.discrepancy == pytest.approx(0, abs=1e-12)
+
+
+def test_rows_set_aside_count_against_gamma():
+    values = np.random.default_rng(0).normal(size=(25, 6))
+    values[:5] += 20
+    moments = rsem.estimate_moments(pd.DataFrame(values).add_prefix("x"), "RD(0.01)")
+    with pytest.raises(rsem.EstimationError, match="of 25 rows that keep weight cannot support 21"):
+        rsem.fit("f =~ x0 + x1 + x2 + x3 + x4 + x5", moments, method="adf")
