@@ -20,6 +20,7 @@ groups:
   calibrate_batch: dataset
   collect: dataset
   case_weights: dataset
+  factor_scores: dataset
   sensitivity: dataset
   dataset_page: dataset
 

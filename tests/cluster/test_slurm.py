@@ -51,7 +51,9 @@ def cohorts(new_study):
 
 
 def test_the_cohorts_give_the_same_tables_as_a_local_run(cohorts, local_tables):
-    assert cohorts[0].tables() == local_tables
+    tables = cohorts[0].tables()
+    del tables["verdicts.csv"]  # it comes with the report, which the local run left out
+    assert tables == local_tables
 
 
 def test_a_dataset_is_one_submission_on_one_cpu(cohorts):

@@ -197,3 +197,11 @@ def test_unweighted_names_the_datasets_variables():
     assert source.unweighted == ["auto", "race_black", "z", "z:x"]
     with pytest.raises(ConfigError, match=r"unweighted: .* 'cube'\. Did you mean 'cubes'"):
         study({"unweighted": "cube"})
+
+
+def test_the_slurm_profile_groups_every_rule_of_a_dataset():
+    """One that is left out would be a submission of its own for each dataset."""
+    rules = "".join(path.read_text() for path in ROOT.glob("workflow/rules/*.smk"))
+    logs = re.findall(r'^rule (\w+):.*?"logs/(\S+)"', rules, re.M | re.S)
+    own = {rule for rule, log in logs if "{dataset}" in log and "/bootstrap/" not in log}
+    assert own | {"validate"} == set(read_config(ROOT / "profiles/slurm/config.yaml")["groups"])

@@ -47,8 +47,9 @@ class Workers:
         warnings.filterwarnings("ignore", "A worker (stopped|was restarted)", UserWarning, "loky")
 
     def run_job(self, input: Any, output: Any, settings: str, log: Any, threads: int = 1) -> None:
-        worker = self._idle.get() or self._start()
+        worker = self._idle.get()
         try:
+            worker = worker or self._start()
             call = (_plain(input), _plain(output), settings, [str(log[0])], threads)
             worker.submit(run_here, *call).result()
         except BrokenProcessPool as error:
