@@ -64,6 +64,7 @@ def test_edits_to_the_config_and_models(study):
     ran = study.run()
     assert {job for job in ran if job.startswith(("a/", "b/"))} == {
         "a/sensitivity",
+        "a/factor_scores",
         "a/dataset_page",
         "a/stage_two/nml/equal",
         "a/compare/nml/equal/free",
