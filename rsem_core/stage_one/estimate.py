@@ -95,6 +95,7 @@ def estimate(
         two_values=start.two_values if start else two_valued(sample.values, sample.names),
         columns=sample.columns,
         group_column=sample.group_column,
+        plain_correlations=None if start else _plain_correlations(sample.values, observed),
         gaps=patterns.missing if patterns and not is_complete else None,
         gap_counts=patterns.counts if patterns and not is_complete else None,
     )
@@ -127,6 +128,17 @@ def residuals(sample: Sample, moments: Moments) -> tuple[np.ndarray, np.ndarray]
 def distances(sample: Sample, moments: Moments) -> np.ndarray:
     """(n,): each row's squared distance under these moments."""
     return residuals(sample, moments)[1]
+
+
+def _plain_correlations(values: np.ndarray, observed: np.ndarray) -> np.ndarray | None:
+    """(q, q) over all groups, with means in the gaps. Large samples leave few close calls."""
+    if len(values) > 5000:
+        return None
+    filled = np.where(observed, values, 0.0)
+    centred = (filled - filled.sum(axis=0) / observed.sum(axis=0)) * observed
+    products = centred.T @ centred
+    sd = np.sqrt(products.diagonal())
+    return products / sd / sd[:, None]
 
 
 @contextmanager

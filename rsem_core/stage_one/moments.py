@@ -51,6 +51,8 @@ class Moments:
     group_column: str = ""
     gaps: np.ndarray | None = None  # (J, q) true where a pattern lacks the variable
     gap_counts: np.ndarray | None = None  # (J,) rows
+    # (q, q), the same under every estimator, so that all can point a factor the same way
+    plain_correlations: np.ndarray | None = None
     has_rows: bool = True  # false for summary statistics, whose Gamma assumes normal data
     has_means: bool = True  # false for summary statistics without them; `mu` is then zero
 
@@ -120,9 +122,11 @@ class Moments:
             return self
         own = moment_positions(len(self.names), kept)
         joint = (np.arange(len(self.groups))[:, None] * self.gamma.shape[-1] + own).ravel()
+        plain = self.plain_correlations
         return replace(
             self,
             names=names,
+            plain_correlations=None if plain is None else plain[kept][:, kept],
             gaps=None if self.gaps is None else self.gaps[:, kept],
             mu=self.mu[..., kept],
             sigma=self.sigma[..., kept, :][..., kept],
@@ -185,6 +189,7 @@ class Moments:
                 gamma_joint=stored.get("gamma_joint"),
                 warnings=tuple(stored["warnings"].tolist()),
                 gaps=stored.get("gaps"),
+                plain_correlations=stored.get("plain_correlations"),
                 gap_counts=stored.get("gap_counts"),
                 by_row={key.removeprefix("case_"): stored[key] for key in cases},
                 **_read_labels(stored),
