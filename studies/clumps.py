@@ -2,7 +2,7 @@
 
     python studies/clumps.py [replications] [seed]
 
-It writes studies/clumps.csv and studies/dummies.csv. A tenth of all cells are missing at random.
+It writes clumps.csv and dummies.csv in studies/summaries. A tenth of all cells are missing.
 """
 
 import sys
@@ -20,7 +20,7 @@ from rsem_core.simulation.generating.population import read_population
 from rsem_core.simulation.settings import Sampling
 from rsem_core.simulation.stages import moments_or_reason
 
-HERE = Path(__file__).parent
+SUMMARIES = Path(__file__).parent / "summaries"
 ROWS = {6: 300, 15: 500, 30: 600}  # by variables
 RATES = (0.1, 0.2, 0.3)
 CORRELATION, SLOPE = 0.3, 0.5  # the true values
@@ -128,9 +128,9 @@ def summary(rows, keys):
 def main(replications=30, seed=7):
     with threadpool_limits(1):
         keys = ["share", "data", "unweighted", "estimator"]
-        summary(dummies(5 * replications, seed), keys).to_csv(HERE / "dummies.csv")
+        summary(dummies(5 * replications, seed), keys).to_csv(SUMMARIES / "dummies.csv")
         keys = ["variables", "shape", "rate", "estimator"]
-        summary(clumps(replications, seed), keys).to_csv(HERE / "clumps.csv")
+        summary(clumps(replications, seed), keys).to_csv(SUMMARIES / "clumps.csv")
 
 
 if __name__ == "__main__":
