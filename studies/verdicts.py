@@ -143,14 +143,14 @@ def summary(samples, outcomes):
     clumps = samples[samples["data"].isin(CLUMPS)].assign(data="any clump")
     detailed = pd.concat([samples[samples["data"] == "normal"], clumps])
     parts = [pd.concat([samples, clumps]).groupby(["data"], sort=False)]
-    parts += [detailed.groupby(["data", key]) for key in ("variables", "rows")]
+    parts += [detailed.groupby(["data", "variables", "rows"])]
     shares = (own[outcomes].mean().round(3).assign(samples=own.size()) for own in parts)
     table = pd.concat(own.reset_index() for own in shares)
     keys = table[["variables", "rows"]].astype("Int64")
     return pd.concat([table["data"], keys, table[["samples", *outcomes]]], axis=1)
 
 
-def main(count=45, seed=2):
+def main(count=45, seed=3):
     records = []
     for kind in (*CLEAN, *CLUMPS):
         for number in range(count * (4 if kind == "normal" else 1)):  # false alarms matter most

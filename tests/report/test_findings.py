@@ -1,6 +1,9 @@
+import numpy as np
+import pandas as pd
 import pytest
 from scipy.stats import norm
 
+import rsem_core as rsem
 from rsem_core.report.conclusions import preferred
 from rsem_core.report.conclusions.changes import estimates
 from rsem_core.report.conclusions.findings import find
@@ -195,3 +198,15 @@ def test_two_standard_errors_that_disagree_are_named(study, est, observed, said)
     row.update(est=est, se_expected=1.0, se_observed=observed)
     named = [dict(own.items) for own in find(results).models["unit"] if own.kind == "misfit"]
     assert said in named[0]["f =~ x2"] if said else not named
+
+
+def test_a_factor_that_may_point_either_way_is_no_sign_of_odd_rows(study):
+    results = study.results("heavy")
+    row = only(results.rows("parameters", "unit", "MH(0.10)"), op="~~", lhs="f", rhs="g")
+    row.update({name: -row[name] for name in ("est", "z", "std_all")})
+    assert find(results).changes == {"sign": 1, "move": 1}
+    frame = pd.read_csv(study.folder / "heavy.csv").assign(weak=np.resize([-1, 0, 1.0], 4000))
+    moments = rsem.estimate_moments(frame, "NML")
+    warnings = rsem.fit("f =~ weak + x1 + x2 + x3", moments).warnings
+    results.status("unit", "NML")["message"] = " ".join(warnings)
+    assert not find(results).changes

@@ -1,5 +1,6 @@
 """How each estimate differs between a model's baseline estimator and the others."""
 
+import re
 from dataclasses import dataclass
 from functools import cached_property
 from math import inf
@@ -82,6 +83,8 @@ class Estimate:
         found: dict[str, dict[str, bool]] = {"sign": {}, "significance": {}}
         for name, row in self._others.items():
             apart = abs(row["z"] - base["z"]) > self.margin
+            if self.margin > MARGIN:  # with few rows, a robust SE alone can leap by chance
+                apart &= abs(row["est"] - base["est"]) > self.margin * base["se"]
             if row["est"] * base["est"] < 0:
                 found["sign"][name] = apart and (rejects(row) or rejects(base))
             if rejects(row) != rejects(base):
@@ -104,11 +107,16 @@ def estimates(results: Results, model: str) -> list[Estimate]:
     """In the order of `INTEREST`."""
     baseline, bases = results.baseline(model), results.bases(model)
     found, names, apart = [], results.distinct(model), margin(results)
+    # The factors that may point either way by chance, as stage two warns.
+    messages = (results.status(model, name).get("message") or "" for name in results.estimators)
+    loose = set(re.findall(r"The direction of '(.+?)' rests on", " ".join(messages)))
     for key, rows in results.across("parameters", model, *PARAMETER).items():
         if baseline and known(rows[baseline]["p"]):
             basis, name = bases.get(key, ""), in_group(parameter_name(key), key[0])
             name = name if basis == "standardised" else names.get(key, name)
-            found.append(Estimate(key, rows, baseline, basis, name, apart, key not in names))
+            flips = {key[1], key[3]} & loose and len({r["est"] > 0 for r in rows.values()}) > 1
+            own = inf if flips else apart
+            found.append(Estimate(key, rows, baseline, basis, name, own, key not in names))
     # A product of paths ignores the scale when they all do.
     steady = all(own.basis == "raw" for own in found if own.key[2] in ("~", "<~", "=~"))
     for (group, target, source, kind), rows in structural_effects(results, model).items():

@@ -9,7 +9,7 @@ from rsem_core.report.wording import listed
 from rsem_core.stage_one.estimator import Estimator
 
 USUAL_ROBUST, USUAL_CHECK = "MH(0.10)", "RD(0.10)"
-MOST_REMOTE = 0.04  # of normal rows under RD, when there are only three for each variable
+REMOTE_PER_ROW, REMOTE_PER_VARIABLE = 0.03, 0.25  # more remote rows than normal data leave
 
 
 def redescending(estimators: Iterable[str]) -> list[str]:
@@ -33,7 +33,9 @@ def has_odd_rows(results: Results) -> bool:
     """True unless the rows are shown to be as normal data would give them."""
     worst = _heaviest_tails(results)
     # Rows on one side can leave the kurtosis as it was.
-    remote = any(row["remote"] > MOST_REMOTE * results.n for row in results.all("set_aside"))
+    most = REMOTE_PER_ROW * results.n
+    most += REMOTE_PER_VARIABLE * len(results.variables) * results.n_groups
+    remote = any(row["remote"] > most for row in results.all("set_aside"))
     return bool(results.all("odd_group")) or remote or worst is None or _is_heavy(worst)
 
 
