@@ -1,7 +1,9 @@
 """Which way each factor points. One that has no marker fits as well reversed.
 
 Its first clear indicator loads positively, or as that loading's `start()` does. A weak indicator
-has no say, since its sign is chance. A refit points as the solution that it started from.
+has no say, since its sign is chance. Where it is close which indicator is the first clear one, the
+rows' plain correlations decide, which are the same under every estimator. A refit points as the
+solution that it started from.
 """
 
 from dataclasses import dataclass
@@ -10,7 +12,9 @@ import numpy as np
 
 from rsem_core.stage_two.constraints import linearise
 from rsem_core.stage_two.problem import Point, Problem
-from rsem_core.stage_two.starts import first_clear, indicators_first, loading_rows
+from rsem_core.stage_two.starts import first_clear, guess_group, indicators_first, loading_rows
+
+CLOSE = 0.15  # more than estimators differ by in a standardised loading, as a rule
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +38,7 @@ def oriented(problem: Problem, point: Point, reference: np.ndarray | None = None
         votes = (loadings * factor.stated).sum(axis=1)
         if reference is None or not votes.all():
             pooled = _pooled(problem, loadings)
-            votes = loadings @ pooled * _leading_sign(pooled, factor.stated[0])
+            votes = loadings @ pooled * _leading_sign(problem, factor, pooled)
         marker_votes = (factor.fixed * wanted[:, factor.items]).sum(axis=1)
         votes = np.where(factor.fixed.any(axis=1), marker_votes, votes)
         wanted[:, factor.index] = np.where(votes < 0, -1.0, 1.0)
@@ -50,7 +54,7 @@ def oriented(problem: Problem, point: Point, reference: np.ndarray | None = None
 
 
 def doubtful_directions(problem: Problem, point: Point) -> list[str]:
-    """A warning for each factor that a slightly different sample or estimator would reverse."""
+    """A warning for each factor that a slightly different sample would reverse."""
     doubts, noise = [], 1 / np.sqrt(problem.moments.sizes)  # about a loading's standard error
     cells = problem.cells[0]
     with_means = cells.i[cells.is_mean & (problem.free[problem.rows[0]] > 0)].tolist()
@@ -64,12 +68,12 @@ def doubtful_directions(problem: Problem, point: Point) -> list[str]:
             weak = items[(factor.fixed & (sizes < limit[:, None])).any(axis=0)].tolist()
         else:
             pooled, se = _pooled(problem, factor.loadings), noise.min()
-            signs = {_leading_sign(pooled, factor.stated[0], margin) for margin in (-se, 0, se)}
+            signs = set(_leaders(factor, pooled, se).values())
             weak = [items[first_clear(pooled, -se)]] if len(signs) > 1 else []
         if weak:
             doubts.append(
                 f"The direction of '{name}' rests on its weak indicator "
-                f"'{problem.variables[weak[0]]}', so another estimator or sample may reverse it. "
+                f"'{problem.variables[weak[0]]}', so a similar sample may reverse it. "
                 "Put a strong indicator first."
             )
     return doubts
@@ -120,11 +124,26 @@ def _pooled(problem: Problem, loadings: np.ndarray) -> np.ndarray:
     return np.copysign(sizes / sizes.sum(), loadings @ loadings[sizes.argmax()]) @ loadings
 
 
-def _leading_sign(loadings: np.ndarray, stated: np.ndarray, margin: float = 0.0) -> float:
-    """1 if these loadings (m,) point by the rule, else -1. Those with a `start()` come first."""
+def _leading_sign(problem: Problem, factor: _Factor, loadings: np.ndarray) -> float:
+    """1 if these loadings (m,) point by the rule, else -1."""
+    leaders, plain = _leaders(factor, loadings, CLOSE), problem.moments.plain_correlations
+    own = next(iter(leaders.values()))
+    if plain is None or len(set(leaders.values())) == 1:
+        return own
+    parameters = [problem.table.parameters[row] for row in problem.rows[0]]
+    paths = guess_group(parameters, problem.cells[0], plain, len(problem.variables), None).paths
+    return leaders.get(next(iter(_leaders(factor, paths[factor.items, factor.index], 0.0))), own)
+
+
+def _leaders(factor: _Factor, loadings: np.ndarray, margin: float) -> dict[int, float]:
+    """The first clear indicator, and then any that would be by a slightly different standard.
+
+    Each has 1 if it points as it should, else -1. Those with a `start()` come first.
+    """
+    stated = factor.stated[0]
     order = np.argsort(stated == 0, kind="stable")
-    leader = order[first_clear(loadings[order], margin)]
-    return float(np.copysign(1.0, loadings[leader] * (stated[leader] or 1.0)))
+    leaders = [order[first_clear(loadings[order], shift)] for shift in (0.0, -margin, margin)]
+    return {i: np.copysign(1.0, loadings[i] * (stated[i] or 1.0)) for i in leaders}
 
 
 def _mirror_image(problem: Problem, point: Point, signs: np.ndarray) -> Point | None:

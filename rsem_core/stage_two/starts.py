@@ -47,7 +47,7 @@ def guess_groups(
     sd = np.sqrt(sigma.diagonal(axis1=1, axis2=2))
     ratios, shares = sd / sd[0], moments.sizes / moments.sizes.sum()
     pooled = (shares[:, None, None] * sigma / ratios[:, :, None] / ratios[:, None]).sum(axis=0)
-    guesses = [_guess(parameters[0], cells[0], pooled, t, anchor)]
+    guesses = [guess_group(parameters[0], cells[0], pooled, t, anchor)]
     for rows, own, ratio in zip(parameters[1:], cells[1:], ratios[1:], strict=True):
         free = own.is_covariance & (own.i == own.j) & np.array([row.free > 0 for row in rows])
         latent = np.where(np.isin(np.arange(p, t), own.i[free]), np.exp(np.log(ratio).mean()), 1.0)
@@ -57,7 +57,7 @@ def guess_groups(
     return guesses
 
 
-def _guess(
+def guess_group(
     parameters: Sequence[Parameter], cells: Cells, sigma: np.ndarray, t: int, anchor: int | None
 ) -> Guess:
     """From one group's parameters and the covariance matrix (p, p) of the observed variables."""

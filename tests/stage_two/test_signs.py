@@ -87,3 +87,18 @@ def test_a_mirror_image_is_turned_back_by_the_rule():
 def test_a_direction_that_chance_decides_is_warned_of(first, std_lv):
     (warning,) = fit_to([first, 0.6, 0.6, 0.6, 0.6], std_lv=std_lv).warnings
     assert "direction of 'f' rests on its weak indicator 'x0'" in warning
+
+
+def test_estimators_agree_where_the_first_loading_is_only_just_clear():
+    random, loadings = np.random.default_rng(0), np.array([-0.25, 0.6, 0.6, 0.55, 0.65])
+    directions = []
+    for _ in range(20):
+        errors = random.standard_t(5, (200, 5)) * np.sqrt(0.6 * (1 - loadings**2))
+        frame = pd.DataFrame(random.normal(size=(200, 1)) * loadings + errors).add_prefix("x")
+        fits = (
+            rsem.fit(ONE, rsem.estimate_moments(frame, name), std_lv=True)
+            for name in ("NML", "MH(0.10)", "t(4)")
+        )
+        directions.append({fit.internal.solution.point.values[1] > 0 for fit in fits})
+    assert all(len(own) == 1 for own in directions)
+    assert set.union(*directions) == {False, True}  # the samples do lie on both sides
