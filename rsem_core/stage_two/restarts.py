@@ -92,7 +92,7 @@ def _likely_values(problem: Problem) -> Iterator[np.ndarray]:
     """Each is aimed at one known kind of minimum. Where that cannot arise it repeats the guess."""
     guessed, units = problem.guessed, problem.units
     yield _turned_to_constraints(problem, np.where(np.isnan(problem.given), guessed, problem.given))
-    yield guessed
+    yield problem.guess()[0]  # in a refit, `guessed` is for the earlier moments
     # A product can be zero by each of its factors.
     for row in curved_rows(problem)[:6]:
         yield np.where(problem.free == problem.free[row], 0.0, guessed)
@@ -122,15 +122,10 @@ def _likely_values(problem: Problem) -> Iterator[np.ndarray]:
         sign = np.copysign(1, guessed[back][0])
         yield np.select([there, back], [4 * sign * units, 0.5 * sign * units], guessed)
 
-    # A factor can settle on any cluster of its indicators.
+    # A factor can settle on any cluster of its indicators, and a panel on strong carry-over.
     is_loading = loading_rows(problem.table.parameters, cells, problem.p)
-    for anchor in range(3 if problem.free[is_loading].any() else 0):
+    for anchor in range(3 if problem.free[is_loading].any() else 1):
         yield problem.guess(anchor)[0]
-
-    # In a panel, what lasts can be put down to stable differences or to carry-over.
-    carries = from_latent & ~is_loading & (i >= problem.p) & (problem.free > 0)
-    causes = np.bincount(i, carries)[i] / problem.table.n_groups
-    yield np.where(carries, 0.8 * units / np.maximum(causes, 1), guessed)
 
 
 def _turned(problem: Problem, values: np.ndarray, factor: int) -> np.ndarray:

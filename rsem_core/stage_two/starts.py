@@ -41,7 +41,8 @@ def guess_groups(
 ) -> list[Guess]:
     """One guess from the pooled correlations, so that ties agree, in each group's units.
 
-    With an `anchor`, each factor is all but equal to one indicator: see `_anchored`.
+    With an `anchor`, each factor is all but equal to one indicator (see `_anchored`), and the
+    paths between factors are those between the indicators, whatever else stands behind them.
     """
     sigma, p = moments.stacked()[1], len(moments.names)
     sd = np.sqrt(sigma.diagonal(axis1=1, axis2=2))
@@ -89,7 +90,7 @@ def guess_group(
     # Proxies correlate through shared indicators, and through other factors behind all of theirs:
     # in a panel, stable differences would be taken for carry-over from wave to wave.
     made_of = (proxies != 0).astype(float)
-    is_impure = (made_of @ (n_factors[:p] < 2) == 0) & (np.arange(t) >= p)
+    is_impure = (made_of @ (n_factors[:p] < 2) == 0) & (np.arange(t) >= p) & (anchor is None)
     unknown = (made_of @ made_of.T > 0) | (is_impure[:, None] & is_impure)
     correlations = np.where(unknown, identity(t), proxies @ observed @ proxies.T)
     explained = (paths**2).sum(axis=1)
