@@ -13,16 +13,22 @@ replicate: install
 	$(BIN)/python -m studies.small_samples.run replication/small_samples --cores $(CORES)
 	$(BIN)/python -m studies.compare replication
 	$(BIN)/python -m studies.summarise replication
+	$(BIN)/python studies/clumps.py
+	$(BIN)/python studies/verdicts.py
 	$(BIN)/python -m studies.pages
 
-# Needs Debian's r-cran-lavaan and r-cran-jsonlite, and an idle machine.
+# Needs Debian's r-cran-lavaan, r-cran-rrcov and r-cran-jsonlite, and an idle machine.
 bench: install .venv/semopy/installed
 	$(BIN)/python benchmarks/analysis.py .venv/semopy/bin/python
 	$(BIN)/python benchmarks/growth.py
+	$(BIN)/python benchmarks/estimators.py
+	$(BIN)/python benchmarks/wide.py
 	$(BIN)/python benchmarks/reading.py
+	$(BIN)/python benchmarks/pages.py
 	$(BIN)/python benchmarks/pipeline.py
 	$(BIN)/python benchmarks/simulation.py
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/hard_fits.py
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/troubled_fits.py
 
 # A peer in an environment of its own, so that its needs do not move our pinned versions.
 .venv/semopy/installed: | install

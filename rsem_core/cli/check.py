@@ -12,8 +12,9 @@ from rsem_core.data.settings import DataSettings
 from rsem_core.data.summary import Summary
 from rsem_core.data.summary.load import load_summary
 from rsem_core.data.wording import counted
-from rsem_core.errors import RsemError
+from rsem_core.errors import ModelError, RsemError
 from rsem_core.model.read import read_hypothesis
+from rsem_core.model.table import ParameterTable
 from rsem_core.pipeline.config.files import DEFAULT_CONFIG, read_config, read_sheet
 from rsem_core.pipeline.config.keys import Config, DatasetSettings
 from rsem_core.pipeline.config.simulations import plan_simulation
@@ -101,7 +102,10 @@ def _check_data(source: Source, faults: Faults) -> None:
     if source.settings.summary:
         summary = load_summary(source.settings, source.variables)
         _describe(source.name, f"summary statistics of {summary.n:,} cases", summary)
-        _check_models(source, source.name, faults, 1)
+        for name, table in _tables(source, source.name, faults, 1).items():
+            if table.has_means and summary.means is None:
+                fault = f"{source.name}: the model '{name}' has means, so `summary` needs `means`."
+                faults.add(ModelError(fault))
         return
     for value, part in load_parts(source.settings, source.variables).items():
         if not isinstance(part, Sample):
@@ -112,7 +116,7 @@ def _check_data(source: Source, faults: Faults) -> None:
         with faults.noted():
             for column, why in _unweighted(source, part).items():
                 print(f"Unweighted [{name}]: {column} ({why})")
-        _check_models(source, name, faults, len(part.groups), part.categories, part.columns)
+        _tables(source, name, faults, len(part.groups), part.categories, part.columns)
 
 
 def _describe(name: str, size: str, data: Sample | Summary) -> None:
@@ -129,11 +133,14 @@ def _unweighted(source: Source, sample: Sample) -> dict[str, str]:
     return found
 
 
-def _check_models(source: Source, name: str, faults: Faults, *about_the_data: Any) -> None:
+def _tables(source: Source, name: str, faults: Faults, *of_data: Any) -> dict[str, ParameterTable]:
+    """Those of the models that can be read, given the data's groups and columns."""
+    tables = {}
     for model in source.models.values():
         with faults.noted():
-            table = model.table(*about_the_data)
+            tables[model.name] = table = model.table(*of_data)
             for note in table.notes:
                 print(f"Warning [{name}, {model.name}]: {note}")
             for hypothesis in model.wald:
                 read_hypothesis(hypothesis, table, f"models.{model.name}.wald")
+    return tables

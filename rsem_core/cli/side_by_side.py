@@ -42,7 +42,10 @@ def side_by_side(
             parts.append(_table("Joint Wald tests: value (p)", results, _joint_tests))
         parts.append("* p < .05. A fixed parameter has no SE.")
     warnings = {name: _warnings(result) for name, result in results.items()}
-    notices = [f"Warning: {text}" for text in data.warnings]
+    draws = {
+        name: list(own.tests["note"][_describes_draws(own.tests)]) for name, own in results.items()
+    }
+    notices = _notices("Calibrated", draws) + [f"Warning: {text}" for text in data.warnings]
     notices += _notices("Warning", warnings, skip=data.warnings)
     notices += _notices("Failure", {name: [text] for name, text in failures.items()})
     return "\n\n".join(filter(None, [*parts, "\n".join(notices)]))
@@ -133,11 +136,16 @@ def _padded(cells: list[str]) -> list[str]:
 
 def _warnings(result: Result) -> list[str]:
     moments, fit, tests = result
-    notes = [*tests["note"], *fit.indices["note"]]
+    notes = [*tests["note"][~_describes_draws(tests)], *fit.indices["note"]]
     size = (fit.n, fit.df, len(moments.names), len(moments.groups))
     if moments.has_rows and is_doubtful(*size) and "calibrated" not in tests["statistic"].array:
         notes.append(UNSURE)
     return list(dict.fromkeys(filter(None, [*fit.moments.warnings, *fit.warnings, *notes])))
+
+
+def _describes_draws(tests: pd.DataFrame) -> pd.Series:
+    """The note of a calibrated test that was not withheld is no warning."""
+    return (tests["statistic"] == "calibrated") & tests["p"].notna()
 
 
 def _notices(level: str, texts: Mapping[str, list[str]], skip: tuple[str, ...] = ()) -> list[str]:

@@ -72,13 +72,17 @@ def test_summaries_unweighted_columns_and_clashes_with_columns_are_shown(rsem):
         datasets={
             "raw": raw,
             "typo": raw | {"unweighted": ["school_Paris"]},
-            "printed": {"path": "matrix.csv", "summary": {"n": 301}, "models": ["spatial"]},
+            "printed": {"path": "matrix.csv", "summary": {"n": 301}, "models": ["means"]},
         },
-        models={"spatial": SPATIAL, "clash": {"syntax": "dots =~ visual + cubes; dots ~ school"}},
+        models={
+            "means": SPATIAL | {"meanstructure": True},
+            "clash": {"syntax": "dots =~ visual + cubes; dots ~ school"},
+        },
     )
     assert "printed: summary statistics of 301 cases, 3 variables" in text
     assert "Unweighted [raw]: school_" in text and "Warning [raw, clash]: " in text
-    assert status == 1 and "lists 'school_Paris'" in text and text.endswith("1 fault found.\n")
+    assert status == 1 and "lists 'school_Paris'" in text and "needs `means`" in text
+    assert text.endswith("2 faults found.\n")
 
 
 def test_a_label_and_a_code_mean_what_was_typed(rsem):

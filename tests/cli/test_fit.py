@@ -97,7 +97,7 @@ def test_calibrate_gives_the_librarys_p_value_in_place_of_a_warning(rsem):
     moments = rsem_core.estimate_moments(frame, "NML", variables=VARIABLES)
     row = rsem_core.calibrate(rsem_core.fit(ABILITIES, moments), frame, moments)
     assert numbers(text, "calibrated")[0] == pytest.approx([row.value[0], row.p[0]], abs=0.00051)
-    assert "Add --calibrate" not in text
+    assert "Add --calibrate" not in text and "Calibrated [NML]: RML against" in text
 
 
 def test_summary_statistics_give_the_estimates_of_their_rows(rsem):

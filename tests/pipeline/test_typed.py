@@ -89,6 +89,12 @@ def test_config_values_merge_key_by_key(asked):
         through_snakemake(asked, ["models={m: {stdlv: false}}"])
 
 
+def test_the_folders_config_stays_out_of_a_study_that_a_snakefile_names():
+    Path("own.yaml").write_text(CONFIG.replace("007", "b"))
+    overrides = ["datasets={a: {path: c.csv}}", "simulations={s: {seed: 2}}"]
+    assert list(through_snakemake([], overrides, ["own.yaml"]).sources) == ["a", "b"]
+
+
 def test_the_first_of_several_merges_wins_and_own_keys_win_over_all():
     text = "a: &a {x: 1, y: 1}\nb: &b {x: 2, y: 2, z: 2}\nc: {y: 3, <<: [*a, *b]}"
     assert parse_yaml(text, "")["c"] == {"x": 1, "y": 3, "z": 2}

@@ -37,11 +37,8 @@ def study_config(
         reduce(_merged, [*as_read, overrides], {}),
         reduce(_merged, [*typed, _with_numbers(overrides)], {}),
     )
-    given = STUDY_KEYS & config.keys()
-    is_whole = (
-        asked_files or given - overrides.keys() or (given and not Path(DEFAULT_CONFIG).exists())
-    )
-    if not is_whole:
+    only_overrides = set(overrides).difference(*typed) if Path(DEFAULT_CONFIG).exists() else set()
+    if not asked_files and not STUDY_KEYS & (config.keys() - only_overrides):
         study, files = _merged(read_config(DEFAULT_CONFIG), study), [DEFAULT_CONFIG, *files]
     places = [os.path.relpath(file) for file in files] + ["--config"] * bool(overrides)
     return study, ", ".join(places) or "config"
