@@ -24,7 +24,6 @@ bench: install .venv/semopy/installed
 	$(BIN)/python benchmarks/estimators.py
 	$(BIN)/python benchmarks/wide.py
 	$(BIN)/python benchmarks/reading.py
-	$(BIN)/python benchmarks/pages.py
 	$(BIN)/python benchmarks/pipeline.py
 	$(BIN)/python benchmarks/simulation.py
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/hard_fits.py
