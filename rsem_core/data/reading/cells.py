@@ -1,5 +1,6 @@
 """A column of any type as numbers, with whatever is not a number kept as text."""
 
+import unicodedata
 from dataclasses import dataclass
 
 import numpy as np
@@ -128,7 +129,10 @@ def as_strings(
 
 def _tidy_labels(strings: pa.Array, mark: str) -> pa.Array:
     """Spell accents, spaces and 1.0 one way. Yet 007 is not 7, nor 1.10 the same cluster as 1.1."""
-    strings = pc.replace_substring_regex(pc.utf8_normalize(strings, "NFC"), r"[\s\pZ]+", " ")
+    if pc.all(pc.string_is_ascii(strings)).as_py() is False:  # older pyarrows' own NFC decomposes
+        composed = [text and unicodedata.normalize("NFC", text) for text in strings.to_pylist()]
+        strings = pa.array(composed, strings.type)
+    strings = pc.replace_substring_regex(strings, r"[\s\pZ]+", " ")
     strings = pc.replace_substring_regex(strings, rf"^(-?\d+)[{mark}]0+$", r"\1")
     return pc.replace_substring_regex(strings, rf"^(-?\d+)[{mark}](\d+)$", r"\1.\2")
 
