@@ -26,13 +26,17 @@ def _number_or_by_name(value: Any) -> Any:
         raise ValueError("write a number, or numbers by variable as in {x1: 2, x2: 0.5}.") from None
 
 
+def _hexadecimal(value: Any) -> Any:
+    return int(value, 16) if isinstance(value, str) and value.startswith("0x") else value
+
+
 def _listed(value: Any) -> Any:
     return value if isinstance(value, list | tuple) else [value]
 
 
 ByVariable = Annotated[FiniteFloat | dict[str, FiniteFloat], BeforeValidator(_number_or_by_name)]
 Draws = Annotated[int, Field(ge=2, le=MOST_DRAWS)]
-Seed = Annotated[int, Field(ge=0, lt=2**63)]
+Seed = Annotated[int, Field(ge=0, lt=2**63), BeforeValidator(_hexadecimal)]
 Share = Annotated[float, Field(gt=0, lt=1)]
 GroupSizes = Annotated[
     list[Annotated[int, Field(ge=2, le=MOST_ROWS)]],
