@@ -101,12 +101,12 @@ def skewness_table(transformed: Sample, moments: Moments) -> pd.DataFrame:
     any kurtosis: the third moment's influence function is x^3 - 3 x."""
     centred = replace(moments, mu=np.zeros_like(moments.mu))
     left = residuals(transformed, centred)[0] if moments.unweighted else transformed.values
-    rows = []
+    rows, skipped = [], {*moments.unweighted, *moments.two_values}  # a dummy is always skewed
     for g, group in enumerate(transformed.groups):
         own = left[(transformed.group == g) & (moments.by_row["w1"] > 0)]
         for name, column in zip(transformed.names, own.T, strict=True):
             x = column[~np.isnan(column)]
-            if name not in moments.unweighted and len(x) > 3 and (sd := x.std()) > 0:
+            if name not in skipped and len(x) > 3 and (sd := x.std()) > 0:
                 x = (x - x.mean()) / sd
                 skewness, spread = np.mean(x * x * x), np.std(x * (x * x - 3))
                 rows.append((group, name, skewness, skewness * np.sqrt(len(x)) / spread))
