@@ -14,8 +14,10 @@ LEAD_DIFFERENCES = (CALIBRATED, "SB2001", "SB2010", "unscaled")
 ON_TESTS = (
     "Verdicts are at the 5% level. They rest on the calibrated test where there is one, which "
     "refers the rescaled statistic RML to samples simulated from the model. Elsewhere they rest on "
-    "RML itself (under ADF, on CADF), and are called unsure where the rows are too few for it. T "
-    "assumes complete normal data, and RADF needs thousands of rows."
+    "RML itself (under ADF, on CADF), and are called unsure where the rows are too few for it: "
+    "there it rejects too often under NML, and too seldom under MH. With few rows and heavy "
+    "tails, even RD's calibrated test has little power. T assumes complete normal data, and RADF "
+    "needs thousands of rows."
 )
 NOT_CALIBRATED = (
     "The verdict is unsure: with so few rows for so many variables, the statistic can be far from "

@@ -110,7 +110,7 @@ def _under_misfit(estimates: Sequence[Estimate], estimator: str) -> Iterator[Fin
         text = (
             f"Under {estimator}, the two standard errors of {counted(len(items), 'estimate')} "
             "differ by more than a quarter, or on significance. The expected one takes the model "
-            "to be true; the observed one (information: observed) does not:"
+            "to be true; the observed one (`information: observed`) does not, and is the safer:"
         )
         yield Finding("misfit", text, items=tuple(items))
 

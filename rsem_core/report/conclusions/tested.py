@@ -40,7 +40,10 @@ def about_fit(results: Results, model: str) -> Iterator[Finding]:
     estimators = dict.fromkeys([results.baseline(model) or shown, shown])
     text = " ".join(_indices(results, model, name) for name in estimators)
     if doubts.keys() & estimators:
-        text += " With so few rows, RMSEA and CFI are unsure too: NML's tend to look too poor."
+        text += (
+            " With so few rows, RMSEA and CFI are unsure too: they tend to look too poor under "
+            "NML, and too good under MH."
+        )
     yield Finding("indices", text)
 
 
