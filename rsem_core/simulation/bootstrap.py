@@ -71,7 +71,7 @@ class Bootstrap:
             drawn = pd.DataFrame(record.rows(f"{name}/est", len(self.quantities.keys)))
             used = drawn.count()
             limits = drawn.quantile([0.025, 0.975]) * np.where(used > 1, 1.0, np.nan)
-            columns = {"estimator": name, **self.quantities.columns()}
+            columns: dict[str, object] = {"estimator": name, **self.quantities.columns()}
             columns |= {"est": self.quantities.of(fit)[0], "se": (drawn - drawn.min()).std()}
             columns |= {"ci_lower": limits.iloc[0], "ci_upper": limits.iloc[1]}
             columns |= {"used": used, "failed": draws - used}

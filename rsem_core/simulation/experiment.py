@@ -19,6 +19,7 @@ from rsem_core.simulation.quantities import Quantities
 from rsem_core.simulation.record import Record
 from rsem_core.simulation.stages import moments_or_reason
 from rsem_core.stage_one.moments import Moments
+from rsem_core.stage_one.unweighted import AUTO
 from rsem_core.stage_two.discrepancy import Method
 
 
@@ -84,10 +85,13 @@ class Experiment:
     def run(self, replications: Iterable[int]) -> Record:
         """Keys are `estimator/model` and `estimator/restricted vs general`."""
         record = Record()
+        # Continuous draws have no ties and no products, and looking for them takes time.
+        unweighted = [AUTO] if self.generator.sampling.binary else []
         for number in replications:
             random = random_stream(self.seed, *self.sizes, number)
             sample = self.generator.sample(random, self.sizes)
-            for estimator, moments in moments_or_reason(sample, self.estimators).items():
+            stage_ones = moments_or_reason(sample, self.estimators, unweighted=unweighted)
+            for estimator, moments in stage_ones.items():
                 self._analyse(moments, number, estimator, record)
         return record
 

@@ -57,9 +57,10 @@ def cells() -> Iterator[tuple[Cell, int]]:
     yield from crossed("between", {"true_9": 300, "true_15": 200}, (200, 800), estimators=two)
     yield from crossed("misfit", {"false_9": 100, "false_15": 100}, SIZES)
     yield from crossed("misfit", {"holzinger": 100}, SIZES, gaps=(False,))
-    cases = ("auxiliaries", "dummies", "groups", "gls", "adf")
+    cases = ("auxiliaries", "dummies", "groups", "gls")
     pairs = ("one_path", "equal_loadings", "metric", "strict")
     yield from crossed("cases", dict.fromkeys(cases + pairs, 300), (150,), ["t5"])
+    yield from crossed("cases", {"adf": 1000}, (150,), ["t5"])
     yield from crossed("cases", {"floor": 300}, (150,), ["normal"])
     yield from crossed("cases", {"clump": 300}, (150,), ["normal"], estimators=ESTIMATORS[2:])
     for scenario, n, shape, estimator, count in (

@@ -77,7 +77,7 @@ class _Group:
         self._rows = np.flatnonzero(sample.group == g)
         # By name within a block, so that the order of columns and of factors plays no part.
         spellings = [":".join(sorted(name.split(":"))) for name in real.names]
-        self._order = np.lexsort((spellings, blocks))
+        self._order = np.lexsort((np.array(spellings), blocks))
         ordered = np.ix_(self._order, self._order)
         self._mu, self._sigma = mu[self._order], sigma[ordered]
         residuals = (sample.values[self._rows] - real_mu)[:, self._order]
