@@ -46,7 +46,7 @@ def our_discrepancy(case, moments):
 
 
 def is_on_a_ridge(case, moments, answer):
-    """Whether the discrepancy falls on from lavaan's estimates, towards no finite minimum."""
+    """Whether from lavaan's estimates the discrepancy is still falling after 1,000 steps."""
     table = read_model(case.syntax, ModelOptions(type=case.type, std_lv=case.std_lv))
     problem = Problem(table, moments.select(table.observed), MaximumLikelihood)
     theirs = {(row["lhs"], row["op"], row["rhs"]): row["est"] for row in answer["estimates"]}
@@ -58,7 +58,7 @@ def is_on_a_ridge(case, moments, answer):
         return False
     with np.errstate(all="ignore"):
         descent = descend(problem, start, 1000)
-    return not descent.converged and descent.point.discrepancy < start.discrepancy - SAME
+    return descent.steps == 1000 and descent.point.discrepancy < start.discrepancy
 
 
 def main(count=300, first_seed=0):

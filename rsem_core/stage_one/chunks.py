@@ -131,8 +131,8 @@ def _batches(lacks: np.ndarray, bounds: np.ndarray) -> Iterator[Batch]:
     q, n, sizes = lacks.shape[1], bounds[-1], lacks.sum(axis=1)
     edges: list[int] = []
     for start in np.flatnonzero(np.diff(sizes, prepend=0)).tolist():
-        padding = edges and (start - edges[-1]) * (sizes[start] ** 3 - sizes[start - 1] ** 3)
-        if not edges or padding > BATCH_OVERHEAD:
+        padding = sizes[start] ** 3 - sizes[start - 1] ** 3  # for each pattern of the open batch
+        if not edges or (start - edges[-1]) * padding > BATCH_OVERHEAD:
             edges.append(start)
     for first, last in pairwise([*edges, len(sizes)]):
         k, own = sizes[last - 1], slice(bounds[first], bounds[last])

@@ -54,7 +54,7 @@ def estimate(
             else:
                 patterns = patterns or sort_by_pattern(sample)
                 rows = group_rows(sample, patterns, g, reasons)
-                near = start and standardised(rows, start.stacked()[0][g], start.stacked()[1][g])
+                near = _solution_in(rows, start, g) if start else None
                 found = weighted_moments(rows, estimator, near, middle, run)
         mu[g], sigma[g], d2[found.rows] = found.mu, found.sigma, found.d2
         spreads += [found.spread] if found.spread else []
@@ -104,9 +104,14 @@ def estimate(
 def rows_at(sample: Sample, moments: Moments) -> Iterator[tuple[GroupRows, Gaussian]]:
     """Each group's rows as stage one saw them, with its solution in their units."""
     patterns = sort_by_pattern(sample)
-    for g, (mu, sigma, _) in enumerate(zip(*moments.stacked(), strict=True)):
+    for g in range(len(moments.groups)):
         rows = group_rows(sample, patterns, g, moments.unweighted)
-        yield rows, standardised(rows, mu, sigma)
+        yield rows, _solution_in(rows, moments, g)
+
+
+def _solution_in(rows: GroupRows, moments: Moments, g: int) -> Gaussian:
+    mu, sigma, _ = moments.stacked()
+    return standardised(rows, mu[g], sigma[g])
 
 
 def residuals(sample: Sample, moments: Moments) -> tuple[np.ndarray, np.ndarray]:

@@ -42,7 +42,7 @@ def unweighted_columns(
 def two_valued(values: np.ndarray, names: Sequence[str]) -> dict[str, tuple[float, ...]]:
     """The low and the high value of each column of (n, q) that has just two."""
     steps = np.diff(np.sort(values[:PROBE_ROWS], axis=0), axis=0)
-    found = {}
+    found: dict[str, tuple[float, ...]] = {}
     for j in np.flatnonzero((steps > 0).sum(axis=0) < 2).tolist():
         column = values[:, j]
         low, high = float(np.nanmin(column)), float(np.nanmax(column))

@@ -51,15 +51,20 @@ class _Search:
         self.attempts = self.arrivals = 0  # all descents, and those that ended at `best`
 
     def run(self, start: np.ndarray | None) -> Solution:
+        unfinished = []
         for point in feasible_starts(self.problem, start):
             if not self.attempts:
                 require_identified(self.problem, point)
             descent = self.descend_from(point, LATER_STEPS if self.attempts else FIRST_STEPS)
+            unfinished += [descent] * (descent.steps == LATER_STEPS and start is None)
             is_lowest = descent is self.failure and self.is_undercut
             if is_lowest and (beyond := beyond_infinity(self.problem, descent.point)):
                 self.descend_from(beyond, LATER_STEPS)
             if self.is_settled(own_start=start is None):
                 break
+        # Before giving up: a long, curved valley looks like a ridge for many steps.
+        while unfinished and self.best is None:
+            self.descend_from(unfinished.pop(0).point, FIRST_STEPS - LATER_STEPS)
         if self.best is None:
             assert self.failure is not None
             raise EstimationError(_failure_message(self.problem, self.failure))
