@@ -23,6 +23,8 @@ bench: install .venv/semopy/installed
 	$(BIN)/python benchmarks/growth.py
 	$(BIN)/python benchmarks/estimators.py
 	$(BIN)/python benchmarks/wide.py
+	$(BIN)/python benchmarks/wide.py 150
+	$(BIN)/python benchmarks/cohorts.py
 	$(BIN)/python benchmarks/reading.py
 	$(BIN)/python benchmarks/pipeline.py
 	$(BIN)/python benchmarks/simulation.py

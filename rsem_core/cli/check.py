@@ -20,7 +20,7 @@ from rsem_core.pipeline.config.keys import Config, DatasetSettings
 from rsem_core.pipeline.config.simulations import plan_simulation
 from rsem_core.pipeline.config.study import Source, plan_study
 from rsem_core.stage_one.estimator import Estimator
-from rsem_core.stage_one.unweighted import unweighted_columns
+from rsem_core.stage_one.weighting.unweighted import unweighted_columns
 from rsem_core.validation import validated
 
 

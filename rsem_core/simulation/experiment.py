@@ -19,7 +19,7 @@ from rsem_core.simulation.quantities import Quantities
 from rsem_core.simulation.record import Record
 from rsem_core.simulation.stages import moments_or_reason
 from rsem_core.stage_one.moments import Moments
-from rsem_core.stage_one.unweighted import AUTO
+from rsem_core.stage_one.weighting.unweighted import AUTO
 from rsem_core.stage_two.discrepancy import Method
 
 

@@ -9,7 +9,7 @@ from rsem_core.stage_one.estimate import estimate
 from rsem_core.stage_one.estimator import Estimator
 from rsem_core.stage_one.moments import Moments
 from rsem_core.stage_one.patterns import sort_by_pattern
-from rsem_core.stage_one.unweighted import AUTO
+from rsem_core.stage_one.weighting.unweighted import AUTO
 
 
 def moments_or_reason(

@@ -13,10 +13,10 @@ from rsem_core.stage_one.expectation import Gaussian, complete, standardised
 from rsem_core.stage_one.gamma.sandwich import DesignSums, MiddleSum
 from rsem_core.stage_one.group import sample_moments, weighted_moments
 from rsem_core.stage_one.moments import Moments
-from rsem_core.stage_one.notices import weight_warnings
 from rsem_core.stage_one.patterns import Patterns, sort_by_pattern
-from rsem_core.stage_one.unweighted import AUTO, two_valued, unweighted_columns
-from rsem_core.stage_one.weights import weight_function
+from rsem_core.stage_one.weighting.notices import weight_warnings
+from rsem_core.stage_one.weighting.unweighted import AUTO, two_valued, unweighted_columns
+from rsem_core.stage_one.weighting.weights import weight_function
 from rsem_core.stage_one.workers import mapper
 
 

@@ -16,7 +16,7 @@ from rsem_core.stage_one.gamma.whitening import whitening_root
 from rsem_core.stage_one.solving.failures import singular_message
 from rsem_core.stage_one.solving.iteration import DRAW_TOLERANCE, solve_equations
 from rsem_core.stage_one.solving.search import search
-from rsem_core.stage_one.weights import weight_function
+from rsem_core.stage_one.weighting.weights import weight_function
 from rsem_core.stage_one.workers import Mapper
 from rsem_core.vech import moment_units, vech
 

@@ -10,7 +10,7 @@ from rsem_core.stage_one.gamma.jacobian import JacobianSum
 from rsem_core.stage_one.gamma.sandwich import Bread
 from rsem_core.stage_one.gamma.whitening import whitening_root
 from rsem_core.stage_one.moments import Moments
-from rsem_core.stage_one.weights import weight_function
+from rsem_core.stage_one.weighting.weights import weight_function
 from rsem_core.vech import moment_units
 
 

@@ -13,7 +13,7 @@ from rsem_core.stage_one.chunks import CHUNK_ROWS
 from rsem_core.stage_one.estimate import estimate, residuals
 from rsem_core.stage_one.estimator import Estimator
 from rsem_core.stage_one.moments import Moments, positions_among
-from rsem_core.stage_one.weights import weight_function
+from rsem_core.stage_one.weighting.weights import weight_function
 
 NML = Estimator.parse("NML")
 MARDIA_COLUMNS = (

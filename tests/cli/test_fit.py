@@ -79,7 +79,11 @@ def test_set_and_type_take_effect(rsem):
 
 
 def test_a_categorical_predictor_is_unweighted_and_tested_jointly(rsem):
-    wages = (BUNDLED / "tests/reference/data/nls_wages.csv", "wage77 ~ cohort + wage80", "--estimators")
+    wages = (
+        BUNDLED / "tests/reference/data/nls_wages.csv",
+        "wage77 ~ cohort + wage80",
+        "--estimators",
+    )
     dummies = ("--set", "categorical={cohort: 1941_46}")
     _, text = rsem("fit", *wages, "NML", "RD(0.1)", *dummies, "--unweighted", "auto", "wage80")
     assert "Unweighted [RD(0.10)]: wage80 (listed under `unweighted`)" in text

@@ -14,7 +14,7 @@ STAGES = ["validate", "sort_patterns", "stage_one", "stage_two", "compare"]
         ("data/preparing/schema.py", "validate"),
         ("storage.py", "validate"),
         ("stage_one/patterns.py", "sort_patterns"),
-        ("stage_one/weights.py", "stage_one"),
+        ("stage_one/weighting/weights.py", "stage_one"),
         ("vech.py", "stage_one"),
         ("model/defaults.py", "stage_two"),
         ("inference/summary.py", "stage_two"),

@@ -15,7 +15,7 @@ from rsem_core.stage_one.estimate import rows_at
 from rsem_core.stage_one.estimator import Estimator
 from rsem_core.stage_one.gamma.equations import chunk_terms
 from rsem_core.stage_one.gamma.jacobian import JacobianSum
-from rsem_core.stage_one.weights import weight_function
+from rsem_core.stage_one.weighting.weights import weight_function
 from rsem_core.vech import halves, moment_units, unvech, vech
 from tests.examples import TESTS, duplication, numerical_jacobian, read
 

@@ -12,7 +12,7 @@ import numpy as np
 from rsem_core.stage_one.chunks import Chunk
 from rsem_core.stage_one.expectation import Completed, Gaussian, complete
 from rsem_core.stage_one.gamma.whitening import whitening_root
-from rsem_core.stage_one.weights import WeightFunction, Weights
+from rsem_core.stage_one.weighting.weights import WeightFunction, Weights
 from rsem_core.vech import pairs, positions, vech
 
 

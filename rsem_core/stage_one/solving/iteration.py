@@ -14,7 +14,7 @@ from rsem_core.stage_one.solving.failures import (
     slow_message,
     tied_columns,
 )
-from rsem_core.stage_one.weights import WeightFunction, Weights
+from rsem_core.stage_one.weighting.weights import WeightFunction, Weights
 from rsem_core.stage_one.workers import Mapper
 from rsem_core.vech import moment_units, unvech, vech
 

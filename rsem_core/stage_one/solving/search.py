@@ -10,7 +10,7 @@ from rsem_core.stage_one.estimator import Estimator
 from rsem_core.stage_one.expectation import Gaussian, complete, distances, gaussian
 from rsem_core.stage_one.solving.iteration import er_step, solve_equations
 from rsem_core.stage_one.solving.starts import trimmed_starts
-from rsem_core.stage_one.weights import lenient_redescending, weight_function
+from rsem_core.stage_one.weighting.weights import lenient_redescending, weight_function
 from rsem_core.stage_one.workers import Mapper
 
 PILOTS = (Estimator("MH", 0.1), Estimator("MH", 0.0))  # the first that has a solution

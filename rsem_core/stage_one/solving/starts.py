@@ -11,7 +11,7 @@ from scipy.special import chdtri
 from rsem_core.stage_one.chunks import Chunk, GroupRows
 from rsem_core.stage_one.expectation import Gaussian, complete, gaussian
 from rsem_core.stage_one.solving.iteration import er_step
-from rsem_core.stage_one.weights import plain_weights
+from rsem_core.stage_one.weighting.weights import plain_weights
 
 KEPT = 0.6  # the share of the rows that a start rests on
 EM_STEPS = 4

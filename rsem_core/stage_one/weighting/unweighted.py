@@ -7,7 +7,7 @@ import numpy as np
 from rsem_core.data.sample import Sample
 from rsem_core.errors import ConfigError, suggestion
 from rsem_core.stage_one.estimator import Estimator
-from rsem_core.stage_one.products import find_products
+from rsem_core.stage_one.weighting.products import find_products
 
 AUTO = "auto"
 TIED = 0.75

@@ -1,0 +1,1 @@
+"""The weights of rows, and the columns that take no part in them."""
