@@ -22,8 +22,9 @@ def find_products(values: np.ndarray) -> list[tuple[int, int, int]]:
     # With each column's extremes, so that a rare dummy is not constant there.
     spaced = np.arange(0, len(values), max(int(len(values) / wanted), 1))
     probe = values[np.unique(np.concatenate([spaced, lowest, highest]))]
-    centre = np.nanmean(probe, axis=0)
-    scale = np.nanmax(np.abs(probe - centre), axis=0)
+    seen = probe == probe
+    centre = probe.sum(axis=0, where=seen) / seen.sum(axis=0)
+    scale = np.fmax.reduce(np.abs(probe - centre))
     scale[scale == 0] = 1
 
     first, second = pairs(values.shape[1])
