@@ -205,3 +205,36 @@ def test_stacked_imputations_are_refused_by_name(load, parts, refusal):
     assert len(load(stacked, X, where={"Imputation_": 0}).rows) == 120
     with pytest.raises(DataError, match="Multiply imputed data"):
         sample_from_frame(stacked, X)
+
+
+@pytest.mark.parametrize(
+    "labels", [("Mean", "SD", "Valid N"), ("M", "SD"), ("Min", "Max"), ("Media", "SD")]
+)
+@pytest.mark.parametrize("on_top", [False, True])
+def test_statistics_under_other_labels_are_never_cases(frame, refusal, load, labels, on_top):
+    header, *cases = frame[["x", "y", "z"]].round(1).to_csv(index_label="id").splitlines()
+    more = [f"{label},{at + 1},3,2" for at, label in enumerate(labels)]
+    text = "\n".join([header, *(more + cases if on_top else cases + more)])
+    assert "look like statistics" in refusal(text)
+    assert len(load(text, skip_rows=0).rows) == 30 + len(labels)
+
+
+@pytest.mark.parametrize(("after_header", "after_rows"), [("", ","), (",", "")])
+def test_quotes_on_every_cell_and_a_last_separator(frame, load, after_header, after_rows):
+    cases = frame[["x", "y", "z"]].fillna(1).set_axis(range(1, 31))
+    header, *rows = cases.to_csv(index_label="id", quoting=1).splitlines()
+    text = "\n".join([header + after_header, *(row + after_rows for row in rows)])
+    np.testing.assert_array_equal(load(text).values, cases)
+
+
+def test_decimal_points_elsewhere_do_not_vouch_for_thousands(frame, refusal):
+    income = [f"{value:,}".replace(",", ".") for value in range(883, 1180, 10)]
+    assert "may mean 1.003 or 1003" in refusal(frame.assign(z=income).to_csv(sep="\t", index=False))
+
+
+@pytest.mark.parametrize(
+    ("labels", "order"), [([1, 2], ["02", "1.0"]), ([False, True], ["true", "false"])]
+)
+def test_group_order_matches_by_value(frame, load, labels, order):
+    sample = load(frame.assign(school=labels * 15), group="school", group_order=order)
+    assert sample.groups == (str(labels[1]), str(labels[0]))

@@ -116,3 +116,10 @@ def test_ids_are_excluded_before_they_are_checked_and_a_stray_one_is_reported(fr
     assert sample.counts[0].dropped == {"excluded by id": 3}
     assert "ids '999', which match nothing" in sample.warnings[-1]
     assert load(frame, exclude={"ids": 2}).rows[:2].tolist() == [1, 3]
+
+
+@pytest.mark.parametrize("sort", [False, True])
+def test_a_pasted_block_among_a_few_short_items(load, sort):
+    answers = pd.DataFrame(np.random.default_rng(1).integers(1, 6, (400, 3)), columns=[*"xyz"])
+    frame = answers.sort_values([*"xyz"]) if sort else pd.concat([answers, answers[100:140]])
+    assert len(load(frame, exclude={"duplicates": True}).rows) == 400

@@ -141,3 +141,35 @@ def test_a_frame_goes_by_its_labels():
     for arguments in [(S.to_numpy(), 50), (S, 50.5), (S.reset_index(), 50)]:
         with pytest.raises(RsemError):
             summary_from_frame(*arguments)
+
+
+WITHOUT_A_DIAGONAL = {
+    "as journals print it": "Variable,M,SD,1,2\n1.a,10,2,,\n2.b,.5,1.5,.5**,\n3.c,-3,4,-.25,.3*\n",
+    "upper": ",a,b,N\na,,.5,-.25\nb,,,.3\nN,,,\n",
+    "ragged upper": "a b N\na .5 -.25\nb .3\nN\n",
+    "ragged lower": "a b N\na\nb .5\nN -.25 .3\n",
+}
+
+
+@pytest.mark.parametrize("text", WITHOUT_A_DIAGONAL.values(), ids=WITHOUT_A_DIAGONAL)
+def test_correlations_without_a_diagonal(text, read):
+    summary = read(text.replace("N", "c"), [*"abc"], summary={"n": 50, "sds": list(SDS)})
+    np.testing.assert_allclose(summary.covariances, S)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("a\nb .5\nN .25 .3\n", "may be a title, or the first variable"),
+        (",SD,a,b,N\na,2,.85\nb,1.5,.5,.8\nN,4,-.25,.3,.9\n", "neither 1 nor the square of its SD"),
+        (";a;b;N\na;6.000\nb;3.500;6.000\nN;3.000;3.250;6.000\n", "may mean 6.000 or 6000"),
+    ],
+)
+def test_a_doubtful_matrix_is_asked_about(text, message, read):
+    with pytest.raises(DataError, match=message):
+        read(text)
+
+
+def test_an_spss_matrix_saved_with_decimal_commas(read):
+    rows = S.reset_index(names="VARNAME_").set_axis(["COV"] * 3).rename_axis("ROWTYPE_")
+    np.testing.assert_allclose(read(rows.to_csv(sep=";", decimal=",")).covariances, S)

@@ -7,8 +7,10 @@ import numpy as np
 import pandas as pd
 
 from rsem_core.data.keys import DesignSettings, ExcludeSettings
+from rsem_core.data.preparing.codes import holds
 from rsem_core.data.preparing.design import build_design
 from rsem_core.data.preparing.records import none_of
+from rsem_core.data.reading.cells import label_cells
 from rsem_core.data.sample import RowCount, Sample
 from rsem_core.data.screening.careless import screen_rows
 from rsem_core.data.screening.checks import screen
@@ -112,7 +114,7 @@ def _number_groups(
     present = [distinct[code] for code in pd.unique(codes[selected]) if code >= 0]
     if not present:
         raise DataError("The `group` column is missing in every row. Check `group` and `missing`.")
-    wanted = None if order is None else [spell(label) for label in order]
+    wanted = None if order is None else [_label_of(own, present) for own in order]
     if wanted is not None and sorted(wanted) != sorted(present):
         raise DataError(
             f"`group_order` lists {quoted(wanted)}, but the groups are {quoted(present)}. "
@@ -124,6 +126,12 @@ def _number_groups(
     if (codes < 0).any():
         labels.append(NO_GROUP)
     return renumbered[codes], labels, len(present)
+
+
+def _label_of(given: object, labels: list[str]) -> str:
+    """The label that a value of the config stands for, as under `where`."""
+    found = np.flatnonzero(holds(label_cells(pd.Series(labels, dtype=object)), [spell(given)]))
+    return labels[found[0]] if len(found) == 1 else spell(given)
 
 
 def _all_missing(variables: list[np.ndarray]) -> np.ndarray:

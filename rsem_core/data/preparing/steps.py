@@ -29,7 +29,7 @@ def prepare_file(table: Table, settings: DataSettings, variables: Sequence[str])
     records = apply_where(select_columns(table, settings, plain, formulas), settings.where)
     if settings.exclude and settings.exclude.ids:
         records = exclude_ids(records, settings.exclude.ids, settings.id)
-    if settings.skip_rows is None:
+    if settings.skip_rows != 0:
         refuse_statistics(records)
     for name in set(IMPUTATION_COLUMNS).intersection(table.names) - {settings.split_by}:
         refuse_imputations(name, records.labels[name].labels[records.selected])

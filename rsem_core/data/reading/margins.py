@@ -8,6 +8,7 @@ from rsem_core.data.reading.cells import MISSING_WORDS
 from rsem_core.data.reading.header import looks_numeric, numeric_columns
 from rsem_core.data.settings import DataSettings
 from rsem_core.data.wording import listing, quote, quoted, spell
+from rsem_core.errors import DataError
 
 Rows = Sequence[Sequence[str]]
 
@@ -52,6 +53,7 @@ def first_case(
         while len(found) < _MOST_HEADER_ROWS and _describes_columns(head[line:], numeric, codes):
             found.append(line)
             line = ends.get(line, line + 1)
+        _refuse_statistics(head[line:][:_MOST_HEADER_ROWS], head[line:], settings)
         if found:
             starts = [f"line {at + 1} ({quote(head[at][numeric[0]])})" for at in found]
             return line, [
@@ -83,8 +85,16 @@ def rows_of_statistics(last: Rows, others: Rows, settings: DataSettings) -> tupl
 
     A label that `others` of the rows have as well is a value like any other.
     """
-    if settings.skip_rows is not None:
-        return 0, []
+    count, labels = (0, []) if settings.skip_rows is not None else _labelled_end(last, others)
+    _refuse_statistics(last[: len(last) - count], [*others, *last], settings)
+    notice = (
+        f"Skipped the last rows, {quoted(labels)}, as statistics and not cases. "
+        "Set `skip_rows` to confirm or correct that."
+    )
+    return count, [notice] if count else []
+
+
+def _labelled_end(last: Rows, others: Rows) -> tuple[int, list[str]]:
     uses = Counter(cell for row in [*others, *last] for cell in row)
     labels: list[str] = []
     count, is_sure, past_gap = 0, False, False
@@ -98,9 +108,25 @@ def rows_of_statistics(last: Rows, others: Rows, settings: DataSettings) -> tupl
             break
         labels.insert(0, label)
         count, is_sure = back, is_sure or bool(sure)
-    if not (is_sure or (past_gap and len(labels) > 1)):
-        return 0, []
-    return count, [
-        f"Skipped the last rows, {quoted(labels)}, as statistics and not cases. "
-        "Set `skip_rows` to confirm or correct that."
-    ]
+    return (count, labels) if is_sure or (past_gap and len(labels) > 1) else (0, [])
+
+
+def _refuse_statistics(rows: Rows, among: Rows, settings: DataSettings) -> None:
+    """Of `rows` that are kept: a statistic's name in a column of numbers, or several names."""
+    if settings.skip_rows == 0:
+        return
+    uses = Counter(cell for row in among for cell in row)
+    firsts = [next((at, cell) for at, cell in enumerate(row) if cell) for row in rows if any(row)]
+    found = {
+        label: at
+        for at, label in firsts
+        if uses[label] == 1 and label not in _declared_codes(settings)
+        if _STATISTIC.fullmatch(label) or _PERHAPS_STATISTIC.fullmatch(label)
+    }
+    are_several = len(found) > 1 and any(map(_STATISTIC.fullmatch, found))
+    if found and (are_several or not set(numeric_columns(among)).isdisjoint(found.values())):
+        raise DataError(
+            f"The rows that start with {quoted(found)} look like statistics and not cases. List "
+            "their lines, and those of any like them, under `skip_rows`; if they are cases, set "
+            "`skip_rows: 0`."
+        )

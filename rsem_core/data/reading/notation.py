@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable, Mapping
 from functools import cache
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -27,7 +28,11 @@ def read_numbers(
     else:
         first = evident_notation(column.iloc[:_FIRST_ROWS] for column in columns.values())
         notation = first or evident_notation(columns.values()) or _refuse_doubtful(columns, table)
-    return {name: number_cells(column, notation) for name, column in columns.items()}, notation
+    cells = {name: number_cells(column, notation) for name, column in columns.items()}
+    if not decimal and table.separator:
+        for name, own in cells.items():
+            _refuse_thousands(name, own.numbers[:_FIRST_ROWS], notation.decimal)
+    return cells, notation
 
 
 def shows_decimal_point(cells: Iterable[str]) -> bool:
@@ -68,13 +73,42 @@ def _refuse_doubtful(columns: Mapping[str, pd.Series], table: Table) -> Notation
         for mark in ",." if is_typed else ",":
             at = pc.index(_either(strings, mark), True).as_py()
             if at >= 0 and (mark == "," or _has_hundreds(strings) or has_commas()):
-                value = strings[at].as_py().strip()
-                raise DataError(
-                    f"Column {quote(name)} has {quote(value)} in row {at + 1}, which may mean "
-                    f"{value.replace(mark, '.')} or {value.replace(mark, '')}. "
-                    "Set `decimal` to ',' or '.' to say which mark is the decimal one."
-                )
+                raise _doubt(f"Column {quote(name)}", strings[at].as_py(), mark, at)
     return Notation()
+
+
+def _refuse_thousands(name: str, numbers: np.ndarray, mark: str) -> None:
+    """Other columns' decimals do not vouch for one that holds only 950s and 1.203s."""
+    size = np.abs(numbers)
+    broken = np.flatnonzero(np.floor(size) < size)
+    hundreds = np.unique(size[(np.floor(size) == size) & (size >= 100) & (size < 1000)])
+    if len(hundreds) > 3 and broken.size:
+        own = size[broken]
+        if own.min() > 1 and np.median(own) < 100 and (own.round(3) == own).all():
+            at = broken[np.argmax(own.round(2) != own)]
+            if size[at].round(2) != size[at]:
+                raise _doubt(f"Column {quote(name)}", f"{numbers[at]}".replace(".", mark), mark, at)
+
+
+def matrix_notation(cells: pd.Series, separator: str | None) -> Notation:
+    """As `read_numbers`, for all the cells of a matrix together."""
+    if notation := evident_notation([cells]):
+        return notation
+    strings = as_strings(cells)
+    for mark in ",." if separator else ",":  # a spreadsheet's own numbers are never in doubt
+        at = pc.index(_either(strings, mark), True).as_py()
+        if at >= 0 and (mark == "," or separator == ";" or _has_hundreds(strings)):
+            raise _doubt("The matrix", strings[at].as_py(), mark)
+    return Notation()
+
+
+def _doubt(place: str, value: str, mark: str, row: int | None = None) -> DataError:
+    value, where = value.strip(), "" if row is None else f" in row {row + 1}"
+    return DataError(
+        f"{place} has {quote(value)}{where}, which may mean {value.replace(mark, '.')} or "
+        f"{value.replace(mark, '')}. Set `decimal` to ',' or '.' to say which mark is the decimal "
+        "one."
+    )
 
 
 def _has_hundreds(strings: pa.Array) -> bool:

@@ -1,12 +1,14 @@
 """Rows that repeat earlier rows more than chance explains, as after a paste or a double upload."""
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import gammainc
 
 from rsem_core.data.screening.chance import ALARM, row_chances
 
 _MARGIN = 10  # by which an honest row may be likelier than the model of chance says
 _FIRST_COLUMNS = 4
+_RUN = 4
 _HALF, _ODD = np.uint64(32), np.uint64(0x9E3779B97F4A7C15)  # mix high bits into low, and back
 
 
@@ -21,13 +23,31 @@ def find_duplicates(values: np.ndarray) -> np.ndarray:
     anywhere = (n * chance).clip(max=1)  # that some other row equals this one
 
     # A block that repeats an earlier block row by row, and many copies of one row.
-    block = np.cumsum((np.diff(copies, prepend=-2) != 1) | (np.diff(originals, prepend=-2) != 1))
+    lags = _lags(n, copies, originals)
+    block = np.cumsum((np.diff(copies, prepend=-2) != 1) | (np.diff(lags, prepend=0) != 0))
     suspect = np.bincount(block, np.log(chance))[block] < np.log(ALARM / n**2)
     suspect |= np.bincount(kind, np.log(anywhere))[kind] < np.log(ALARM / n)
     # Scattered copies: at most n t rows are expected to repeat with a chance below t.
     ordered = np.sort(anywhere)
     too_many = gammainc(np.arange(1, len(copies) + 1), n * ordered) < ALARM
     return copies[suspect | (anywhere <= ordered[too_many].max(initial=0))]
+
+
+def _lags(n: int, copies: np.ndarray, originals: np.ndarray) -> np.ndarray:
+    """How far back each copy's original lies.
+
+    Among a few short items, the first equal row is mostly equal by chance. The first equal run of
+    rows is not.
+    """
+    lags, kinds = np.zeros(n, np.intp), np.arange(n)
+    lags[copies], kinds[copies] = copies - originals, originals
+    if n > 2 * _RUN:
+        runs = sliding_window_view(kinds, _RUN)
+        repeats, firsts = _repeats(runs.astype(float))
+        varied = (np.diff(runs[repeats]) != 0).all(axis=1)  # a sorted file repeats single rows
+        for place in range(_RUN):
+            lags[repeats[varied] + place] = (repeats - firsts)[varied]
+    return lags[copies]
 
 
 def _repeats(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

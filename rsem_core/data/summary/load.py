@@ -10,6 +10,7 @@ import pandas as pd
 from rsem_core.data.keys import SummarySettings
 from rsem_core.data.preparing.names import find_columns, find_variables, fold
 from rsem_core.data.reading.archive import unpacked
+from rsem_core.data.reading.delimited.reader import separator_of
 from rsem_core.data.reading.formats import open_table, read_rows
 from rsem_core.data.settings import DataSettings
 from rsem_core.data.summary.frame import summary_from_frame
@@ -45,7 +46,9 @@ def load_summary(settings: DataSettings, variables: Sequence[str]) -> Summary:
         if n is None:
             raise DataError("It does not give the number of cases. Set `summary: {n: ...}`.")
         if keys.sds is None and _holds_covariances(matrix):
-            sds = None  # They only repeat its diagonal.
+            if isinstance(sds, pd.Series):
+                _check_sds_repeat_diagonal(matrix, sds)
+            sds = None
         summary = summary_from_frame(matrix, n, means, sds, variables)
     return replace(summary, warnings=(*summary.warnings, *warnings))
 
@@ -58,12 +61,15 @@ def _read(settings: DataSettings, keys: SummarySettings) -> tuple[Printed, list[
                 "`summary` takes a text file, a spreadsheet, or an SPSS matrix file with the "
                 "column ROWTYPE_. If this file holds cases, remove `summary`."
             )
-        return read_matrix_file(table), []
+        return read_matrix_file(table, None), []
     rows, warnings = read_rows(settings)
     if any("ROWTYPE_" in row for row in rows[:1]):  # such a file, saved as text or a sheet
-        return read_matrix_file(open_table(settings.model_copy(update={"rename": {}}))), warnings
+        table = open_table(settings.model_copy(update={"rename": {}}))
+        return read_matrix_file(table, settings.decimal), warnings
     margins = [label for own in _LABELS.values() for label in own]
     margins += [fold(label) for label in (keys.sds, keys.means) if isinstance(label, str)]
+    if settings.file_format == "text":
+        settings = settings.model_copy(update={"separator": separator_of(settings)})
     return read_printed(rows, settings, margins), warnings
 
 
@@ -89,6 +95,17 @@ def _one_count(counts: pd.Series) -> int | None:
             "one whole number. Choose it by `summary: {n: ...}`; the least is the cautious choice."
         )
     return int(distinct[0]) if distinct else None
+
+
+def _check_sds_repeat_diagonal(matrix: pd.DataFrame, sds: pd.Series) -> None:
+    """A table of correlations often has reliabilities on its diagonal."""
+    for name in matrix.columns:
+        variance, sd = matrix.loc[name, name], sds[name]
+        if variance > 0 and abs(np.sqrt(variance) - sd) > 0.02 * sd + 0.006:
+            raise DataError(
+                f"Its diagonal has {variance:g} for {quote(name)}, which is neither 1 nor the "
+                f"square of its SD, {sd:g}. If it holds correlations, put 1 on the diagonal."
+            )
 
 
 def _holds_covariances(matrix: pd.DataFrame) -> bool:

@@ -11,7 +11,7 @@ import pandas as pd
 from rsem_core.data.preparing.names import fold
 from rsem_core.data.reading.cells import MISSING_WORDS, Notation, number_cells
 from rsem_core.data.reading.header import filled_width, looks_numeric
-from rsem_core.data.reading.notation import evident_notation
+from rsem_core.data.reading.notation import matrix_notation
 from rsem_core.data.settings import DataSettings
 from rsem_core.data.wording import counted, quote, quoted, spell
 from rsem_core.errors import DataError
@@ -36,7 +36,7 @@ def read_printed(
         if names is None:
             raise DataError("The matrix has no labels. Name its variables, in order, by `columns`.")
         labels = names[: len(rows)] + [""] * (len(rows) - len(names))
-    numbers = _numbers(rows, labels, settings.decimal)
+    numbers = _numbers(rows, labels, settings.decimal, settings.separator)
 
     # A margin's label stands on one side only, so a variable may be called M or N.
     across = {fold(name) for name in names or ()}
@@ -49,7 +49,8 @@ def read_printed(
         is_margin = [flag and at >= q for at, flag in enumerate(is_margin)]
     variables = [label for label, flag in zip(labels, is_margin, strict=True) if not flag]
     names = _column_names(names, variables, margins)
-    if variables and variables[-1] not in names and np.isnan(numbers[0]).all():
+    first = [value for name, value in zip(names, numbers[0], strict=False) if name in variables]
+    if variables and variables[-1] not in names and np.isnan(first).all():
         names.append(variables[-1])  # A triangle without its diagonal needs no last column.
     columns = [name for name in names if name in variables]
     if sorted(columns) != sorted(variables) or len(set(variables)) < len(variables):
@@ -60,7 +61,8 @@ def read_printed(
         )
 
     lengths = [len(row) for row, flag in zip(numbers, is_margin, strict=True) if not flag]
-    is_upper = lengths == list(range(len(names), 0, -1))  # with nothing to hold the empty places
+    # With nothing to hold the empty places, and with or without the diagonal:
+    is_upper = lengths in ([*range(len(names), 0, -1)], [*range(len(names) - 1, -1, -1)])
     frame = pd.DataFrame(np.nan, index=labels, columns=names)
     for at, (row, flag) in enumerate(zip(numbers, is_margin, strict=True)):
         if len(row) > len(names):
@@ -109,7 +111,13 @@ def _split(
 
     # Of the lines above the numbers, the header is the one that repeats the rows' labels.
     header = max((at for at in range(with_values[0]) if filled[at][1:]), key=likeness, default=None)
-    body = rows[with_values[0] if header is None else header + 1 : with_values[-1] + 1]
+    start, end = with_values[0] if header is None else header + 1, with_values[-1] + 1
+    # In a triangle without its diagonal, the first or the last row holds only its label.
+    named = {fold(cell) for cell in filled[header]} if header is not None else set()
+    end += any(len(cells) == 1 and fold(cells[0]) in named - starts for cells in filled[end:][:1])
+    if header is None and start and len(filled[start - 1]) == 1 and len(filled[start]) == 2:
+        _refuse_lone_word(filled[start - 1][0], filled[start:end])
+    body = rows[start:end]
     left = min(next(at for at, cell in enumerate(row) if cell) for row in body)
     body = [row[left:] for row in body]
     labels = None
@@ -119,6 +127,16 @@ def _split(
     if settings.columns:
         return list(settings.columns), labels, body
     return names, labels, body
+
+
+def _refuse_lone_word(word: str, triangle: list[list[str]]) -> None:
+    """Above what may be correlations, it is a title or else the first variable."""
+    if all(re.match(r"[-−]?0?[.,]\d", cell) for cells in triangle for cell in cells[1:]):
+        raise DataError(
+            f"{quote(word)} may be a title, or the first variable of a triangle that lacks its "
+            "diagonal. Add the diagonal in the second case, and a line of the columns' names in "
+            "the first."
+        )
 
 
 def _counts(cells: list[str]) -> bool:
@@ -141,14 +159,16 @@ def _column_names(
     return names
 
 
-def _numbers(rows: list[list[str]], labels: list[str], decimal: str | None) -> list[np.ndarray]:
+def _numbers(
+    rows: list[list[str]], labels: list[str], decimal: str | None, separator: str | None
+) -> list[np.ndarray]:
     """Each row's numbers, without the stars of significance."""
     texts = [["" if cell in _BLANK else cell.rstrip("*† ") for cell in row] for row in rows]
     flat = pd.Series([cell for row in texts for cell in row], dtype=object)
-    notation = Notation(decimal, grouped=True) if decimal else evident_notation([flat])
+    notation = Notation(decimal, grouped=True) if decimal else matrix_notation(flat, separator)
     numbers = []
     for label, row in zip(labels, texts, strict=True):
-        cells = number_cells(pd.Series(row, dtype=object), notation or Notation())
+        cells = number_cells(pd.Series(row, dtype=object), notation)
         if cells.text is not None:
             raise DataError(
                 f"The row {quote(label)} has {quoted(filter(None, cells.text))} where numbers "

@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 
 from rsem_core.data.preparing.names import find_columns
-from rsem_core.data.reading.cells import number_cells, require_numbers
+from rsem_core.data.reading.cells import require_numbers
+from rsem_core.data.reading.notation import read_numbers
 from rsem_core.data.reading.table import Table
 from rsem_core.data.summary.printed import Printed
 from rsem_core.data.wording import quoted
@@ -17,7 +18,7 @@ def is_matrix_file(table: Table) -> bool:
     return {_KIND, _NAME} <= {name.upper() for name in table.names}
 
 
-def read_matrix_file(table: Table) -> Printed:
+def read_matrix_file(table: Table, decimal: str | None) -> Printed:
     """The covariances if it has them, else the correlations, with the rows N, MEAN and STDDEV."""
     upper = [name.upper() for name in table.names]
     columns = table.read(range(len(upper)), ())
@@ -26,11 +27,9 @@ def read_matrix_file(table: Table) -> Printed:
     )
     first = max(upper.index(_KIND), upper.index(_NAME)) + 1
     names, rows = table.names[first:], np.arange(1, len(kinds) + 1)
+    cells = read_numbers(dict(zip(names, columns[first:], strict=True)), decimal, table)[0]
     values = pd.DataFrame(
-        {
-            name: require_numbers(number_cells(column), name, rows)
-            for name, column in zip(names, columns[first:], strict=True)
-        }
+        {name: require_numbers(own, name, rows) for name, own in cells.items()}
     ).set_axis(kinds.str.upper().replace({"STDDEV": "SD"}).tolist())
 
     kind = "COV" if "COV" in values.index else "CORR"

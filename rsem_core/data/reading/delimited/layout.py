@@ -102,6 +102,9 @@ def _with_more_cells(
         return names, len(names), []
 
     # The last cell is always empty, so only the look of the first columns can tell.
+    quotes = [f'{separator}"{cell}"' in text for cell in body[0][1:] if looks_numeric(cell)]
+    if quotes and all(quotes):  # R leaves numbers bare; other programs quote every cell.
+        is_quoted = None
     if may_be_named and is_quoted and first == [str(at + 1) for at in range(len(first))]:
         return ["", *names], width, [row_names]
     is_id = names[0] == settings.id or _NAMES_CASES.fullmatch(fold(names[0]))

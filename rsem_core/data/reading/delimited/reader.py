@@ -53,6 +53,10 @@ def read_rows(settings: DataSettings) -> tuple[list[list[str]], list[str]]:
     return split_records(lines_of(data), separator), []
 
 
+def separator_of(settings: DataSettings) -> str:
+    return _read_text(settings, ())[1]
+
+
 def _read_text(settings: DataSettings, expected: Collection[str]) -> tuple[Bytes, str, str | None]:
     """The text, its separator, and its encoding if that was guessed."""
     data, guessed_encoding = read_utf8(settings.path, settings.encoding)

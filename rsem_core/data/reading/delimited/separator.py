@@ -8,7 +8,7 @@ from itertools import islice
 
 from rsem_core.data.preparing.names import fold
 from rsem_core.data.reading.delimited.decoding import Bytes, lines_of
-from rsem_core.data.reading.header import HEAD_ROWS, is_words, looks_numeric
+from rsem_core.data.reading.header import HEAD_ROWS, filled_width, is_words, looks_numeric
 
 _SEPARATORS = ("\t", ";", "|", ",", " ")  # those least likely to be part of a value come first
 _WORD = re.compile(rb'(?:"[^"]*")+|\S+')
@@ -28,7 +28,8 @@ def find_separator(data: Bytes, expected: Collection[str]) -> str:
         for row in rows[: HEAD_ROWS // 5]:
             found = sum(fold(cell) in expected for cell in row)
             names = max(names, found)
-            has_header |= len(row) in (width, max(width - 1, 2)) and (found > 0 or is_words(row))
+            is_as_wide = filled_width(row) <= width and len(row) >= max(width - 1, 2)
+            has_header |= is_as_wide and (found > 0 or is_words(row))
         fits = has_header and digits > 0 and 2 * [*map(len, rows)].count(width) >= len(rows)
         # Spaces split at tabs too, and so never find fewer numbers than those.
         merits[separator] = (fits, names, fits and separator != " ", digits)
