@@ -3,6 +3,7 @@
 import numpy as np
 
 from rsem_core.inference.estimates.scale import depends_on_scale
+from rsem_core.inference.estimates.simple_slopes import doubtful_products
 from rsem_core.inference.sandwich import Sandwich
 from rsem_core.matrices import is_positive_definite
 from rsem_core.stage_two.diagnosis import near_collinearity
@@ -20,6 +21,7 @@ def fit_warnings(sandwich: Sandwich) -> tuple[str, ...]:
         *_undefined(sandwich),
         *_scale_dependence(sandwich),
         *_unobserved_rows(sandwich),
+        *_doubtful_products(sandwich),
         *problem.table.notes,
     )
 
@@ -89,4 +91,12 @@ def _unobserved_rows(sandwich: Sandwich) -> list[str]:
     return [
         f"In {count:,} of the {sandwich.n:,} rows none of this model's variables is observed. They "
         "inform it only through auxiliary variables, and count in n."
+    ]
+
+
+def _doubtful_products(sandwich: Sandwich) -> list[str]:
+    return [
+        f"The input's own '{name}' does not have the mean of a product of the raw variables. It "
+        "may have been centred, so simple slopes are withheld."
+        for name in doubtful_products(sandwich.problem.moments)
     ]

@@ -83,7 +83,7 @@ def _free_rows(table: ParameterTable) -> dict[tuple[Key, int], Parameter]:
 
 
 def _in_group(table: ParameterTable, group: int) -> str:
-    return f" in group {group + 1}" if table.n_groups > 1 else ""
+    return f" in group number {group + 1}" if table.n_groups > 1 else ""
 
 
 def constant_values(table: ParameterTable) -> dict[str, np.ndarray]:

@@ -209,13 +209,16 @@ class Moments:
         chosen = self if variables is None else self.select(variables)
         names = list(chosen.names)
         labels = ["".join(key) for key in moment_keys(names)]
+        first = 0 if self.has_means else len(names)  # unknown means are not written as zeros
         for number, (mu, sigma, gamma) in enumerate(zip(*chosen.stacked(), strict=True), 1):
             suffix = f"_{number}" if self.mu.ndim == 2 else ""
             tables = {
                 "mu": pd.DataFrame({"mu": mu}, index=names),
                 "sigma": pd.DataFrame(sigma, index=names, columns=names),
-                "gamma": pd.DataFrame(gamma, index=labels, columns=labels),
+                "gamma": pd.DataFrame(gamma, index=labels, columns=labels).iloc[first:, first:],
             }
+            if not self.has_means:
+                del tables["mu"]
             for name, table in tables.items():
                 storage.write_text(f"{folder}/{name}{suffix}.csv", table.to_csv())
 

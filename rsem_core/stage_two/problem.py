@@ -46,6 +46,8 @@ class Problem(Coordinates):
         assert moments.names == self.moments.names
         other = copy(self)
         other.aim_at(moments, discrepancy)
+        if len(other.blocks) != len(self.blocks):  # a draw without Gamma joins no groups
+            other._free_rows = tuple(self.free_rows(block.groups) for block in other.blocks)
         return other
 
     def at(self, x: np.ndarray) -> Point | None:

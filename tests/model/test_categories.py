@@ -64,9 +64,9 @@ def test_each_group_has_a_joint_test_unless_its_slopes_are_tied_or_fixed():
     table = read(text, 2, group_equal=["regressions"], group_partial=["z + w ~ site"])
     assert {name: len(own) for name, own in table.joint_tests.items()} == {
         "y ~ site": 2,
-        "z ~ site in group 1": 2,
-        "z ~ site in group 2": 2,
-        "w ~ site in group 2": 2,
+        "z ~ site in group number 1": 2,
+        "z ~ site in group number 2": 2,
+        "w ~ site in group number 2": 2,
     }
 
 

@@ -22,11 +22,12 @@ def simple_slope_table(sandwich: Sandwich) -> pd.DataFrame:
     All other variables stand at their means, and `predicted` is the outcome there.
     """
     problem, point, moments = sandwich.problem, sandwich.point, sandwich.problem.moments
-    keys, weights, predicted = [], [], []
+    keys, weights, predicted, doubtful = [], [], [], doubtful_products(moments)
     for g, group in enumerate(moments.groups):
         means = dict(zip(problem.variables, fitted_means(problem, point, g), strict=True))
         for outcome, terms in _equations(problem, g).items():
-            for x, z in _moderations(terms, moments):
+            is_doubtful = any(":".join(term) in doubtful for term in terms.values())
+            for x, z in () if is_doubtful else _moderations(terms, moments):
                 # A category's other dummies are off, so that 0 is its reference level.
                 off = {n: 0.0 for own in moments.categories.values() if z in own for n in own}
                 for level, value in _levels(moments, g, z).items():
@@ -42,6 +43,27 @@ def simple_slope_table(sandwich: Sandwich) -> pd.DataFrame:
     se = standard_errors(np.array(weights) @ problem.spread.T, sandwich.covariance)
     columns = normal_inference(np.array(weights) @ point.values, se)
     return pd.DataFrame(keys, columns=KEYS).assign(**columns, predicted=predicted)
+
+
+def doubtful_products(moments: Moments) -> list[str]:
+    """Those that came ready-made, and whose mean is not that of a product of the raw variables.
+
+    A centred one would give the slopes at other values of the moderator.
+    """
+    (mu, sigma, _), at = moments.stacked(), {name: i for i, name in enumerate(moments.names)}
+
+    def is_raw(name: str) -> bool:
+        if name.count(":") > 1 or not set(name.split(":")) <= set(at):
+            return False
+        x, z = (at[factor] for factor in name.split(":"))
+        gap = mu[:, at[name]] - mu[:, x] * mu[:, z] - sigma[:, x, z]
+        rounding = 0.005 * (np.abs(mu[:, x]) + np.abs(mu[:, z]))
+        return bool(
+            (np.abs(gap) < 0.05 * np.sqrt(sigma[:, x, x] * sigma[:, z, z]) + rounding).all()
+        )
+
+    given = [name for name in moments.names if ":" in name and name in moments.columns]
+    return [name for name in given if moments.has_means and not is_raw(name)]
 
 
 def _equations(problem: Problem, g: int) -> dict[str, Terms]:

@@ -36,7 +36,11 @@ def wald_table(sandwich: Sandwich, hypotheses: Sequence[str], joint: bool) -> pd
     table = sandwich.problem.table
     rows = [wald_test(sandwich, read_hypothesis(text, table, "wald")) for text in hypotheses]
     if joint:
-        rows += [(name, *wald_test(sandwich, own)[1:]) for name, own in table.joint_tests.items()]
+        for name, own in table.joint_tests.items():
+            # The model knows only a group's position, which may be another group's label.
+            term, _, number = name.partition(" in group number ")
+            where = sandwich.problem.in_group(int(number) - 1) if number else ""
+            rows.append((term + where, *wald_test(sandwich, own)[1:]))
     return pd.DataFrame(rows, columns=WALD_COLUMNS)
 
 

@@ -101,6 +101,10 @@ def _variables(model: Model, population: Population, key: str) -> set[str]:
     for hypothesis in model.wald:
         read_hypothesis(hypothesis, table, f"models.{model.name}.wald")
     for name in table.observed:
+        if ":" in name and name not in population.names:
+            raise ConfigError(
+                f"{key}: '{model.name}' has '{name}', and simulations make no products."
+            )
         if name not in population.names:
             raise ConfigError(
                 f"{key}: the model '{model.name}' names '{name}', which the population does not "

@@ -91,6 +91,12 @@ def _stage_one(results: Results, sample: Sample, settings: Mapping[str, Any]) ->
     if missing := float(np.isnan(sample.values).mean()):
         share = percent(missing, 1) if missing >= 0.001 else "under 0.1%"
         yield f"Missing values ({share}) were assumed to be missing at random."
+        gaps = np.isnan(sample.values).any(axis=0)
+        if products := [n for n, gap in zip(sample.names, gaps, strict=True) if gap and ":" in n]:
+            yield (
+                f"Stage one treated {listed(products)} like any other variable, which needs the "
+                "stronger assumption that the gaps there are completely at random."
+            )
     design = settings.get("design", {})
     parts = {"weight": "sampling weights", "cluster": "clusters", "stratum": "strata"}
     if named := [f"{text} ({design[key]})" for key, text in parts.items() if key in design]:
