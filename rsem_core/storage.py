@@ -14,7 +14,7 @@ import numpy as np
 
 from rsem_core.errors import ArtifactError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 StrPath = str | os.PathLike[str]
 
 

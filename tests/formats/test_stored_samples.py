@@ -36,7 +36,7 @@ def test_every_kind_of_artifact_has_a_sample_that_opens(stored):
     for path in stored.rglob("*.npz"):
         with np.load(path) as plain, storage.open_arrays(path, str(plain["kind"])) as arrays:
             kinds.add(str(dict(arrays)["kind"]))
-    assert kinds == written
+    assert kinds == written - ({"calibration"} if stored.parent.name == "1" else set())
 
 
 def test_rows_and_moments(stored):
@@ -80,3 +80,18 @@ def test_tables(stored, tmp_path):
             for column, cells in table.items():
                 expected = ["" if cell is None else str(cell) for cell in cells]
                 assert not cells or [row[column] for row in rows[: len(cells)]] == expected
+
+
+def test_what_format_2_added():
+    stored = Path(__file__).parent / "2/stored"
+    moments = rsem.Moments.load(stored / "clump/rd0.10/moments.npz")
+    assert moments.categories == {"treated": ("treated_1",)} and "treated_1" in moments.unweighted
+    assert (moments.cases.w1 == 0).sum() >= 31 and moments.distance_df.max() == 3
+    content = storage.load_json(stored / "clump/rd0.10/fits/treatment.json", "fit")
+    se = restore_fit(content, moments).parameters.se_observed
+    np.testing.assert_allclose(se, content["tables"]["parameters"]["se_observed"], rtol=1e-7)
+
+    assert load_dataset(stored / "published/patterns.npz").summary.n == 50
+    published = rsem.Moments.load(stored / "published/nml/moments.npz")
+    assert not published.has_rows and not published.has_means
+    np.testing.assert_allclose(published.sigma, np.array([[4, 1], [1, 2]]) * 49 / 50)
