@@ -43,33 +43,33 @@ class Cell(NamedTuple):
 
 
 def cells() -> Iterator[tuple[Cell, int]]:
-    """Each with its number of replications."""
+    """Each with its number of replications. Raising one keeps those that are stored."""
 
     def crossed(part, counts, sizes, shapes=ELLIPTICAL, gaps=(True,), estimators=ESTIMATORS):
         for scenario, *rest in product(counts, sizes, shapes, gaps, estimators):
             yield Cell(part, scenario, *rest), counts[scenario]
 
-    for sizes, counts in (((100, 400), (300, 200, 60)), ((2000,), (200, 100, 40))):
+    for sizes, counts in (((100, 400), (210, 140, 42)), ((2000,), (140, 70, 28))):
         by_scenario = dict(zip(("true_9", "true_15", "true_30"), counts, strict=True))
         yield from crossed("grid", by_scenario, sizes, SHAPES, gaps=(False, True))
     two = ESTIMATORS[:2]
-    yield from crossed("between", {"true_6": 300}, (50, 100, 200), estimators=two)
-    yield from crossed("between", {"true_9": 300, "true_15": 200}, (200, 800), estimators=two)
-    yield from crossed("misfit", {"false_9": 100, "false_15": 100}, SIZES)
-    yield from crossed("misfit", {"holzinger": 100}, SIZES, gaps=(False,))
+    yield from crossed("between", {"true_6": 210}, (50, 100, 200), estimators=two)
+    yield from crossed("between", {"true_9": 210, "true_15": 140}, (200, 800), estimators=two)
+    yield from crossed("misfit", {"false_9": 70, "false_15": 70}, SIZES)
+    yield from crossed("misfit", {"holzinger": 70}, SIZES, gaps=(False,))
     cases = ("auxiliaries", "dummies", "groups", "gls")
     pairs = ("one_path", "equal_loadings", "metric", "strict")
-    yield from crossed("cases", dict.fromkeys(cases + pairs, 300), (150,), ["t5"])
-    yield from crossed("cases", {"adf": 1000}, (150,), ["t5"])
-    yield from crossed("cases", {"floor": 300}, (150,), ["normal"])
-    yield from crossed("cases", {"clump": 300}, (150,), ["normal"], estimators=ESTIMATORS[2:])
+    yield from crossed("cases", dict.fromkeys(cases + pairs, 210), (150,), ["t5"])
+    yield from crossed("cases", {"adf": 700}, (150,), ["t5"])
+    yield from crossed("cases", {"floor": 210}, (150,), ["normal"])
+    yield from crossed("cases", {"clump": 210}, (150,), ["normal"], estimators=ESTIMATORS[2:])
     for scenario, n, shape, estimator, count in (
-        ("true_15", 100, "normal", "NML", 200),
-        ("true_15", 100, "t5", "MH(0.10)", 200),
-        ("true_9", 100, "five_point", "RD(0.10)", 200),
-        ("strict", 150, "t5", "NML", 100),
-        ("false_15", 150, "normal", "NML", 100),
-        ("false_15", 150, "t5", "MH(0.10)", 100),
+        ("true_15", 100, "normal", "NML", 140),
+        ("true_15", 100, "t5", "MH(0.10)", 140),
+        ("true_9", 100, "five_point", "RD(0.10)", 140),
+        ("strict", 150, "t5", "NML", 70),
+        ("false_15", 150, "normal", "NML", 70),
+        ("false_15", 150, "t5", "MH(0.10)", 70),
     ):
         yield Cell("whole", scenario, n, shape, True, estimator), count
 

@@ -12,7 +12,7 @@ from studies.small_samples.run import stored
 
 
 def summarise(folder: Path) -> pd.DataFrame:
-    runs = ((cell, pd.DataFrame(stored(folder, cell))) for cell, _ in cells())
+    runs = ((cell, pd.DataFrame(stored(folder, cell)[:count])) for cell, count in cells())
     return pd.DataFrame([cell._asdict() | _cell(cell, rows) for cell, rows in runs if len(rows)])
 
 

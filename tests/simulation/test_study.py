@@ -14,6 +14,10 @@ from rsem_core.pipeline.config.files import read_config
 from rsem_core.pipeline.config.study import plan_study
 from rsem_core.pipeline.plan.analyses import Plan
 from rsem_core.pipeline.plan.batches import Batches, batch_paths
+from studies.pages import evidence
+from studies.small_samples.cells import Cell, replicate
+from studies.small_samples.run import fill, stored
+from studies.small_samples.summary import summarise
 
 ROOT = Path(__file__).parents[2]
 POPULATION = "m ~ 0.5*x; y ~ 0.5*m; x ~~ 1*x; m ~~ 1*m; y ~~ 1*y"
@@ -179,3 +183,17 @@ def test_calibration_reaches_the_tables_and_reruns_only_what_changed(tmp_path):
     snakemake(tmp_path, content, "tables")
     kept = [path for path in batches if path.stat().st_mtime_ns == written[path]]
     assert len(batches) == 6 and [path.parent.name for path in kept] == ["free", "free"]
+
+
+def test_the_evidence_page_is_that_of_the_stored_summaries():
+    assert evidence() == (ROOT / "docs/evidence.md").read_text(encoding="utf-8")
+
+
+def test_the_study_of_small_samples_resumes_and_is_summarised(tmp_path):
+    cell = Cell("between", "true_6", 200, "normal", True, "NML")
+    for count in (4, 10):
+        fill(tmp_path, cell, count)
+    rows = stored(tmp_path, cell)
+    assert rows[7] == replicate(cell, 7)
+    (summary,) = summarise(tmp_path).to_dict("records")
+    assert summary["used"] == 10 and summary["rml"] == 10 * sum(row["p"] < 0.05 for row in rows)
