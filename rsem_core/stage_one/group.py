@@ -6,10 +6,10 @@ import numpy as np
 
 from rsem_core.data.sample import Sample
 from rsem_core.errors import EstimationError
-from rsem_core.stage_one.chunks import CHUNK_ROWS, GroupRows
+from rsem_core.stage_one.chunks import GroupRows
 from rsem_core.stage_one.estimator import Estimator
 from rsem_core.stage_one.expectation import Gaussian, distances, gaussian
-from rsem_core.stage_one.gamma.equations import chunk_terms, with_products
+from rsem_core.stage_one.gamma.equations import chunk_terms, pieces, with_products
 from rsem_core.stage_one.gamma.jacobian import JacobianSum
 from rsem_core.stage_one.gamma.sandwich import Bread, MiddleSum, Spread
 from rsem_core.stage_one.gamma.whitening import whitening_root
@@ -50,7 +50,8 @@ def weighted_moments(
         for chunk in rows.chunks:
             terms = chunk_terms(chunk, at, weigh)
             jacobian.add(terms)
-            middle.add(chunk.rows, chunk.weight, terms.scores())
+            for own in pieces(len(chunk.rows), q):
+                middle.add(chunk.rows[own], chunk.weight[own], terms.scores(own))
             d2.append(terms.done.d2)
         del terms
         bread = Bread(jacobian.finish(), whitening_root(at, rows.unweighted), run)
@@ -80,8 +81,7 @@ def sample_moments(sample: Sample, g: int, middle: MiddleSum | None) -> GroupEst
         raise EstimationError(singular_message(correlations, sample.names))
     spread = None
     if middle:
-        for start in range(0, len(rows), CHUNK_ROWS):
-            own = slice(start, start + CHUNK_ROWS)
+        for own in pieces(len(rows), q):
             scores = with_products(residuals[:, own], residuals[:, own])
             scores[q:] -= vech(correlations)[:, None]
             middle.add(rows[own], weight[own], scores)

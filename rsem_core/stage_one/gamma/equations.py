@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rsem_core.stage_one.chunks import Chunk
+from rsem_core.stage_one.chunks import CHUNK_ROWS, Chunk
 from rsem_core.stage_one.expectation import Completed, Gaussian, complete
 from rsem_core.stage_one.gamma.whitening import whitening_root
 from rsem_core.stage_one.weighting.weights import WeightFunction, Weights
@@ -26,9 +26,9 @@ class Terms:
     pull: np.ndarray  # (q, n): c = P r = b + e
     inverses: np.ndarray  # (s, J): vech(P)
 
-    def scores(self) -> np.ndarray:
+    def scores(self, rows: slice = slice(None)) -> np.ndarray:
         """(m, n): each row's estimating function, without its sampling weight."""
-        return self.combination(slice(None), 1.0, *self.weights[:3])
+        return self.combination(rows, 1.0, *(own[rows] for own in self.weights[:3]))
 
     def combination(
         self, rows: slice | np.ndarray, w0: float, w1: np.ndarray, w2: np.ndarray, w3: np.ndarray
@@ -55,6 +55,12 @@ class Terms:
                 line[variable] *= 2
                 total[q + positions(q)[variable]] += line
         return total
+
+
+def pieces(n: int, q: int) -> list[slice]:
+    """Runs of rows whose functions stay in the cache, unless Gamma itself is far beyond it."""
+    size = 384 if q <= 30 else CHUNK_ROWS
+    return [slice(start, start + size) for start in range(0, n, size)]
 
 
 def with_products(c: np.ndarray, scaled: np.ndarray) -> np.ndarray:
