@@ -74,9 +74,9 @@ def main(semopy_python=None):
     bfi = pd.read_csv(HERE.parent / "tests/reference/data/bfi.csv")
     items = bfi.iloc[:, :25]
     for case in [
-        ("400 x 10", *generated(400, 10), None, 15, 8),
-        ("bfi, 2,800 x 25", items, BIG_FIVE, None, 3, 50),
-        ("9,000 x 20", *generated(9000, 20), None, 3, 80),
+        ("400 x 10", *generated(400, 10), None, 15, 18),
+        ("bfi, 2,800 x 25", items, BIG_FIVE, None, 3, 100),
+        ("9,000 x 20", *generated(9000, 20), None, 3, 130),
         ("bfi, invariance ladder", items.assign(gender=bfi.gender), BIG_FIVE, "gender", 1, 25),
     ]:
         measure(*case, semopy_python)
