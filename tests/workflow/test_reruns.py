@@ -73,7 +73,10 @@ def test_edits_to_the_config_and_models(study):
 
     study.config["datasets"]["a"]["estimators"] = ["NML", "t(4)"]
     study.config["datasets"]["c"] = study.config["datasets"]["b"]
+    verdicts = study.folder / "reports/tables/verdicts.csv"
+    assert verdicts.exists()
     assert study.run("tables") == analysis("a", "t4") | everything("c")
+    assert not verdicts.exists(), "it comes with the report, and would now be stale"
 
     del study.config["datasets"]["c"], study.config["datasets"]["a"]["estimators"]
     study.config["convention"] = "rsem"

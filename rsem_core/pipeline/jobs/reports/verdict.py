@@ -5,9 +5,11 @@ import logging
 import os
 from collections import defaultdict
 from collections.abc import Sequence
+from contextlib import suppress
 
 from rsem_core import storage
 from rsem_core.errors import RsemError
+from rsem_core.pipeline.artifacts import paths
 from rsem_core.pipeline.running.run import Job
 
 MOST_LINES = 20
@@ -15,6 +17,7 @@ ALL_UP_TO = 10  # datasets
 
 
 def run(job: Job) -> None:
+    _remove_stale_verdicts(getattr(job.input, "collected", ()))
     with open(job.input.warnings, encoding="utf-8", newline="") as file:
         rows = list(csv.DictReader(file))
     lines = {level: _lines(rows, level) for level in ("failure", "warning", "error")}
@@ -32,9 +35,17 @@ def run(job: Job) -> None:
     storage.write_text(job.output.verdict, text + "\n")
 
 
-def _verdicts(paths: Sequence[str]) -> list[str]:
+def _remove_stale_verdicts(collected: Sequence[str]) -> None:
+    """They are made with the report, and must not stand among newer tables as if current."""
+    table = paths.TABLE.format(table="verdicts")
+    with suppress(FileNotFoundError):
+        if any(os.path.getmtime(own) > os.path.getmtime(table) for own in collected):
+            os.remove(table)
+
+
+def _verdicts(files: Sequence[str]) -> list[str]:
     """Each dataset's headline or, of many datasets, those that were raised."""
-    summaries = [own for path in paths if (own := storage.load_json(path, "summary"))["n"]]
+    summaries = [own for path in files if (own := storage.load_json(path, "summary"))["n"]]
     shown = summaries if len(summaries) <= ALL_UP_TO else [s for s in summaries if s["changed"]]
     lines = [f"Verdict [{own['name']}]: {own['headline']}" for own in shown[:ALL_UP_TO]]
     if rest := len(summaries) - len(lines):
