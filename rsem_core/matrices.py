@@ -41,5 +41,5 @@ def inverse_from_factor(lower_factor: np.ndarray) -> np.ndarray:
     """inv(L L') for a Cholesky factor L that has zeros above its diagonal."""
     lower = dpotri(lower_factor, lower=True)[0]
     both = lower + lower.T
-    both.flat[:: len(both) + 1] = lower.diagonal()
+    both.ravel("K")[:: len(both) + 1] = lower.diagonal()
     return both

@@ -57,7 +57,8 @@ def unvech(vector: np.ndarray, q: int) -> np.ndarray:
 
 def moment_units(scale: np.ndarray) -> np.ndarray:
     """(m,): the unit of each moment, from the variables' units (q,)."""
-    return np.concatenate([scale, vech(scale[:, None] * scale)])
+    rows, columns = pairs(len(scale))
+    return np.concatenate([scale, scale[rows] * scale[columns]])
 
 
 def moment_positions(q: int, kept: Sequence[int]) -> np.ndarray:

@@ -46,7 +46,8 @@ def sample_from_frame(
         raise ConfigError("`group_order` has no effect without `group`; add `group` or remove it.")
     settings = _design_settings(design)
 
-    names = [str(name) for name in frame.columns]
+    header = frame.columns.tolist()
+    names = [str(name) for name in header]
     for name in set(IMPUTATION_COLUMNS).intersection(names):
         refuse_imputations(name, frame.iloc[:, names.index(name)])
     roles = {"group": group, **(settings.model_dump() if settings else {})}
@@ -68,7 +69,7 @@ def sample_from_frame(
 
     def column(position: int) -> pd.Series:
         # Each name was found to fit one column; by label is several times faster than `iloc`.
-        return frame[frame.columns[position]]
+        return frame[header[position]]
 
     def numbers(position: int) -> np.ndarray:
         return require_numbers(number_cells(column(position)), names[position], rows)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 try:
     from pandas.api.internals import create_dataframe_from_blocks
@@ -18,15 +19,20 @@ def frame_of(columns: Mapping[str, Any]) -> pd.DataFrame:
     if create_dataframe_from_blocks is None:
         return pd.DataFrame(dict(columns))
     header = _header(tuple(columns))
-    blocks = [
-        (pd.array(own, header.dtype) if isinstance(own[0], str) else np.array([own]), np.array([i]))
-        for i, own in enumerate(columns.values())
-    ]
+    blocks = [(_block(own, header.dtype), np.array([i])) for i, own in enumerate(columns.values())]
     return create_dataframe_from_blocks(blocks, pd.RangeIndex(blocks[0][0].size), header.view())
 
 
 def by_column(names: Sequence[str], rows: Iterable[Sequence[Any]]) -> dict[str, Any]:
     return dict(zip(names, zip(*rows, strict=True), strict=True))
+
+
+def _block(column: Any, text: Any) -> Any:
+    if not isinstance(column[0], str):
+        return np.array([column])
+    if isinstance(text, pd.StringDtype):
+        return text.__from_arrow__(pa.array(column, pa.large_string()))
+    return np.array([column], dtype=object)  # pandas' string type was switched off
 
 
 @cache

@@ -6,6 +6,7 @@ form a batch and share one stacked inverse, so no Python loop runs over rows or 
 
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -47,6 +48,10 @@ class Chunk:
     n_weighted: np.ndarray  # (n,) observed values outside them
     unweighted_seen: np.ndarray  # (K, u) the distinct patterns of those variables alone
     unweighted_pattern: np.ndarray  # (n,) each row's, among the K
+
+    @cached_property
+    def total_weight(self) -> float:
+        return float(self.weight.sum())
 
     def pattern_sums(self, by_row: np.ndarray) -> np.ndarray:
         """(..., n) to (..., J)."""

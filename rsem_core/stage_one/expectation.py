@@ -68,16 +68,16 @@ def complete(chunk: Chunk, at: Gaussian) -> Completed:
     padded_residuals, padded_pull = np.empty((2, q + 1, n))
     residuals, padded_pull[q] = padded_residuals[:q], 0.0
     np.subtract(chunk.values, at.mu[:, None], out=residuals)
-    residuals *= chunk.observed
-    d2 = np.einsum("ij,ij->j", residuals, np.matmul(at.precision, residuals, out=padded_pull[:q]))
+    for batch in chunk.batches:
+        padded_residuals.put(batch.cells, 0.0)
+    np.matmul(at.precision, residuals, out=padded_pull[:q])
     precision, conditional = np.concatenate([at.precision.ravel(), (0.0, 1.0)]), []
     for batch in chunk.batches:
         covariance = _inverses(precision.take(batch.pairs))
-        pull = padded_pull.take(batch.cells)
-        imputed = -np.einsum("ijn,jn->in", covariance.repeat(batch.counts, axis=2), pull)
-        padded_residuals.ravel()[batch.cells] = imputed
-        d2[batch.rows] += np.einsum("in,in->n", imputed, pull)
+        by_row, pull = covariance.repeat(batch.counts, axis=2), padded_pull.take(batch.cells)
+        padded_residuals.put(batch.cells, -np.einsum("ijn,jn->in", by_row, pull))
         conditional.append(covariance)
+    d2 = np.einsum("ij,ij->j", residuals, padded_pull[:q])
 
     z, seen = chunk.unweighted, chunk.unweighted_seen
     inverses, b = np.zeros((1, 0, 0)), residuals[:0]
@@ -102,10 +102,10 @@ def _inverses(matrices: np.ndarray) -> np.ndarray:
     k, _, count = matrices.shape
     if count < 3 * k or k > 12:
         return np.linalg.inv(matrices.T).T
-    for j in range(k):
-        pivot = 1 / matrices[j, j]
-        row = matrices[j] * pivot
-        matrices -= matrices[j, :, None] * row
-        matrices[j] = matrices[:, j] = row
-        matrices[j, j] = -pivot
+    for j, own in enumerate(matrices):
+        pivot = -1.0 / own[j]
+        row = own * pivot
+        matrices += own[:, None] * row
+        row[j] = pivot
+        own[:] = matrices[:, j] = row
     return -matrices

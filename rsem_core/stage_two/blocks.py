@@ -12,7 +12,7 @@ from scipy.linalg.lapack import dpocon, dpotrf
 from rsem_core.errors import EstimationError
 from rsem_core.matrices import inverse_from_factor
 from rsem_core.stage_one.moments import Moments
-from rsem_core.vech import unvech, vech
+from rsem_core.vech import halves, unvech, vech
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +41,12 @@ class Block:
         if self.means:
             return parts[..., :p], unvech(parts[..., p:], p)
         return np.zeros((*parts.shape[:-1], p)), unvech(parts, p)
+
+    @cached_property
+    def halves(self) -> np.ndarray:
+        """(M,): 1/2 for a variance, and else 1."""
+        size, p = self.mu.shape
+        return np.tile(np.concatenate([np.ones(p * self.means), halves(p)]), size)
 
     @cached_property
     def gamma_inverse(self) -> np.ndarray:

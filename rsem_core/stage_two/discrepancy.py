@@ -49,7 +49,7 @@ class Misfit:
         shared = precision * block.shares[:, None, None]
         if block.means:
             mean = (mean[..., None, :] @ shared)[..., 0, :]
-        return block.pack(mean, precision @ cov @ shared * halved_diagonal(precision.shape[-1]))
+        return block.pack(mean, precision @ cov @ shared) * block.halves
 
     @cached_property
     def pulls(self) -> tuple[np.ndarray, np.ndarray]:

@@ -1,6 +1,9 @@
 """The expectation-robust (ER) algorithm, with Anderson acceleration."""
 
 from collections.abc import Callable, Iterator
+from functools import reduce
+from operator import add
+from typing import Any
 
 import numpy as np
 from scipy.linalg.lapack import dposv
@@ -35,29 +38,25 @@ def solve_equations(
     """Solve the estimating equations as the fixed point of the ER step."""
     q, max_steps = len(rows.names), max_steps or MAX_STEPS
     at = start or Gaussian(np.zeros(q), np.eye(q), np.eye(q))
-    point = np.concatenate([at.mu, vech(at.sigma)])
-    images: list[np.ndarray] = []
-    changes: list[np.ndarray] = []
-    last_size = np.inf
+    point, history, last_size = _flat(at.mu, at.sigma), _History(q), np.inf
     for _ in range(max_steps):
         mu, sigma = er_step(rows, at, lambda chunk, d2: weigh(d2, chunk.n_weighted), run)
-        image = np.concatenate([mu, vech(sigma)])
-        change, units = image - point, moment_units(np.sqrt(at.sigma.diagonal()))
+        image, units = _flat(mu, sigma), moment_units(np.sqrt(at.sigma.diagonal()))
+        change = image - point
         size = np.abs(change / units).max()
         if _has_settled(at, sigma, size, tolerance):
             if message := collapse_message(rows, at):
                 raise EstimationError(message)
             return at
         if size > 2 * last_size:
-            images, changes = [], []
-        images, changes = [*images[1 - MEMORY :], image], [*changes[1 - MEMORY :], change]
+            history.forget()
         last_size = size
 
-        for point in _next_points(images, changes, units):
+        for point in history.next_points(image, change, units):
             if regular := gaussian(point[:q], unvech(point[q:], q)):
                 at = regular
                 break
-            images, changes = [], []
+            history.forget()
         else:
             singular = singular_message(at.sigma, rows.names, tied_columns(rows))
             raise EstimationError(collapse_message(rows, at) or singular)
@@ -79,7 +78,7 @@ def er_step(
     """
     q, z = len(at.mu), rows.unweighted
 
-    def sums(chunk: Chunk) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def sums(chunk: Chunk) -> tuple[Any, ...]:
         done = complete(chunk, at)
         weights = weights_of(chunk, done.d2)
         w0 = chunk.weight
@@ -97,10 +96,9 @@ def er_step(
             inner = (b * w0) @ b.T - np.einsum("k,kij->ij", withheld, done.unweighted_inverses)
             half = (own @ (b * w1).T + side.T @ inner / 2) @ side
             shift, scatter = shift + b @ w0 @ side, scatter + half + half.T
-        return np.array([w0.sum(), w1.sum(), w3.sum()]), shift, scatter
+        return chunk.total_weight, w1.sum(), w3.sum(), shift, scatter
 
-    parts = zip(*run(sums, rows.chunks), strict=True)
-    (total, total_w1, total_w3), shift, scatter = (sum(own[1:], own[0]) for own in parts)
+    total, total_w1, total_w3, shift, scatter = reduce(_added, run(sums, rows.chunks))
     if not total_w1 > 0:
         raise EstimationError("Every row lost its weight in stage one.")
     step = shift / total_w1
@@ -109,25 +107,48 @@ def er_step(
     return at.mu + step, (scatter + (total - total_w3) * at.sigma) / total
 
 
-def _next_points(
-    images: list[np.ndarray], changes: list[np.ndarray], units: np.ndarray
-) -> Iterator[np.ndarray]:
-    """The mixture of recent images whose mixed change is smallest, and then ever safer steps.
+def _added(first: tuple[Any, ...], second: tuple[Any, ...]) -> tuple[Any, ...]:
+    return tuple(map(add, first, second))
 
-    Shorter steps matter where a negative w3 would leave the positive definite cone.
-    """
-    image, change = images[-1], changes[-1]
-    if len(images) > 1:
-        differences = (np.array(changes[:-1]) - change) / units
-        gram = differences @ differences.T
-        gram.flat[:: len(gram) + 1] *= 1 + 1e-12
-        _, mixture, failed = dposv(gram, differences @ (change / units))
-        leap = -mixture @ (np.array(images[:-1]) - image)
-        # Against the step's direction lies a solution that repels, or a place that nearly is one.
-        if not failed and (change + leap) @ (change / units**2) > 0:
+
+def _flat(mu: np.ndarray, sigma: np.ndarray) -> np.ndarray:
+    return np.concatenate([mu, vech(sigma)])
+
+
+class _History:
+    """The latest steps of the iteration, in no order: where each led, and by what change."""
+
+    def __init__(self, q: int) -> None:
+        self._images, self._changes = np.empty((2, MEMORY - 1, q * (q + 3) // 2))
+        self._count = 0
+
+    def forget(self) -> None:
+        self._count = 0
+
+    def next_points(
+        self, image: np.ndarray, change: np.ndarray, units: np.ndarray
+    ) -> Iterator[np.ndarray]:
+        """The mixture of images whose mixed change is smallest, and then ever safer steps.
+
+        Shorter steps matter where a negative w3 would leave the positive definite cone.
+        """
+        leap = self._leap(image, change, units) if self._count else None
+        oldest = self._count % len(self._images)
+        self._images[oldest], self._changes[oldest] = image, change
+        self._count += 1
+        if leap is not None:
             yield image + leap
-    for shortfall in (0, 0.5, 0.75, 0.9):
-        yield image - shortfall * change
+        for shortfall in (0, 0.5, 0.75, 0.9):
+            yield image - shortfall * change
+
+    def _leap(self, image: np.ndarray, change: np.ndarray, units: np.ndarray) -> np.ndarray | None:
+        differences, own = (change - self._changes[: self._count]) / units, change / units
+        gram = differences @ differences.T
+        gram.ravel()[:: len(gram) + 1] *= 1 + 1e-12
+        _, mixture, failed = dposv(gram, differences @ own)
+        leap = mixture @ (self._images[: self._count] - image)
+        # Against the step's direction lies a solution that repels, or a place that nearly is one.
+        return leap if not failed and (own + leap / units) @ own > 0 else None
 
 
 def _has_settled(at: Gaussian, sigma: np.ndarray, size: float, tolerance: float) -> bool:
