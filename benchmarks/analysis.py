@@ -10,6 +10,7 @@ import tempfile
 from itertools import pairwise
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 from workloads import generated, median_seconds
@@ -17,6 +18,7 @@ from workloads import generated, median_seconds
 import rsem_core as rsem
 
 HERE = Path(__file__).parent
+ROUNDS = 5
 ONE_THREAD = os.environ | {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
 BIG_FIVE = "\n".join(f"{t} =~ " + " + ".join(f"{t}{i}" for i in (2, 1, 3, 4, 5)) for t in "ACENO")
 SEMOPY = """
@@ -54,11 +56,21 @@ def measure(name, frame, syntax, group, repeats, target, semopy_python):
         files = [Path(folder, "data.csv"), Path(folder, "model.lav")]
         frame.to_csv(files[0], index=False)
         files[1].write_text(syntax)
-        own = median_seconds(lambda: ours(frame, syntax, group), 7 * repeats)
-        arguments = [*files, str(repeats), *([group] if group else [])]
-        lavaan = peer(["Rscript", HERE / "analysis.R", *arguments])
-        line = f"{name}: ours {own:.4f} s, lavaan {lavaan:.3f} s"
-        line += f", {lavaan / own:.1f} times faster (target: {target})"
+        command = [
+            "Rscript",
+            HERE / "analysis.R",
+            *files,
+            str(repeats),
+            *([group] if group else []),
+        ]
+        # In turns, so that both meet the same load.
+        rounds = [
+            (median_seconds(lambda: ours(frame, syntax, group), 7 * repeats), peer(command))
+            for _ in range(ROUNDS)
+        ]
+        (own, lavaan), ratios = np.median(rounds, axis=0), [b / a for a, b in rounds]
+        line = f"{name}: ours {own:.4f} s, lavaan {lavaan:.3f} s, {lavaan / own:.1f} times faster"
+        line += f" ({min(ratios):.0f} to {max(ratios):.0f} by round; target: {target})"
         if semopy_python and not group:
             semopy = peer([semopy_python, "-c", SEMOPY, *files], timeout=120)
             ended = semopy < 120
@@ -75,8 +87,8 @@ def main(semopy_python=None):
     items = bfi.iloc[:, :25]
     for case in [
         ("400 x 10", *generated(400, 10), None, 15, 18),
-        ("bfi, 2,800 x 25", items, BIG_FIVE, None, 3, 100),
-        ("9,000 x 20", *generated(9000, 20), None, 3, 130),
+        ("bfi, 2,800 x 25", items, BIG_FIVE, None, 1, 100),
+        ("9,000 x 20", *generated(9000, 20), None, 1, 130),
         ("bfi, invariance ladder", items.assign(gender=bfi.gender), BIG_FIVE, "gender", 1, 25),
     ]:
         measure(*case, semopy_python)

@@ -25,15 +25,16 @@ ROOT = Path(__file__).parents[1]
 N = 500
 ROUNDS = 9
 
-# Like ours, it starts at the true values and fits no baseline model.
+# A lean loop, like ours, starts at the true values and fits no baseline model.
 LAVAAN_LOOP = """
 suppressMessages(library(lavaan))
 given <- commandArgs(TRUE)
 model <- given[1]; n <- as.integer(given[2]); replications <- as.integer(given[3])
-gaps <- as.numeric(given[4]); q <- sqrt(length(given) - 4)
+gaps <- as.numeric(given[4]); lean <- given[5] == "lean"; q <- sqrt(length(given) - 5)
 names <- paste0("y", 1:q)
-sigma <- matrix(as.numeric(given[-(1:4)]), q, dimnames = list(names, names))
+sigma <- matrix(as.numeric(given[-(1:5)]), q, dimnames = list(names, names))
 start <- parTable(sem(model, sample.cov = sigma, sample.nobs = n, sample.cov.rescale = FALSE))
+if (!lean) start <- "default"
 root <- chol(sigma)
 tests <- c("satorra.bentler", "mean.var.adjusted", "browne.residual.adf")
 once <- function() {
@@ -41,10 +42,10 @@ once <- function() {
   if (gaps > 0) {
     rows[runif(q * n) < gaps] <- NA
     fit <- sem(model, as.data.frame(rows), missing = "robust.two.stage", start = start,
-               baseline = FALSE)
+               baseline = !lean)
   } else {
     fit <- sem(model, as.data.frame(rows), se = "robust.sem", test = tests, start = start,
-               baseline = FALSE)
+               baseline = !lean)
   }
   list(fit@ParTable$est, fit@ParTable$se, lavInspect(fit, "test"))
 }
@@ -93,9 +94,9 @@ def against_lavaan(study: dict, count: int) -> None:
             experiment.run(range(count))
             return (time.process_time() - started) / count
 
-    def lavaan(count: int) -> float:
+    def lavaan(loop: str) -> float:
         answer = subprocess.run(
-            ["Rscript", "-", model, str(n), str(count), str(gaps), *sigma],
+            ["Rscript", "-", model, str(n), str(count), str(gaps), loop, *sigma],
             input=LAVAAN_LOOP,
             env=os.environ | {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"},
             stdout=subprocess.PIPE,
@@ -105,9 +106,11 @@ def against_lavaan(study: dict, count: int) -> None:
         return float(answer.stdout)
 
     # In turns, so that both meet the same load.
-    own, theirs = np.median([(ours(10 * count), lavaan(count)) for _ in range(ROUNDS)], axis=0)
-    print(f"CPU time of a replication: {1e3 * own:.2f} ms; in lavaan, {1e3 * theirs:.1f} ms")
-    print(f"  {theirs / own:.1f} times as fast")
+    rounds = [(ours(10 * count), lavaan("plain"), lavaan("lean")) for _ in range(ROUNDS)]
+    own, plain, lean = 1e3 * np.median(rounds, axis=0)
+    print(f"CPU time of a replication: {own:.2f} ms")
+    print(f"  lavaan as it is usually called: {plain:.1f} ms, {plain / own:.1f} times as long")
+    print(f"  lavaan in a lean loop: {lean:.1f} ms, {lean / own:.1f} times as long")
 
 
 def whole_run(replications: int, cores: int) -> tuple[float, float]:
