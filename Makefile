@@ -27,6 +27,7 @@ bench: install .venv/semopy/installed
 	$(BIN)/python benchmarks/cohorts.py
 	$(BIN)/python benchmarks/reading.py
 	$(BIN)/python benchmarks/pipeline.py
+	$(BIN)/python benchmarks/pages.py
 	$(BIN)/python benchmarks/simulation.py
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/hard_fits.py
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/troubled_fits.py

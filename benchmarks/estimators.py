@@ -3,10 +3,11 @@
 import tempfile
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 from analysis import BIG_FIVE, HERE, peer
 from threadpoolctl import threadpool_limits
-from workloads import generated, median_seconds, report
+from workloads import generated, median_seconds, report, seconds
 
 import rsem_core as rsem
 
@@ -19,7 +20,7 @@ def analysis_seconds(frame, syntax, estimator, **options):
         fit = rsem.fit(syntax, rsem.estimate_moments(frame, estimator, **options))
         return fit.parameters, fit.tests, fit.indices
 
-    return median_seconds(work, 9)
+    return seconds(work)
 
 
 def beside_rrcov(name, frame):
@@ -38,9 +39,15 @@ def main():
     bfi = pd.read_csv(HERE.parent / "tests/reference/data/bfi.csv").iloc[:, :25]
     cases = {"bfi": (bfi, BIG_FIVE), "9,000 x 20": generated(9000, 20)}
     for name, (frame, syntax) in cases.items():
-        plain = analysis_seconds(frame, syntax, "MH(0.10)")
-        redescending = analysis_seconds(frame, syntax, "RD(0.10)")
-        given = analysis_seconds(frame, syntax, "MH(0.10)", unweighted=list(frame)[:3])
+        rounds = [  # in turns, so that all meet the same load
+            [
+                analysis_seconds(frame, syntax, "MH(0.10)"),
+                analysis_seconds(frame, syntax, "RD(0.10)"),
+                analysis_seconds(frame, syntax, "MH(0.10)", unweighted=list(frame)[:3]),
+            ]
+            for _ in range(21)
+        ]
+        plain, redescending, given = np.median(rounds, axis=0)
         report(f"{name}: RD(0.10) over MH(0.10) ({plain:.3f} s)", redescending / plain, "5")
         report(f"{name}: three unweighted columns over none", given / plain, "1.5")
     beside_rrcov("bfi", bfi.dropna())

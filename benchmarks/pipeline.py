@@ -8,9 +8,7 @@ import tempfile
 from pathlib import Path
 
 import yaml
-from workloads import factor_model, generated, median_seconds, report, seconds
-
-ROOT = Path(__file__).parents[1]
+from workloads import ROOT, factor_model, generated, median_seconds, report, seconds
 
 
 def python(*arguments):

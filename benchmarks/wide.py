@@ -11,9 +11,8 @@ import sys
 import tempfile
 from pathlib import Path
 
-from workloads import generated, report, seconds
+from workloads import BASELINE, ROOT, checkout, generated, report, seconds
 
-ROOT = Path(__file__).resolve().parents[1]
 TABLES = ("parameters", "tests", "indices", "r_squared", "effects", "residuals", "score_tests")
 
 
@@ -35,15 +34,14 @@ def measure(source, q):
     return first + rest, peak
 
 
-def main(argument="3546cf1", q=None):
+def main(argument=BASELINE, q=None):
     if argument == "--analyse":
         analyse(int(q))
     elif argument == "150":
         measure(ROOT, 150)
     else:
-        with tempfile.TemporaryDirectory() as earlier:
-            source = subprocess.check_output(["git", "archive", argument, "rsem_core"], cwd=ROOT)
-            subprocess.run(["tar", "-x", "-C", earlier], input=source, check=True)
+        with tempfile.TemporaryDirectory() as scratch:
+            earlier = checkout(argument, Path(scratch, "earlier"))
             (before, _), (now, peak) = measure(earlier, 100), measure(ROOT, 100)
         report(f"Times faster than {argument}", before / now, "2.2")
         report("Peak GB", peak, "2")

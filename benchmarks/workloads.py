@@ -1,10 +1,15 @@
-"""What the benchmarks share: generated data, and timing."""
+"""What the benchmarks share: generated data, timing, and the source of an earlier commit."""
 
 import statistics
+import subprocess
 import time
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
+
+ROOT = Path(__file__).resolve().parents[1]
+BASELINE = "3546cf1"  # version 0.1.0
 
 
 def generated(n, q, missing=0.10, seed=1):
@@ -23,6 +28,13 @@ def factor_model(q):
     return "\n".join(
         f"f{f} =~ " + " + ".join(f"x{5 * f + i}" for i in range(5)) for f in range(q // 5)
     )
+
+
+def checkout(commit, folder):
+    folder.mkdir()
+    source = subprocess.check_output(["git", "archive", commit], cwd=ROOT)
+    subprocess.run(["tar", "-x", "-C", folder], input=source, check=True)
+    return folder
 
 
 def seconds(work):
