@@ -18,7 +18,7 @@ replicate: install
 	$(BIN)/python -m studies.pages
 
 # Needs Debian's r-cran-lavaan, r-cran-rrcov and r-cran-jsonlite, and an idle machine.
-bench: install .venv/semopy/installed
+bench: install .venv/semopy/installed .venv/baseline/installed
 	$(BIN)/python benchmarks/analysis.py .venv/semopy/bin/python
 	$(BIN)/python benchmarks/growth.py
 	$(BIN)/python benchmarks/estimators.py
@@ -27,7 +27,7 @@ bench: install .venv/semopy/installed
 	$(BIN)/python benchmarks/cohorts.py
 	$(BIN)/python benchmarks/reading.py
 	$(BIN)/python benchmarks/pipeline.py
-	$(BIN)/python benchmarks/pages.py
+	PYTHONPATH=$(CURDIR)/.venv/baseline $(BIN)/python benchmarks/pages.py
 	$(BIN)/python benchmarks/simulation.py
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/hard_fits.py
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/troubled_fits.py
@@ -36,6 +36,11 @@ bench: install .venv/semopy/installed
 .venv/semopy/installed: | install
 	$(PYTHON) -m venv .venv/semopy
 	.venv/semopy/bin/pip install --quiet semopy==2.3.11
+	touch $@
+
+# What version 0.1.0, the benchmarks' baseline, needs for its pages.
+.venv/baseline/installed: | install
+	$(BIN)/pip install --quiet --constraint constraints.txt --target .venv/baseline matplotlib
 	touch $@
 
 test: install

@@ -1,6 +1,8 @@
 """The pages and the workbook in a study of 24 small datasets, timed against an earlier commit.
 
 python benchmarks/pages.py [COMMIT]
+
+Version 0.1.0, the default, needs matplotlib on PYTHONPATH.
 """
 
 import os
