@@ -5,6 +5,7 @@ import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 
 import psutil
 import pytest
@@ -45,7 +46,8 @@ def wait_until(condition):
 
 def reader_of_fifo(parent):
     def has_it(child):
-        with os.scandir(f"/proc/{child.pid}/fd") as files:
+        # A worker that is starting closes files while they are listed.
+        with suppress(FileNotFoundError), os.scandir(f"/proc/{child.pid}/fd") as files:
             return os.path.realpath("fifo") in map(os.path.realpath, files)
 
     return wait_until(lambda: next(filter(has_it, psutil.Process(parent).children()), None))
@@ -75,6 +77,8 @@ def test_a_worker_that_dies_fails_its_job_and_is_replaced(run):
 
 def test_a_worker_ends_with_a_killed_run(run):
     with subprocess.Popen([sys.executable, "-c", WAIT_FOR_EVER]) as parent:
-        worker = reader_of_fifo(parent.pid)
-        parent.kill()
+        try:
+            worker = reader_of_fifo(parent.pid)
+        finally:
+            parent.kill()
         wait_until(lambda: not worker.is_running() or worker.status() == psutil.STATUS_ZOMBIE)
