@@ -3,7 +3,6 @@
 python benchmarks/analysis.py [PYTHON_WITH_SEMOPY]
 """
 
-import os
 import subprocess
 import sys
 import tempfile
@@ -13,13 +12,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
-from workloads import generated, median_seconds
+from workloads import ONE_THREAD, ROOT, generated, in_turns, median_seconds
 
 import rsem_core as rsem
 
-HERE = Path(__file__).parent
 ROUNDS = 5
-ONE_THREAD = os.environ | {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
 BIG_FIVE = "\n".join(f"{t} =~ " + " + ".join(f"{t}{i}" for i in (2, 1, 3, 4, 5)) for t in "ACENO")
 SEMOPY = """
 import sys, time, pandas, semopy
@@ -58,16 +55,16 @@ def measure(name, frame, syntax, group, repeats, target, semopy_python):
         files[1].write_text(syntax)
         command = [
             "Rscript",
-            HERE / "analysis.R",
+            ROOT / "benchmarks/analysis.R",
             *files,
             str(repeats),
             *([group] if group else []),
         ]
-        # In turns, so that both meet the same load.
-        rounds = [
-            (median_seconds(lambda: ours(frame, syntax, group), 7 * repeats), peer(command))
-            for _ in range(ROUNDS)
+        timers = [
+            lambda: median_seconds(lambda: ours(frame, syntax, group), 7 * repeats),
+            lambda: peer(command),
         ]
+        rounds = in_turns(timers, ROUNDS)
         (own, lavaan), ratios = np.median(rounds, axis=0), [b / a for a, b in rounds]
         line = f"{name}: ours {own:.4f} s, lavaan {lavaan:.3f} s, {lavaan / own:.1f} times faster"
         line += f" ({min(ratios):.0f} to {max(ratios):.0f} by round; target: {target})"
@@ -83,7 +80,7 @@ def measure(name, frame, syntax, group, repeats, target, semopy_python):
 
 
 def main(semopy_python=None):
-    bfi = pd.read_csv(HERE.parent / "tests/reference/data/bfi.csv")
+    bfi = pd.read_csv(ROOT / "tests/reference/data/bfi.csv")
     items = bfi.iloc[:, :25]
     for case in [
         ("400 x 10", *generated(400, 10), None, 15, 18),

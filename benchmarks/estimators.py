@@ -1,13 +1,14 @@
 """What RD and unweighted columns cost over plain MH, and RD beside rrcov's S-estimator."""
 
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from analysis import BIG_FIVE, HERE, peer
+from analysis import BIG_FIVE, peer
 from threadpoolctl import threadpool_limits
-from workloads import generated, median_seconds, report, seconds
+from workloads import ROOT, generated, in_turns, median_seconds, report, seconds
 
 import rsem_core as rsem
 
@@ -36,18 +37,16 @@ def beside_rrcov(name, frame):
 
 
 def main():
-    bfi = pd.read_csv(HERE.parent / "tests/reference/data/bfi.csv").iloc[:, :25]
+    bfi = pd.read_csv(ROOT / "tests/reference/data/bfi.csv").iloc[:, :25]
     cases = {"bfi": (bfi, BIG_FIVE), "9,000 x 20": generated(9000, 20)}
     for name, (frame, syntax) in cases.items():
-        rounds = [  # in turns, so that all meet the same load
-            [
-                analysis_seconds(frame, syntax, "MH(0.10)"),
-                analysis_seconds(frame, syntax, "RD(0.10)"),
-                analysis_seconds(frame, syntax, "MH(0.10)", unweighted=list(frame)[:3]),
-            ]
-            for _ in range(21)
+        timer = partial(analysis_seconds, frame, syntax)
+        timers = [
+            partial(timer, "MH(0.10)"),
+            partial(timer, "RD(0.10)"),
+            partial(timer, "MH(0.10)", unweighted=list(frame)[:3]),
         ]
-        plain, redescending, given = np.median(rounds, axis=0)
+        plain, redescending, given = np.median(in_turns(timers, 21), axis=0)
         report(f"{name}: RD(0.10) over MH(0.10) ({plain:.3f} s)", redescending / plain, "5")
         report(f"{name}: three unweighted columns over none", given / plain, "1.5")
     beside_rrcov("bfi", bfi.dropna())

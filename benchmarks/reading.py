@@ -6,15 +6,16 @@ python benchmarks/reading.py [--rows 1000000] [--columns 20] [--repeats 7] [--de
 """
 
 import argparse
-import statistics
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
+from workloads import in_turns, seconds
 
 from rsem_core.data.load import load_parts
 from rsem_core.data.settings import DataSettings
@@ -49,15 +50,11 @@ def main() -> None:
             "pandas.read_csv": lambda: pd.read_csv(path),
             "load_parts": lambda: load_parts(settings, names),
         }
-        seconds = {name: [] for name in readers}
-        for _ in range(options.repeats):  # in turns, so that both meet the same load
-            for name, read in readers.items():
-                start = time.process_time()
-                read()
-                seconds[name].append(time.process_time() - start)
+        timers = [partial(seconds, read, time.process_time) for read in readers.values()]
+        rounds = in_turns(timers, options.repeats)
         print(f"{options.rows:,} x {options.columns}, {path.stat().st_size / 1e6:.0f} MB")
 
-    medians = {name: statistics.median(times) for name, times in seconds.items()}
+    medians = dict(zip(readers, np.median(rounds, axis=0), strict=True))
     for name, median in medians.items():
         print(f"{name:<16} {median:6.2f} s (median of {options.repeats})")
     print(f"{'ratio':<16} {medians['load_parts'] / medians['pandas.read_csv']:6.2f} (at most 2.5)")

@@ -17,11 +17,11 @@ from pathlib import Path
 import numpy as np
 import yaml
 from threadpoolctl import threadpool_limits
+from workloads import ONE_THREAD, ROOT, in_turns
 
 from rsem_core.pipeline.config.study import plan_study
 from rsem_core.pipeline.jobs.draws.simulate_batch import build_experiment
 
-ROOT = Path(__file__).parents[1]
 N = 500
 ROUNDS = 9
 
@@ -98,16 +98,15 @@ def against_lavaan(study: dict, count: int) -> None:
         answer = subprocess.run(
             ["Rscript", "-", model, str(n), str(count), str(gaps), loop, *sigma],
             input=LAVAAN_LOOP,
-            env=os.environ | {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"},
+            env=ONE_THREAD,
             stdout=subprocess.PIPE,
             text=True,
             check=True,
         )
         return float(answer.stdout)
 
-    # In turns, so that both meet the same load.
-    rounds = [(ours(10 * count), lavaan("plain"), lavaan("lean")) for _ in range(ROUNDS)]
-    own, plain, lean = 1e3 * np.median(rounds, axis=0)
+    timers = [lambda: ours(10 * count), lambda: lavaan("plain"), lambda: lavaan("lean")]
+    own, plain, lean = 1e3 * np.median(in_turns(timers, ROUNDS), axis=0)
     print(f"CPU time of a replication: {own:.2f} ms")
     print(f"  lavaan as it is usually called: {plain:.1f} ms, {plain / own:.1f} times as long")
     print(f"  lavaan in a lean loop: {lean:.1f} ms, {lean / own:.1f} times as long")
@@ -130,7 +129,7 @@ def whole_run(replications: int, cores: int) -> tuple[float, float]:
 
 def one_core_against_two(replications: int) -> None:
     count = 2 * replications
-    rounds = np.array([[whole_run(count, cores)[0] for cores in (1, 2)] for _ in range(5)])
+    rounds = in_turns([lambda: whole_run(count, 1)[0], lambda: whole_run(count, 2)[0]], 5)
     (one, two), ratios = np.median(rounds, axis=0), rounds[:, 0] / rounds[:, 1]
     print(f"{count} replications: {one:.1f} s on one core, {two:.1f} s on two")
     print(f"  {one / two:.2f} times as fast ({ratios.min():.2f} to {ratios.max():.2f} by round)")

@@ -1,5 +1,6 @@
 """What the benchmarks share: generated data, timing, and the source of an earlier commit."""
 
+import os
 import statistics
 import subprocess
 import time
@@ -10,6 +11,7 @@ import pandas as pd
 
 ROOT = Path(__file__).resolve().parents[1]
 BASELINE = "3546cf1"  # version 0.1.0
+ONE_THREAD = os.environ | {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
 
 
 def generated(n, q, missing=0.10, seed=1):
@@ -37,14 +39,19 @@ def checkout(commit, folder):
     return folder
 
 
-def seconds(work):
-    started = time.perf_counter()
+def seconds(work, clock=time.perf_counter):
+    started = clock()
     work()
-    return time.perf_counter() - started
+    return clock() - started
 
 
 def median_seconds(work, repeats):
     return statistics.median(seconds(work) for _ in range(repeats))
+
+
+def in_turns(timers, rounds):
+    """The seconds that each timer returns, (rounds, timers). In turns, all meet the same load."""
+    return np.array([[timer() for timer in timers] for _ in range(rounds)])
 
 
 def report(what, ratio, target):
