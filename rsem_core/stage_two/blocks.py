@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg.lapack import dpocon, dpotrf
+from scipy.linalg.lapack import dpocon, dpotrf, dpotrs
 
 from rsem_core.errors import EstimationError
 from rsem_core.matrices import inverse_from_factor
@@ -50,23 +50,34 @@ class Block:
 
     @cached_property
     def gamma_inverse(self) -> np.ndarray:
-        size = len(self.gamma)
         if self.altered_from is not None:  # it need not be positive definite any more
             scale = np.sqrt(self.altered_from.gamma_inverse.diagonal())
             outer = np.outer(scale, scale)
             return np.linalg.inv(self.gamma * outer) * outer
+        factor, scale = self._factorise()
+        return inverse_from_factor(factor) / np.outer(scale, scale)
+
+    def over_gamma(self, rows: np.ndarray) -> np.ndarray:
+        """X inv(Gamma) for X (c, M). For one use, that is far cheaper than the inverse."""
+        if self.altered_from is not None:
+            return rows @ self.gamma_inverse
+        factor, scale = self._factorise()
+        return dpotrs(factor, (rows / scale).T, lower=True, overwrite_b=True)[0].T / scale
+
+    def _factorise(self) -> tuple[np.ndarray, np.ndarray]:
+        """The Cholesky factor of Gamma as correlations, and the SDs (M,)."""
+        size = len(self.gamma)
         if size > self.rank_limit:
             raise EstimationError(
                 f"Gamma is singular: {self.rank_source} cannot support {size} moments."
             )
         if self.gamma.diagonal().min() > 0:
             scale = np.sqrt(self.gamma.diagonal())
-            outer = np.outer(scale, scale)
-            correlations = self.gamma / outer
-            factor, failed = dpotrf(correlations, lower=True)
+            correlations = self.gamma / np.outer(scale, scale)
             norm = np.abs(correlations).sum(axis=0).max()
+            factor, failed = dpotrf(correlations.T, lower=True, overwrite_a=True)
             if not failed and dpocon(factor, norm, uplo="L")[0] > 1e-13:
-                return inverse_from_factor(factor) / outer
+                return factor, scale
         raise EstimationError(
             "Gamma is singular: some moments are exact functions of others, as with a two-valued "
             "variable or too few rows that observe a pair of variables."

@@ -91,10 +91,11 @@ def _residual_form(sandwich: Sandwich) -> float:
     for block, slope, misfit in zip(
         sandwich.blocks, sandwich.slopes, sandwich.point.misfits, strict=True
     ):
-        weighted = slope.jacobian @ block.gamma_inverse
-        total += misfit.residual @ block.gamma_inverse @ misfit.residual
-        score[slope.columns] += weighted @ misfit.residual
-        parts.append(weighted @ slope.jacobian.T)
+        both = np.vstack([misfit.residual, slope.jacobian])
+        products = block.over_gamma(both) @ both.T
+        total += products[0, 0]
+        score[slope.columns] += products[1:, 0]
+        parts.append(products[1:, 1:])
     explained = score @ inverse_along(sandwich.problem.gather(parts), sandwich.basis) @ score
     if total - explained < -1e-9:
         raise EstimationError("The eqs convention makes Gamma indefinite and r'Qr negative.")
