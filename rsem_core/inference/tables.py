@@ -19,17 +19,23 @@ def frame_of(columns: Mapping[str, Any]) -> pd.DataFrame:
     if create_dataframe_from_blocks is None:
         return pd.DataFrame(dict(columns))
     header = _header(tuple(columns))
-    blocks = [(_block(own, header.dtype), np.array([i])) for i, own in enumerate(columns.values())]
-    return create_dataframe_from_blocks(blocks, pd.RangeIndex(blocks[0][0].size), header.view())
+    blocks, n_rows = [], len(next(iter(columns.values())))
+    by_kind: dict[np.dtype, dict[int, np.ndarray]] = {}
+    for at, column in enumerate(columns.values()):
+        if isinstance(column[0], str):
+            blocks.append((_texts(column, header.dtype), np.array([at])))
+        else:
+            numbers = np.asarray(column)
+            by_kind.setdefault(numbers.dtype, {})[at] = numbers
+    blocks += [(np.array(list(own.values())), np.array(list(own))) for own in by_kind.values()]
+    return create_dataframe_from_blocks(blocks, pd.RangeIndex(n_rows), header.view())
 
 
 def by_column(names: Sequence[str], rows: Iterable[Sequence[Any]]) -> dict[str, Any]:
     return dict(zip(names, zip(*rows, strict=True), strict=True))
 
 
-def _block(column: Any, text: Any) -> Any:
-    if not isinstance(column[0], str):
-        return np.array([column])
+def _texts(column: Sequence[str], text: Any) -> Any:
     if isinstance(text, pd.StringDtype):
         return text.__from_arrow__(pa.array(column, pa.large_string()))
     return np.array([column], dtype=object)  # pandas' string type was switched off

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 PANEL = 512
+ABOVE_DIAGONAL = ~np.tri(PANEL, dtype=bool)
 Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
 
 
@@ -48,6 +49,6 @@ def mirror_lower(matrix: np.ndarray) -> np.ndarray:
     for start in range(0, len(matrix), PANEL):
         panel = slice(start, start + PANEL)
         corner = matrix[panel, panel]
-        corner[:] = np.where(np.tri(len(corner), dtype=bool), corner, corner.T)
+        np.copyto(corner, corner.T, where=ABOVE_DIAGONAL[: len(corner), : len(corner)])
         matrix[:start, panel] = matrix[panel, :start].T
     return matrix

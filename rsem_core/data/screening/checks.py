@@ -13,6 +13,7 @@ THIN_SHARE = 0.10
 THIN_ROWS = 10
 FEW_VALUES = 4
 _DOMINANT_SHARE = 0.75
+_COUNTED_ROWS = 8192  # at once: few enough for the cache, and for exact sums in single precision
 _ROUNDING = 8 * np.finfo(float).eps
 
 
@@ -88,12 +89,11 @@ def _check_columns(values: np.ndarray, names: np.ndarray, rows: np.ndarray, plac
 
 def _rows_together(observed: np.ndarray) -> np.ndarray:
     """(q, q) counts of the rows that have both of two columns."""
-    if observed.all():
-        return np.full(2 * observed.shape[1:], len(observed))
-    packed = np.packbits(observed.T, axis=1)
-    words = np.zeros((len(packed), -(-packed.shape[1] // 8)), np.uint64)  # 64 rows in each
-    words.view(np.uint8)[:, : packed.shape[1]] = packed
-    return np.array([np.bitwise_count(words & column).sum(axis=1, dtype=int) for column in words])
+    together = np.zeros(2 * observed.shape[1:], dtype=int)
+    for start in range(0, len(observed), _COUNTED_ROWS):
+        part = observed[start : start + _COUNTED_ROWS].astype(np.float32)
+        together += (part.T @ part).astype(int)
+    return together
 
 
 def _check_pairs(together: np.ndarray, names: np.ndarray, place: str) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 
 from rsem_core.stage_one.gamma.equations import Terms, with_products
 from rsem_core.stage_one.workers import Mapper, add_product
-from rsem_core.vech import halves, pairs, positions, unvech, vech
+from rsem_core.vech import halves, pairs, positions, unvech
 
 
 class JacobianSum:
@@ -42,10 +42,11 @@ class JacobianSum:
         total[:q, q:] += means_by_covariances(by_w1_c)
         total[q:, :q] += means_by_covariances(by_w2_c).T
         # The sum of P (x) M + M (x) P is a gather from the product of their vechs.
-        for j, start in enumerate(q + where.diagonal()):
+        straight = rows * len(by_m) + where[:, columns]
+        crossed = columns * len(by_m) + where[:, rows]
+        for j, start in enumerate((q + where.diagonal()).tolist()):
             both = by_m[where[j]] + by_m[:, where[j]].T
-            block = both.take(where[j:], axis=1).transpose(1, 0, 2)
-            total[start : start + q - j, q:] += vech(block + block.transpose(0, 2, 1))
+            total[start : start + q - j, q:] += both.take(straight[j:]) + both.take(crossed[j:])
         total[:, q:] *= halves(q)
         return total
 
