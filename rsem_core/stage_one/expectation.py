@@ -65,19 +65,19 @@ def complete(chunk: Chunk, at: Gaussian) -> Completed:
     C = inv(K[m, m]) and the conditional mean of the residual is -C (K r)[m].
     """
     q, n = chunk.values.shape
-    padded_residuals, padded_pull = np.empty((2, q + 1, n))
-    residuals, padded_pull[q] = padded_residuals[:q], 0.0
+    padded_residuals, padded_pull = np.empty((q + 1, n)), np.empty((q + 1, n))
+    residuals, cells, padded_pull[q] = padded_residuals[:q], padded_residuals.ravel(), 0.0
     np.subtract(chunk.values, at.mu[:, None], out=residuals)
     for batch in chunk.batches:
-        padded_residuals.put(batch.cells, 0.0)
-    np.matmul(at.precision, residuals, out=padded_pull[:q])
+        cells[batch.cells] = 0.0
+    pull = at.precision.dot(residuals, out=padded_pull[:q])
     precision, conditional = np.concatenate([at.precision.ravel(), (0.0, 1.0)]), []
     for batch in chunk.batches:
         covariance = _inverses(precision.take(batch.pairs))
-        by_row, pull = covariance.repeat(batch.counts, axis=2), padded_pull.take(batch.cells)
-        padded_residuals.put(batch.cells, -np.einsum("ijn,jn->in", by_row, pull))
+        by_row = covariance.repeat(batch.counts, axis=2)
+        cells[batch.cells] = -np.einsum("ijn,jn->in", by_row, padded_pull.take(batch.cells))
         conditional.append(covariance)
-    d2 = np.einsum("ij,ij->j", residuals, padded_pull[:q])
+    d2 = np.einsum("ij,ij->j", residuals, pull)
 
     z, seen = chunk.unweighted, chunk.unweighted_seen
     inverses, b = np.zeros((1, 0, 0)), residuals[:0]
@@ -102,7 +102,8 @@ def _inverses(matrices: np.ndarray) -> np.ndarray:
     k, _, count = matrices.shape
     if count < 3 * k or k > 12:
         return np.linalg.inv(matrices.T).T
-    for j, own in enumerate(matrices):
+    for j in range(k):
+        own = matrices[j]
         pivot = -1.0 / own[j]
         row = own * pivot
         matrices += own[:, None] * row

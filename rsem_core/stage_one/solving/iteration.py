@@ -84,7 +84,7 @@ def er_step(
         w0 = chunk.weight
         w1, w2, w3 = weights.w1 * w0, weights.w2 * w0, weights.w3 * w0
         own = done.given_unweighted(chunk, at) if z.size else done.residuals
-        shift, scatter = own @ w1, (own * w2) @ own.T
+        shift, scatter = own.dot(w1), (own * w2).dot(own.T)
         by_pattern = chunk.pattern_sums(w3)
         for batch, covariance in zip(chunk.batches, done.conditional, strict=True):
             spread = covariance * by_pattern[batch.patterns]
@@ -96,7 +96,7 @@ def er_step(
             inner = (b * w0) @ b.T - np.einsum("k,kij->ij", withheld, done.unweighted_inverses)
             half = (own @ (b * w1).T + side.T @ inner / 2) @ side
             shift, scatter = shift + b @ w0 @ side, scatter + half + half.T
-        return chunk.total_weight, w1.sum(), w3.sum(), shift, scatter
+        return chunk.total_weight, w0.dot(weights.w1), w0.dot(weights.w3), shift, scatter
 
     total, total_w1, total_w3, shift, scatter = reduce(_added, run(sums, rows.chunks))
     if not total_w1 > 0:
@@ -143,12 +143,12 @@ class _History:
 
     def _leap(self, image: np.ndarray, change: np.ndarray, units: np.ndarray) -> np.ndarray | None:
         differences, own = (change - self._changes[: self._count]) / units, change / units
-        gram = differences @ differences.T
+        gram = differences.dot(differences.T)
         gram.ravel()[:: len(gram) + 1] *= 1 + 1e-12
-        _, mixture, failed = dposv(gram, differences @ own)
-        leap = mixture @ (self._images[: self._count] - image)
+        _, mixture, failed = dposv(gram, differences.dot(own))
+        leap = mixture.dot(self._images[: self._count] - image)
         # Against the step's direction lies a solution that repels, or a place that nearly is one.
-        return leap if not failed and (own + leap / units) @ own > 0 else None
+        return leap if not failed and own.dot(own + leap / units) > 0 else None
 
 
 def _has_settled(at: Gaussian, sigma: np.ndarray, size: float, tolerance: float) -> bool:
