@@ -101,7 +101,7 @@ def analyse(sample, model):
     for name, moments in moments_or_reason(sample, ESTIMATORS).items():
         status = one_row(converged=False, admissible=False)
         if not isinstance(moments, str):
-            cases[name] = Cases.of(moments.mu, moments.sigma, moments.by_row)
+            cases[name] = Cases.of(moments.mu, moments.sigma, moments.rows.cases)
             frames = diagnostics(sample, transform(sample, moments), moments)
             for table, frame in (frames | {"moments": moments.table}).items():
                 append(tables[table], columns_of(frame), estimator=name)

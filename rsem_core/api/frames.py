@@ -21,7 +21,7 @@ def sample_of(frame: pd.DataFrame, moments: Moments) -> Sample:
     if not moments.has_rows:
         raise DataError(NO_ROWS)
     try:
-        values, cases = _values(frame, moments.names), moments.by_row
+        values, cases = _values(frame, moments.names), moments.rows.cases
     except DataError as error:
         raise DataError(f"{NOT_THE_FRAME} {error}") from None
     if not cases or cases["row"].max() > len(frame):
@@ -46,7 +46,7 @@ def rows_to_score(frame: pd.DataFrame, moments: Moments, group: str | None) -> S
         raise DataError(f"Column '{moments.names[column]}' is infinite in row {row + 1}.")
     if not moments.has_means:
         raise DataError("Scores need the variables' means. Give `means` with the summary.")
-    groups = _groups(frame, moments, moments.group_column if group is None else str(group))
+    groups = _groups(frame, moments, moments.columns.group_column if group is None else str(group))
     return Sample(moments.names, values, np.arange(1, len(frame) + 1), groups, moments.groups)
 
 

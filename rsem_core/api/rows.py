@@ -31,7 +31,7 @@ class Transformed:
 
     def procedures(self, fitted: Fit) -> tuple[pd.DataFrame, pd.DataFrame]:
         """The paper's three tests and three standard errors, for a fit to the same moments."""
-        if not self._moments.complete:
+        if not self._moments.rows.complete:
             raise DataError("The three procedures need complete data.")
         _require_fitted_to(fitted, self._moments)
         moments = transformation.transformed_moments(

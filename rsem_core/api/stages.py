@@ -71,8 +71,8 @@ def fit(
         syntax,
         validated(ModelOptions, keys),
         n_groups=len(moments.groups),
-        categories=moments.categories,
-        columns=moments.columns,
+        categories=moments.columns.categories,
+        columns=moments.columns.names,
     )
     return Fit(fit_table(table, moments, method, convention, information=information))
 

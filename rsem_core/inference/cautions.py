@@ -86,7 +86,7 @@ def _scale_dependence(sandwich: Sandwich) -> list[str]:
 
 
 def _unobserved_rows(sandwich: Sandwich) -> list[str]:
-    if not (count := sandwich.problem.moments.n_unobserved):
+    if not (count := sandwich.problem.moments.rows.n_unobserved):
         return []
     return [
         f"In {count:,} of the {sandwich.n:,} rows none of this model's variables is observed. They "

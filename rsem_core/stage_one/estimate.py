@@ -10,6 +10,7 @@ from rsem_core.errors import EstimationError
 from rsem_core.stage_one.chunks import GroupRows, group_rows
 from rsem_core.stage_one.estimator import Estimator
 from rsem_core.stage_one.expectation import Gaussian, complete, standardised
+from rsem_core.stage_one.facts import ColumnFacts, RowFacts, rows_without_influence
 from rsem_core.stage_one.gamma.sandwich import DesignSums, MiddleSum
 from rsem_core.stage_one.group import sample_moments, weighted_moments
 from rsem_core.stage_one.moments import Moments
@@ -75,6 +76,16 @@ def estimate(
         cases |= {key: value for key, value in vars(sample.design).items() if value is not None}
     warnings = weight_warnings(sample, estimator, reasons, weights.w1)
 
+    row_facts = RowFacts(
+        cases=cases,
+        complete=is_complete,
+        unweighted=reasons,
+        gaps=patterns.missing if patterns and not is_complete else None,
+        gap_counts=patterns.counts if patterns and not is_complete else None,
+        plain_correlations=None if start else _plain_correlations(sample.values, observed),
+    )
+    two_values = start.columns.two_values if start else two_valued(sample.values, sample.names)
+
     grouped = sample.groups != ("",)
     own = slice(None) if grouped else 0
     return Moments(
@@ -85,19 +96,12 @@ def estimate(
         gamma=gamma[own],
         estimator=estimator.name,
         groups=sample.groups,
-        complete=is_complete,
         design_df=sums.degrees_of_freedom,
         gamma_joint=joint,
         warnings=(*sample.warnings, *warnings),
-        by_row=cases,
-        unweighted=reasons,
-        categories=sample.categories,
-        two_values=start.two_values if start else two_valued(sample.values, sample.names),
-        columns=sample.columns,
-        group_column=sample.group_column,
-        plain_correlations=None if start else _plain_correlations(sample.values, observed),
-        gaps=patterns.missing if patterns and not is_complete else None,
-        gap_counts=patterns.counts if patterns and not is_complete else None,
+        n_without_influence=rows_without_influence(estimator.name, row_facts, len(sizes)),
+        rows=row_facts,
+        columns=ColumnFacts(sample.columns, sample.group_column, sample.categories, two_values),
     )
 
 

@@ -1,6 +1,5 @@
 """The result of stage one, and all that stage two sees of the data."""
 
-import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import product
@@ -11,15 +10,12 @@ import pandas as pd
 
 from rsem_core import storage
 from rsem_core.errors import ArtifactError, EstimationError, ModelError, suggestion
+from rsem_core.stage_one.facts import ColumnFacts, RowFacts
 from rsem_core.stage_one.normal_theory import summaries_by_group, summary_fields
+from rsem_core.stage_one.stored import arrays_of, fields_from
 from rsem_core.vech import moment_keys, moment_positions, vech
 
 _CASE_COLUMNS = ("row", "id", "group", "n_observed", "d2", "w1", "w2")
-# Stored together, as JSON
-_LABELS = (
-    *("unweighted", "categories", "two_values", "columns", "group_column"),
-    *("has_rows", "has_means"),
-)
 _MAP_ABOVE = 40  # variables; Gamma is then worth reading in part
 
 
@@ -37,24 +33,16 @@ class Moments:
     gamma: np.ndarray  # (m, m), m = q (q + 3) / 2
     estimator: str = "NML"
     groups: tuple[str, ...] = ("",)
-    complete: bool = False  # no value was missing
     design_df: int = 0  # clusters less strata, which bounds Gamma's rank; 0 without clusters
     # (G m, G m), total n times the covariance of all groups' moments. Only when they share
     # clusters or strata, since otherwise the groups are independent.
     gamma_joint: np.ndarray | None = None
-    warnings: tuple[str, ...] = ()
-    by_row: Mapping[str, np.ndarray] = field(default_factory=dict)
-    unweighted: Mapping[str, str] = field(default_factory=dict)  # why, by column
-    categories: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # as in `Sample`
-    two_values: Mapping[str, tuple[float, ...]] = field(default_factory=dict)  # low and high
-    columns: tuple[str, ...] = ()
-    group_column: str = ""
-    gaps: np.ndarray | None = None  # (J, q) true where a pattern lacks the variable
-    gap_counts: np.ndarray | None = None  # (J,) rows
-    # (q, q), the same under every estimator, so that all can point a factor the same way
-    plain_correlations: np.ndarray | None = None
+    n_without_influence: np.ndarray | None = None  # (G,) rows that add nothing to Gamma's rank
     has_rows: bool = True  # false for summary statistics, whose Gamma assumes normal data
     has_means: bool = True  # false for summary statistics without them; `mu` is then zero
+    warnings: tuple[str, ...] = ()
+    rows: RowFacts = field(default_factory=RowFacts)
+    columns: ColumnFacts = field(default_factory=ColumnFacts)
 
     @classmethod
     def from_summary(
@@ -74,19 +62,12 @@ class Moments:
 
     @property
     def has_design(self) -> bool:
-        return "weight" in self.by_row
+        return "weight" in self.rows.cases
 
     @property
-    def distance_df(self) -> np.ndarray:
-        """(n,): each row's observed values outside the unweighted columns."""
-        return self.by_row.get("n_weighted", self.by_row["n_observed"])
-
-    @property
-    def n_unobserved(self) -> int:
-        """The rows that have none of these variables, but only others of stage one."""
-        if self.gaps is None or self.gap_counts is None:
-            return 0
-        return int(self.gap_counts[self.gaps.all(axis=1)].sum())
+    def unweighted(self) -> Mapping[str, str]:
+        """The columns whose values cost no row its weight, each with the reason."""
+        return self.rows.unweighted
 
     def stacked(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """`mu`, `sigma` and `gamma`, with a leading axis of groups even when there are none."""
@@ -108,9 +89,9 @@ class Moments:
     @property
     def cases(self) -> pd.DataFrame:
         """Each row's squared distance `d2`, and its weights in the means and the covariances."""
-        if not self.by_row:
+        if not (cases := self.rows.cases):
             return pd.DataFrame(columns=_CASE_COLUMNS)
-        columns = {"id": "", **self.by_row, "group": np.array(self.groups)[self.by_row["group"]]}
+        columns = {"id": "", **cases, "group": np.array(self.groups)[cases["group"]]}
         return pd.DataFrame({name: columns[name] for name in _CASE_COLUMNS})
 
     def select(self, variables: Sequence[str]) -> "Moments":
@@ -120,17 +101,15 @@ class Moments:
         names = tuple(spelled[self.names[i]] for i in kept)
         if names == self.names:
             return self
-        own = moment_positions(len(self.names), kept)
-        joint = (np.arange(len(self.groups))[:, None] * self.gamma.shape[-1] + own).ravel()
-        plain = self.plain_correlations
+        entries = moment_positions(len(self.names), kept)
+        joint = (np.arange(len(self.groups))[:, None] * self.gamma.shape[-1] + entries).ravel()
         return replace(
             self,
             names=names,
-            plain_correlations=None if plain is None else plain[kept][:, kept],
-            gaps=None if self.gaps is None else self.gaps[:, kept],
+            rows=self.rows.select(kept),
             mu=self.mu[..., kept],
             sigma=self.sigma[..., kept, :][..., kept],
-            gamma=np.asarray(self.gamma[..., own[:, None], own]),
+            gamma=np.asarray(self.gamma[..., entries[:, None], entries]),
             gamma_joint=None if self.gamma_joint is None else self.gamma_joint[joint][:, joint],
         )
 
@@ -141,12 +120,12 @@ class Moments:
         """
         if name in self.names:
             return [(name, name)]
-        by_factors = {tuple(sorted(own.split(":"))): own for own in self.names}
-        choices = [self.categories.get(factor, [factor]) for factor in name.split(":")]
+        by_factors = {tuple(sorted(known.split(":"))): known for known in self.names}
+        choices = [self.columns.categories.get(factor, [factor]) for factor in name.split(":")]
         asked = list(product(*choices))
         if all(tuple(sorted(factors)) in by_factors for factors in asked):
-            return [(by_factors[tuple(sorted(own))], ":".join(own)) for own in asked]
-        if name == self.group_column:
+            return [(by_factors[tuple(sorted(factors))], ":".join(factors)) for factors in asked]
+        if name == self.columns.group_column:
             hint = " It is the `group` column, and so constant within each group."
         elif ":" in name:
             hint = " A product is made before stage one: list it in `variables`."
@@ -160,12 +139,7 @@ class Moments:
 
     def save(self, path: storage.StrPath) -> None:
         """Write an .npz file that plain `numpy.load` opens."""
-        arrays: dict[str, Any] = {k: v for k, v in vars(self).items() if k not in _LABELS}
-        del arrays["by_row"]
-        arrays["labels"] = json.dumps({name: getattr(self, name) for name in _LABELS})
-        arrays["warnings"] = np.array(self.warnings, dtype=str)
-        arrays |= {f"case_{name}": column for name, column in self.by_row.items()}
-        storage.save_arrays(path, "moments", arrays)
+        storage.save_arrays(path, "moments", arrays_of(self))
 
     @classmethod
     def load(cls, path: storage.StrPath, variables: Sequence[str] | None = None) -> "Moments":
@@ -173,27 +147,10 @@ class Moments:
         with storage.open_arrays(path, "moments") as stored:
             if "failure" in stored:
                 raise EstimationError(str(stored["failure"]))
-            names = tuple(stored["names"].tolist())
-            in_part = variables is not None and len(names) > max(_MAP_ABOVE, len(variables))
-            cases = [key for key in stored if key.startswith("case_")]
-            whole = cls(
-                names=names,
-                n=stored["n"] if stored["n"].ndim else int(stored["n"]),
-                mu=stored["mu"],
-                sigma=stored["sigma"],
-                gamma=storage.map_array(path, "gamma") if in_part else stored["gamma"],
-                estimator=str(stored["estimator"]),
-                groups=tuple(stored["groups"].tolist()),
-                complete=bool(stored["complete"]),
-                design_df=int(stored["design_df"]),
-                gamma_joint=stored.get("gamma_joint"),
-                warnings=tuple(stored["warnings"].tolist()),
-                gaps=stored.get("gaps"),
-                plain_correlations=stored.get("plain_correlations"),
-                gap_counts=stored.get("gap_counts"),
-                by_row={key.removeprefix("case_"): stored[key] for key in cases},
-                **_read_labels(stored),
-            )
+            q = len(stored["names"])
+            in_part = variables is not None and q > max(_MAP_ABOVE, len(variables))
+            gamma = storage.map_array(path, "gamma") if in_part else stored["gamma"]
+            whole = cls(gamma=gamma, **fields_from(stored))
         moments = whole if variables is None else whole.select(variables)
         # A part read in place has no checksum, but damage would break its symmetry.
         if in_part and not np.allclose(moments.gamma, moments.gamma.swapaxes(-1, -2), 1e-9, 0):
@@ -233,12 +190,3 @@ def positions_among(names: Sequence[str], among: Sequence[str]) -> list[int]:
     """A model may write a product's factors in another order."""
     keys = [sorted(name.split(":")) for name in among]
     return [keys.index(sorted(name.split(":"))) for name in names]
-
-
-def _read_labels(stored: Mapping[str, np.ndarray]) -> dict[str, Any]:
-    if "labels" not in stored:  # format 1
-        return {}
-    labels = json.loads(str(stored["labels"]))
-    for key in ("categories", "two_values"):
-        labels[key] = {name: tuple(own) for name, own in labels[key].items()}
-    return {**labels, "columns": tuple(labels["columns"])}

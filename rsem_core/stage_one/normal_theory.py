@@ -8,6 +8,7 @@ import numpy as np
 from rsem_core.data.summary import Summary
 from rsem_core.data.summary.frame import summary_from_frame
 from rsem_core.errors import ConfigError, DataError
+from rsem_core.stage_one.facts import ColumnFacts, RowFacts
 from rsem_core.vech import pairs
 
 
@@ -47,9 +48,9 @@ def summary_fields(by_group: Mapping[str, Summary]) -> dict[str, Any]:
         **{key: np.array(value) if grouped else value[0] for key, value in stacked.items()},
         "names": first.names,
         "groups": tuple(by_group),
-        "complete": True,
+        "rows": RowFacts(complete=True),
         "warnings": tuple(dict.fromkeys(text for own in summaries for text in own.warnings)),
-        "columns": first.names,
+        "columns": ColumnFacts(first.names),
         "has_rows": False,
         "has_means": first.means is not None,
     }

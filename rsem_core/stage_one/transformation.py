@@ -12,6 +12,7 @@ from rsem_core.errors import EstimationError
 from rsem_core.stage_one.chunks import CHUNK_ROWS
 from rsem_core.stage_one.estimate import estimate, residuals
 from rsem_core.stage_one.estimator import Estimator
+from rsem_core.stage_one.facts import RowFacts
 from rsem_core.stage_one.moments import Moments, positions_among
 from rsem_core.stage_one.weighting.weights import weight_function
 
@@ -31,9 +32,9 @@ def transform(sample: Sample, moments: Moments) -> Sample:
     """
     columns = positions_among(moments.names, sample.names)
     sample = replace(sample, names=moments.names, values=sample.values[:, columns])
-    weigh = weight_function(Estimator.parse(moments.estimator), int(moments.distance_df.max()))
-    weights = weigh(moments.by_row["d2"], moments.distance_df)
-    size = (moments.distance_df > 0) * (sample.design.weight if sample.design else 1.0)
+    weigh = weight_function(Estimator.parse(moments.estimator), int(moments.rows.distance_df.max()))
+    weights = weigh(moments.rows.cases["d2"], moments.rows.distance_df)
+    size = (moments.rows.distance_df > 0) * (sample.design.weight if sample.design else 1.0)
     total, total_w3 = (np.bincount(sample.group, size * own) for own in (1.0, weights.w3))
     per_w3 = np.divide(total, total_w3, out=np.ones(len(total)), where=total > 0)
     shrink = np.sqrt(weights.w2 * per_w3[sample.group])[:, None]
@@ -53,7 +54,9 @@ def transformed_moments(sample: Sample, moments: Moments, names: Sequence[str]) 
     mu = plain.mu + moments.mu[..., own]
     unbiased = np.asarray(plain.n / (plain.n - 1))[..., None, None]
     gamma = plain.gamma if sample.design else plain.gamma * unbiased  # a design has its own
-    return replace(plain, mu=mu, sigma=plain.sigma * unbiased, gamma=gamma, by_row={})
+    return replace(
+        plain, mu=mu, sigma=plain.sigma * unbiased, gamma=gamma, rows=RowFacts(complete=True)
+    )
 
 
 def mardia(sample: Sample, unweighted: Collection[str] = ()) -> pd.DataFrame:
@@ -68,9 +71,10 @@ def mardia(sample: Sample, unweighted: Collection[str] = ()) -> pd.DataFrame:
         failed = [(group, *[np.nan] * 5, f"NML failed. {error}") for group in sample.groups]
         return pd.DataFrame(failed, columns=MARDIA_COLUMNS)
     weighed = [name not in unweighted for name in sample.names]
-    left, d2 = sample.values - normal.stacked()[0][sample.group], normal.by_row["d2"]
+    left, d2 = sample.values - normal.stacked()[0][sample.group], normal.rows.cases["d2"]
     if unweighted:
-        left, d2 = residuals(sample, replace(normal, unweighted=dict.fromkeys(unweighted, "")))
+        given = replace(normal.rows, unweighted=dict.fromkeys(unweighted, ""))
+        left, d2 = residuals(sample, replace(normal, rows=given))
     left, q, rows = left[:, weighed], sum(weighed), []
     for g in range(len(sample.groups)):
         own = sample.group == g
@@ -89,7 +93,7 @@ def mardia(sample: Sample, unweighted: Collection[str] = ()) -> pd.DataFrame:
 def mardia_before_and_after(raw: Sample, transformed: Sample, moments: Moments) -> pd.DataFrame:
     """Rows that were set aside sit at the transformed sample's centre, and are not tested there."""
     given = moments.unweighted if len(moments.unweighted) < len(raw.names) else ()
-    kept = moments.by_row["w1"] > 0
+    kept = moments.rows.cases["w1"] > 0
     rest = {key: getattr(transformed, key)[kept] for key in ("values", "rows", "group")}
     after = replace(transformed, ids=None, **rest)
     tables = {"raw": mardia(raw, given), "transformed": mardia(after, given)}
@@ -101,9 +105,12 @@ def skewness_table(transformed: Sample, moments: Moments) -> pd.DataFrame:
     any kurtosis: the third moment's influence function is x^3 - 3 x."""
     centred = replace(moments, mu=np.zeros_like(moments.mu))
     left = residuals(transformed, centred)[0] if moments.unweighted else transformed.values
-    rows, skipped = [], {*moments.unweighted, *moments.two_values}  # a dummy is always skewed
+    rows, skipped = (
+        [],
+        {*moments.unweighted, *moments.columns.two_values},
+    )  # a dummy is always skewed
     for g, group in enumerate(transformed.groups):
-        own = left[(transformed.group == g) & (moments.by_row["w1"] > 0)]
+        own = left[(transformed.group == g) & (moments.rows.cases["w1"] > 0)]
         for name, column in zip(transformed.names, own.T, strict=True):
             x = column[~np.isnan(column)]
             if name not in skipped and len(x) > 3 and (sd := x.std()) > 0:

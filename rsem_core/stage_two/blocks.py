@@ -96,12 +96,15 @@ def blocks_of(moments: Moments, means: bool) -> tuple[Block, ...]:
     else:
         kept = np.flatnonzero(np.arange(len(moments.gamma_joint)) % m >= first)
         parts = [(tuple(range(len(sizes))), moments.gamma_joint[np.ix_(kept, kept)])]
+    without_influence = moments.n_without_influence
+    if without_influence is None:
+        without_influence = np.zeros_like(sizes)
     blocks = []
     for groups, own_gamma in parts:
         own = list(groups)
         rows = sizes[own].sum()
         limit, source = rows - len(own), f"{rows} rows"
-        if (kept := rows - _set_aside(moments, own)) < rows:
+        if (kept := rows - without_influence[own].sum()) < rows:
             limit, source = kept - len(own), f"the {kept} of {rows} rows that keep weight"
         if len(own) < len(sizes):
             source += f" in group '{moments.groups[own[0]]}'"
@@ -110,10 +113,3 @@ def blocks_of(moments: Moments, means: bool) -> tuple[Block, ...]:
         block = Block(groups, shares[own], mu[own], sigma[own], own_gamma, means, limit, source)
         blocks.append(block)
     return tuple(blocks)
-
-
-def _set_aside(moments: Moments, groups: list[int]) -> int:
-    """Rows that add nothing to Gamma's rank. Under S and with unweighted columns they still do."""
-    if not moments.estimator.startswith("RD") or moments.unweighted or not moments.by_row:
-        return 0
-    return int(np.isin(moments.by_row["group"][moments.by_row["w1"] == 0], groups).sum())

@@ -126,7 +126,7 @@ def _pooled(problem: Problem, loadings: np.ndarray) -> np.ndarray:
 
 def _leading_sign(problem: Problem, factor: _Factor, loadings: np.ndarray) -> float:
     """1 if these loadings (m,) point by the rule, else -1."""
-    leaders, plain = _leaders(factor, loadings, CLOSE), problem.moments.plain_correlations
+    leaders, plain = _leaders(factor, loadings, CLOSE), problem.moments.rows.plain_correlations
     own = next(iter(leaders.values()))
     if plain is None or len(set(leaders.values())) == 1:
         return own

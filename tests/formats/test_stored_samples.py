@@ -85,8 +85,11 @@ def test_tables(stored, tmp_path):
 def test_what_format_2_added():
     stored = Path(__file__).parent / "2/stored"
     moments = rsem.Moments.load(stored / "clump/rd0.10/moments.npz")
-    assert moments.categories == {"treated": ("treated_1",)} and "treated_1" in moments.unweighted
-    assert (moments.cases.w1 == 0).sum() >= 31 and moments.distance_df.max() == 3
+    assert (
+        moments.columns.categories == {"treated": ("treated_1",)}
+        and "treated_1" in moments.unweighted
+    )
+    assert (moments.cases.w1 == 0).sum() >= 31 and moments.rows.distance_df.max() == 3
     content = storage.load_json(stored / "clump/rd0.10/fits/treatment.json", "fit")
     se = restore_fit(content, moments).parameters.se_observed
     np.testing.assert_allclose(se, content["tables"]["parameters"]["se_observed"], rtol=1e-7)

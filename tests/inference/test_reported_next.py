@@ -133,7 +133,8 @@ def test_a_categorical_predictor_and_moderator(moderated):
         k_b=1.0 * (np.arange(200) % 3 == 1), k_c=1.0 * (np.arange(200) % 3 == 2)
     )
     moments = rsem.estimate_moments(frame, variables=["y", "x", "k_b", "k_c", "x:k_b", "x:k_c"])
-    fit = rsem.fit("y ~ x + k + x:k", replace(moments, categories={"k": ("k_b", "k_c")}))
+    columns = replace(moments.columns, categories={"k": ("k_b", "k_c")})
+    fit = rsem.fit("y ~ x + k + x:k", replace(moments, columns=columns))
     spelled = rsem.fit("y ~ x + a*k_b + b*k_c + c*x:k_b + d*x:k_c", moments)
     expected = spelled.wald("a == 0; b == 0", "c == 0; d == 0")
     assert fit.wald().hypothesis.tolist() == ["y ~ k", "y ~ x:k"]

@@ -47,12 +47,12 @@ def test_a_draw_has_the_real_gaps_and_distances_and_keeps_free_predictors(name, 
     drawn = sampler.draw(random_stream(1))
     assert np.array_equal(np.isnan(drawn.values), np.isnan(sample.values))
     assert (drawn.values == sample.values).all(axis=0).sum() == kept
-    ratio = distances(drawn, sampler.population) / moments.by_row["d2"]
+    ratio = distances(drawn, sampler.population) / moments.rows.cases["d2"]
     assert ratio == pytest.approx(ratio[0], rel=1e-4) and 0.8 < ratio[0] < 1.25
     again = estimate(drawn, Estimator.parse(estimator), start=sampler.population)
     assert again.unweighted == moments.unweighted
     if name == "clump":
-        assert not again.by_row["w1"][:15].any()
+        assert not again.rows.cases["w1"][:15].any()
 
 
 def test_the_chunks_of_rows_play_no_part(monkeypatch):

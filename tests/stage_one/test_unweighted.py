@@ -106,7 +106,7 @@ def test_saved_moments_keep_the_reasons(frame, tmp_path):
     moments = rsem.estimate_moments(frame.assign(d=np.arange(600) < 30), "RD(0.10)")
     moments.save(tmp_path / "m.npz")
     again = rsem.Moments.load(tmp_path / "m.npz")
-    assert (again.unweighted, again.two_values) == (moments.unweighted, {"d": (0, 1)})
+    assert (again.unweighted, again.columns.two_values) == (moments.unweighted, {"d": (0, 1)})
 
 
 @pytest.mark.parametrize("estimator", ["NML", "MH(0.10)", "RD(0.10)"])

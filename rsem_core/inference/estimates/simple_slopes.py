@@ -29,7 +29,9 @@ def simple_slope_table(sandwich: Sandwich) -> pd.DataFrame:
             is_doubtful = any(":".join(term) in doubtful for term in terms.values())
             for x, z in () if is_doubtful else _moderations(terms, moments):
                 # A category's other dummies are off, so that 0 is its reference level.
-                off = {n: 0.0 for own in moments.categories.values() if z in own for n in own}
+                off = {
+                    n: 0.0 for own in moments.columns.categories.values() if z in own for n in own
+                }
                 for level, value in _levels(moments, g, z).items():
                     place = defaultdict(lambda: nan, means | off | {z: value})
                     keys.append((group, outcome, x, z, level, value))
@@ -62,7 +64,7 @@ def doubtful_products(moments: Moments) -> list[str]:
             (np.abs(gap) < 0.05 * np.sqrt(sigma[:, x, x] * sigma[:, z, z]) + rounding).all()
         )
 
-    given = [name for name in moments.names if ":" in name and name in moments.columns]
+    given = [name for name in moments.names if ":" in name and name in moments.columns.names]
     return [name for name in given if moments.has_means and not is_raw(name)]
 
 
@@ -81,8 +83,8 @@ def _moderations(terms: Terms, moments: Moments) -> list[tuple[str, str]]:
 
 
 def _levels(moments: Moments, g: int, name: str) -> dict[str, float]:
-    if name in moments.two_values:
-        return dict(zip(("low", "high"), moments.two_values[name], strict=True))
+    if name in moments.columns.two_values:
+        return dict(zip(("low", "high"), moments.columns.two_values[name], strict=True))
     (mu, sigma, _), i = moments.stacked(), moments.names.index(name)
     mean, sd = mu[g, i], np.sqrt(sigma[g, i, i])
     return {"mean - SD": mean - sd, "mean": mean, "mean + SD": mean + sd}

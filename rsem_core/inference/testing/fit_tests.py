@@ -106,7 +106,7 @@ def _raw_moment_tests(sandwich: Sandwich) -> list[FitTest]:
     """T1 = n F from a fit to the raw moments, and T2 = T1 / (1 + F): equation 24."""
     problem, start = sandwich.problem, sandwich.point.values
     table, moments = problem.table, problem.moments
-    if not moments.complete:
+    if not moments.rows.complete:
         return _withheld(("T1", "T2"), sandwich.df, "T1 and T2 need complete data.")
     if not table.has_means:
         table, start = _with_free_intercepts(sandwich)

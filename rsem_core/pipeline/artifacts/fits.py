@@ -6,6 +6,7 @@ import numpy as np
 
 from rsem_core.errors import ArtifactError
 from rsem_core.inference.fitted import Fitted
+from rsem_core.notices import restored_notices, stored_notices
 from rsem_core.pipeline.config.models import Model
 from rsem_core.stage_one.moments import Moments
 from rsem_core.stage_two.discrepancy import DISCREPANCIES
@@ -19,15 +20,15 @@ def stored_solution(fit: Fitted) -> dict[str, Any]:
         "variables": fit.moments.names,
         "values": solution.point.values.tolist(),
         "held": solution.held.tolist(),
-        "faults": solution.faults,
-        "warnings": solution.warnings,
+        "faults": stored_notices(solution.faults),
+        "warnings": stored_notices(solution.warnings),
     }
 
 
 def restore_fit(stored: dict[str, Any], moments: Moments) -> Fitted:
     """The `Fitted` of a loaded fit artifact that has a solution, with no new search."""
     model, kept = Model(**stored["model"]), stored["solution"]
-    table = model.table(len(moments.groups), moments.categories, moments.columns)
+    table = model.table(len(moments.groups), moments.columns.categories, moments.columns.names)
     problem = Problem(table, moments.select(table.observed), DISCREPANCIES[model.method])
     values = np.array(kept["values"])
     point = (
@@ -38,5 +39,6 @@ def restore_fit(stored: dict[str, Any], moments: Moments) -> Fitted:
             f"The stored fit of '{model.name}' is corrupt. Delete it and run again."
         )
     held = np.array(kept["held"], dtype=bool)
-    solution = Solution(problem, point, held, tuple(kept["faults"]), tuple(kept["warnings"]))
+    faults, warnings = restored_notices(kept["faults"]), restored_notices(kept["warnings"])
+    solution = Solution(problem, point, held, faults, warnings)
     return Fitted(solution, model.method, stored["convention"], model.information)

@@ -10,8 +10,9 @@ import numpy as np
 from rsem_core import storage
 from rsem_core.data.sample import Design, RowCount, Sample
 from rsem_core.data.summary.statistics import Summary
+from rsem_core.notices import restored_notices, stored_notices
 
-_TEXT_LISTS = ("names", "groups", "warnings", "columns", "steps")
+_TEXT_LISTS = ("names", "groups", "columns", "steps")
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,12 +32,14 @@ class Dataset:
         if sample := self.sample:
             texts = (*_TEXT_LISTS, "categories", "group_column")
             header["sample"] = {key: getattr(sample, key) for key in texts}
+            header["sample"]["warnings"] = stored_notices(sample.warnings)
             header["counts"] = [asdict(count) for count in sample.counts]
             arrays = {"values": sample.values, "rows": sample.rows, "group": sample.group}
             arrays |= {} if sample.ids is None else {"ids": sample.ids.astype(str)}
             arrays |= vars(sample.design) if sample.design else {}
         if summary := self.summary:
-            header["summary"] = {key: getattr(summary, key) for key in ("names", "n", "warnings")}
+            header["summary"] = {key: getattr(summary, key) for key in ("names", "n")}
+            header["summary"]["warnings"] = stored_notices(summary.warnings)
             arrays = {"covariances": summary.covariances}
             arrays |= {} if summary.means is None else {"means": summary.means}
         return {
@@ -61,11 +64,13 @@ class Dataset:
                 counts=tuple(RowCount(**count) for count in header["counts"]),
                 categories={name: tuple(own) for name, own in texts.get("categories", {}).items()},
                 group_column=texts.get("group_column", ""),
+                warnings=restored_notices(texts["warnings"]),
                 **lists,
             )
         if texts := header.get("summary"):
             numbers = stored[f"{prefix}covariances"], stored.get(f"{prefix}means")
-            summary = Summary(tuple(texts["names"]), texts["n"], *numbers, tuple(texts["warnings"]))
+            warnings = restored_notices(texts["warnings"])
+            summary = Summary(tuple(texts["names"]), texts["n"], *numbers, warnings)
         name, path, sha256 = header["name"], header["path"], header["sha256"]
         return cls(name, path, sha256, sample, header["failure"], summary)
 

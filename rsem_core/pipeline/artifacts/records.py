@@ -9,6 +9,7 @@ from typing import Any, Literal
 import pandas as pd
 
 from rsem_core import storage
+from rsem_core.notices import SUBJECT_SEPARATOR, as_notice
 
 Columns = dict[str, list[Any]]
 # An error is a fault of the input, and makes the run exit non-zero. A failure is statistical.
@@ -31,8 +32,13 @@ def one_row(**cells: Any) -> Columns:
 
 def messages(level: Level, texts: Iterable[str]) -> Columns:
     """Rows of the `warnings` table."""
-    listed = list(texts)
-    return {"level": [level] * len(listed), "message": listed}
+    notices = [as_notice(text) for text in texts]
+    return {
+        "level": [level] * len(notices),
+        "message": [str(notice) for notice in notices],
+        "code": [notice.code for notice in notices],
+        "subject": [SUBJECT_SEPARATOR.join(notice.subject) for notice in notices],
+    }
 
 
 def append(table: Columns, more: Mapping[str, Sequence[Any]], **keys: str) -> None:

@@ -10,7 +10,7 @@ TABLES = {
     name: tuple(columns.split())
     for name, columns in {
         "status": f"{_FIT} n converged admissible message df method auxiliary",
-        "warnings": f"{_FIT} level message",
+        "warnings": f"{_FIT} level message code subject",
         "rows": "dataset group read used dropped reasons",
         "moments": f"dataset estimator {_PARAMETER} est se",
         "unweighted": "dataset estimator variable reason",

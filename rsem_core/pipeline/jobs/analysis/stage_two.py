@@ -33,7 +33,7 @@ def run(job: Job) -> list[str]:
     try:
         moments = Moments.load(job.input.moments, job.settings["variables"])
         status["n"] = int(moments.sizes.sum())
-        table = model.table(len(moments.groups), moments.categories, moments.columns)
+        table = model.table(len(moments.groups), moments.columns.categories, moments.columns.names)
         fit = fit_table(table, moments, model.method, convention, information=model.information)
         public = Fit(fit)
         frames = {name: getattr(public, name) for name in FIT_TABLES}
@@ -44,7 +44,7 @@ def run(job: Job) -> list[str]:
             level: Level = "error" if isinstance(error, ModelError) else "failure"
             tables["warnings"] = messages(level, [str(error)])
     else:
-        if moments.complete and model.method == "ml":
+        if moments.rows.complete and model.method == "ml":
             frames |= _procedures(fit, job)
         tables = {name: columns_of(frame) for name, frame in frames.items()}
         tables["warnings"] = messages("warning", fit.warnings)

@@ -1,0 +1,78 @@
+"""`Moments` as the arrays of an .npz file, in every format that was released."""
+
+import json
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from rsem_core.notices import restored_notices, stored_notices
+from rsem_core.stage_one.facts import ColumnFacts, RowFacts, rows_without_influence
+
+if TYPE_CHECKING:
+    from rsem_core.stage_one.moments import Moments
+
+_STATISTICS = ("names", "n", "mu", "sigma", "gamma", "estimator", "groups", "design_df")
+_ROW_ARRAYS = ("gaps", "gap_counts", "plain_correlations")
+
+
+def arrays_of(moments: "Moments") -> dict[str, Any]:
+    """An entry that is None is not stored. What is not an array goes into `labels`, as JSON."""
+    rows, columns = moments.rows, moments.columns
+    labels = {
+        "unweighted": rows.unweighted,
+        "categories": columns.categories,
+        "two_values": columns.two_values,
+        "columns": columns.names,
+        "group_column": columns.group_column,
+        "has_rows": moments.has_rows,
+        "has_means": moments.has_means,
+        "notices": stored_notices(moments.warnings),
+    }
+    return {
+        **{name: getattr(moments, name) for name in _STATISTICS},
+        "gamma_joint": moments.gamma_joint,
+        "warnings": np.array([str(notice) for notice in moments.warnings], dtype=str),
+        "labels": json.dumps(labels),
+        "complete": rows.complete,
+        **{name: getattr(rows, name) for name in _ROW_ARRAYS},
+        **{f"case_{name}": column for name, column in rows.cases.items()},
+    }
+
+
+def fields_from(stored: Mapping[str, np.ndarray]) -> dict[str, Any]:
+    """The fields of `Moments`, except `gamma`, which the caller may want to read in part."""
+    labels = json.loads(str(stored["labels"])) if "labels" in stored else {}  # none in format 1
+    rows = RowFacts(
+        cases={key.removeprefix("case_"): stored[key] for key in stored if key.startswith("case_")},
+        complete=bool(stored["complete"]),
+        unweighted=labels.get("unweighted", {}),
+        **{name: stored.get(name) for name in _ROW_ARRAYS},
+    )
+    columns = ColumnFacts(
+        names=tuple(labels.get("columns", ())),
+        group_column=labels.get("group_column", ""),
+        categories=_with_tuples(labels.get("categories", {})),
+        two_values=_with_tuples(labels.get("two_values", {})),
+    )
+    estimator, groups = str(stored["estimator"]), tuple(stored["groups"].tolist())
+    return {
+        "names": tuple(stored["names"].tolist()),
+        "n": stored["n"] if stored["n"].ndim else int(stored["n"]),
+        "mu": stored["mu"],
+        "sigma": stored["sigma"],
+        "estimator": estimator,
+        "groups": groups,
+        "design_df": int(stored["design_df"]),
+        "gamma_joint": stored.get("gamma_joint"),
+        "n_without_influence": rows_without_influence(estimator, rows, len(groups)),
+        "has_rows": labels.get("has_rows", True),
+        "has_means": labels.get("has_means", True),
+        "warnings": restored_notices(labels.get("notices", stored["warnings"].tolist())),
+        "rows": rows,
+        "columns": columns,
+    }
+
+
+def _with_tuples(lists: Mapping[str, list]) -> dict[str, tuple]:
+    return {name: tuple(values) for name, values in lists.items()}
