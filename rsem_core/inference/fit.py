@@ -87,7 +87,7 @@ class Fit:
 
     @cached_property
     def r_squared(self) -> pd.DataFrame:
-        return r_squared_table(self.internal.solution.problem, self.internal.solution.point)
+        return r_squared_table(self.internal.reported)
 
     @cached_property
     def effects(self) -> pd.DataFrame:

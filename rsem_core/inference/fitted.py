@@ -10,6 +10,7 @@ from rsem_core.errors import ConfigError, EstimationError, ModelError
 from rsem_core.inference.cautions import fit_warnings
 from rsem_core.inference.conventions import CONVENTIONS, NOT_WITH_A_DESIGN, ConventionName
 from rsem_core.inference.estimates.parameters import parameter_table
+from rsem_core.inference.reported import Reported
 from rsem_core.inference.sandwich import Information, Sandwich
 from rsem_core.inference.testing.fit_tests import FitTest, fit_tests
 from rsem_core.model.table import ParameterTable
@@ -28,6 +29,8 @@ class Fitted:
     method: Method
     convention: ConventionName
     information: Information = "expected"
+    # The reported values (rows,) of an earlier fit, whose order and signs rotated factors keep.
+    reference: np.ndarray | None = None
 
     @property
     def moments(self) -> Moments:
@@ -52,11 +55,17 @@ class Fitted:
     @cached_property
     def warnings(self) -> tuple[str, ...]:
         """About this fit. Those about the data are on `moments`."""
-        return fit_warnings(self.sandwich)
+        return (*fit_warnings(self.sandwich), *self.reported.warnings)
+
+    @cached_property
+    def reported(self) -> Reported:
+        """What every table of estimates reads. It needs no Gamma."""
+        return Reported.at(self.solution.problem, self.solution.point)
 
     @cached_property
     def sandwich(self) -> Sandwich:
-        return Sandwich(self.solution, self.method, CONVENTIONS[self.convention], self.information)
+        convention = CONVENTIONS[self.convention]
+        return Sandwich(self.solution, self.method, convention, self.information, self.reported)
 
     @cached_property
     def tests(self) -> dict[str, FitTest]:
@@ -74,11 +83,12 @@ def fit_table(
     convention: ConventionName = "standard",
     start: np.ndarray | None = None,
     information: Information = "expected",
+    reference: np.ndarray | None = None,
 ) -> Fitted:
-    """Fit a parameter table. `start` has a value for each of its rows."""
+    """Fit a parameter table. `start` and `reference` have a value for each of its rows."""
     _check_request(table, moments, method, convention)
     problem = Problem(table, moments.select(table.observed), DISCREPANCIES[method])
-    return Fitted(_solved(problem, start), method, convention, information)
+    return Fitted(_solved(problem, start), method, convention, information, reference)
 
 
 def refit(
@@ -92,7 +102,7 @@ def refit(
     known, start = fit.solution.problem, fit.solution.point.values
     _check_request(known.table, moments, method, convention)
     problem = known.with_moments(moments.select(known.table.observed), DISCREPANCIES[method])
-    return Fitted(_solved(problem, start), method, convention, information)
+    return Fitted(_solved(problem, start), method, convention, information, fit.reported.values)
 
 
 def _solved(problem: Problem, start: np.ndarray | None) -> Solution:

@@ -8,6 +8,7 @@ from typing import Literal
 import numpy as np
 
 from rsem_core.inference.conventions import Convention
+from rsem_core.inference.reported import Reported
 from rsem_core.inference.sensitivity import constraint_curvature, pull, spread_of_shares
 from rsem_core.inference.weights import weighted_square_trace, weighted_trace
 from rsem_core.matrices import inverse
@@ -34,9 +35,11 @@ class Sandwich:
         method: Method,
         convention: Convention,
         information: Information = "expected",
+        reported: Reported | None = None,
     ) -> None:
         problem, point = solution.problem, solution.point
         self.solution, self.problem, self.point = solution, problem, point
+        self.reported = reported or Reported.at(problem, point)
         self.method, self.convention, self.information = method, convention, information
         self.normal_theory = not problem.moments.has_rows
         self.n = int(problem.moments.sizes.sum())

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
+from rsem_core.inference.reported import Reported
 from rsem_core.inference.sandwich import Sandwich, standard_errors
 from rsem_core.inference.tables import by_column, frame_of
-from rsem_core.model import ram
 from rsem_core.stage_two.problem import Point, Problem
 
 Z95 = float(ndtri(0.975))
@@ -38,13 +38,16 @@ def both_errors(sandwich: Sandwich, gradients: np.ndarray) -> dict[str, np.ndarr
 
 
 def parameter_table(sandwich: Sandwich) -> pd.DataFrame:
-    problem, point, table = sandwich.problem, sandwich.point, sandwich.problem.table
-    est, gradients = with_definitions(problem, point.values, problem.spread)
-    std, std_gradients = with_definitions(problem, *standardise(problem, point))
+    reported, problem, table = sandwich.reported, sandwich.problem, sandwich.problem.table
+    est, gradients = reported.raw
+    std, std_gradients = reported.standardised
     errors = both_errors(sandwich, gradients)
     se = errors[f"se_{sandwich.information}"]
     groups = problem.moments.groups
-    keys = [(groups[p.group], p.lhs, p.op, p.rhs, p.label, p.free) for p in table.parameters]
+    keys = [
+        (groups[row.group], row.lhs, row.op, row.rhs, row.label, free)
+        for row, free in zip(table.parameters, reported.free.tolist(), strict=True)
+    ]
     keys += [("", d.name, ":=", d.text, d.name, 0) for d in table.definitions]
     names = ("group", "lhs", "op", "rhs", "label", "free")
     return frame_of(
@@ -61,50 +64,19 @@ def parameter_table(sandwich: Sandwich) -> pd.DataFrame:
 
 
 def standardise(problem: Problem, point: Point) -> tuple[np.ndarray, np.ndarray]:
-    """Each row with all variables at variance 1 (rows,), and its derivatives (k, rows).
-
-    As in lavaan's `std.all`, a residual covariance becomes the residuals' correlation.
-    """
-    values, jacobians = [], []
-    for g, at in enumerate(point.implied):
-        cells, rows = problem.cells[g], problem.rows[g]
-        t, own, spread = len(at.cov), point.values[rows], problem.spread[:, rows]
-        moves = ram.directions(cells, point.working[g])
-        is_variance = cells.is_covariance & (cells.i == cells.j)
-        # 2 t variances, the total ones and then the residual ones, with their derivatives
-        variances = np.concatenate([at.cov.diagonal(), at.residual_cov.diagonal()])
-        of_totals = problem.working_spread[:, rows] @ (2 * moves.u * moves.v)
-        slopes = np.hstack([of_totals, np.zeros((problem.k, t))])
-        slopes[:, t + cells.i[is_variance]] = spread[:, is_variance]
-        sizes = np.concatenate([variances[:t], np.abs(variances[t:])])
-        usable = sizes > 1e-10 * np.tile(problem.scales[g] ** 2, 2)
-        sd = np.sqrt(np.where(usable, sizes, np.nan))
-        log_slopes = slopes / (2 * np.where(usable, variances, np.nan))
-
-        offset = t * (cells.is_covariance & ~is_variance)
-        i, j = cells.i + offset, cells.j + offset
-        power = cells.is_path.astype(int) - cells.is_covariance
-        factor = sd[j] ** power / sd[i]
-        rescaling = own * (power * log_slopes[:, j] - log_slopes[:, i])
-        slope = (spread + rescaling) * factor
-        slope[np.abs(spread + rescaling) <= 1e-12 * np.abs(spread)] = 0.0  # a variance of 1
-        values.append(own * factor)
-        jacobians.append(slope)
-    return np.concatenate(values), np.hstack(jacobians)
+    values, gradients = Reported.at(problem, point).standardised
+    return values[: len(point.values)], gradients[: len(point.values)].T
 
 
 def fitted_means(problem: Problem, point: Point, g: int) -> np.ndarray:
-    """(t,). Without a mean structure, observed intercepts count as free and latent ones as 0."""
-    at, p = point.implied[g], problem.p
-    if problem.table.has_means:
-        return at.mean
-    return at.total[:, :p] @ np.linalg.solve(at.total[:p, :p], problem.moments.stacked()[0][g])
+    return Reported.at(problem, point).means(g)
 
 
-def r_squared_table(problem: Problem, point: Point) -> pd.DataFrame:
+def r_squared_table(reported: Reported) -> pd.DataFrame:
     """The explained share of each variable that a path points at."""
-    rows = []
-    for group, cells, at in zip(problem.moments.groups, problem.cells, point.implied, strict=True):
+    problem, rows = reported.problem, []
+    by_group = zip(problem.moments.groups, problem.cells, reported.implied, strict=True)
+    for group, cells, at in by_group:
         for i in np.unique(cells.i[cells.is_path]):
             share = 1 - at.residual_cov[i, i] / at.cov[i, i] if at.cov[i, i] > 0 else np.nan
             rows.append((group, problem.variables[i], share))

@@ -49,7 +49,8 @@ def wald_test(sandwich: Sandwich, hypothesis: Sequence[Constraint]) -> tuple[obj
     problem = sandwich.problem
     text = "; ".join(statement.text for statement in hypothesis)
     expressions = [statement.expression for statement in hypothesis]
-    values, gradients = problem.differentiate(expressions, sandwich.point.values, problem.spread)
+    reported = sandwich.reported
+    values, gradients = problem.differentiate(expressions, reported.values, reported.jacobian)
     if not np.isfinite(values + gradients.sum(axis=1)).all():
         return text, np.nan, np.nan, np.nan, "The hypothesis is undefined at the estimates."
     lengths = np.linalg.norm(gradients, axis=1)
