@@ -80,7 +80,7 @@ class GroupRows:
         cuts = np.cumsum([len(chunk.rows) for chunk in self.chunks])[:-1]
         parts = list(zip(self.chunks, np.split(chosen, cuts), strict=True))
         rows, values, observed, weight = (
-            np.concatenate([getattr(chunk, field).compress(own, -1) for chunk, own in parts], -1)
+            np.concatenate([getattr(chunk, field).compress(kept, -1) for chunk, kept in parts], -1)
             for field in ("rows", "values", "observed", "weight")
         )
         return replace(self, chunks=(_chunk(rows, values, observed, weight, self.unweighted),))
@@ -140,11 +140,11 @@ def _batches(lacks: np.ndarray, bounds: np.ndarray) -> Iterator[Batch]:
         if not edges or (start - edges[-1]) * padding > BATCH_OVERHEAD:
             edges.append(start)
     for first, last in pairwise([*edges, len(sizes)]):
-        k, own = sizes[last - 1], slice(bounds[first], bounds[last])
+        k, rows = sizes[last - 1], slice(bounds[first], bounds[last])
         missing = np.full((last - first, k), q)
         missing[np.arange(k) < sizes[first:last, None]] = np.nonzero(lacks[first:last])[1]
         missing, counts = missing.T.copy(), np.diff(bounds[first : last + 1])
         real, past_end = missing < q, q * q + np.eye(k, dtype=int)[..., None]
         pairs = np.where(real[:, None] & real, missing[:, None] * q + missing, past_end)
-        cells = missing.repeat(counts, axis=1) * n + np.arange(own.start, own.stop)
-        yield Batch(slice(first, last), own, missing, pairs, counts, cells)
+        cells = missing.repeat(counts, axis=1) * n + np.arange(rows.start, rows.stop)
+        yield Batch(slice(first, last), rows, missing, pairs, counts, cells)

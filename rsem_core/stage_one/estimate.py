@@ -41,10 +41,10 @@ def estimate(
     reasons = start.unweighted if start else unweighted_columns(sample, estimator, unweighted)
     sums = DesignSums(sample.design, n)
     sizes = np.bincount(sample.group)
-    mu, sigma, spreads = np.empty((len(sizes), q)), np.empty((len(sizes), q, q)), []
+    mu, sigma, covariances = np.empty((len(sizes), q)), np.empty((len(sizes), q, q)), []
     d2, observed = np.empty(n), ~np.isnan(sample.values)
     n_observed = observed.sum(axis=1, dtype=np.int16)
-    n_weighted = n_observed - observed[:, [own in reasons for own in sample.names]].sum(axis=1)
+    n_weighted = n_observed - observed[:, [name in reasons for name in sample.names]].sum(axis=1)
     is_complete = bool(n_observed.min() == q)
 
     for g, name in enumerate(sample.groups):
@@ -58,13 +58,13 @@ def estimate(
                 near = _solution_in(rows, start, g) if start else None
                 found = weighted_moments(rows, estimator, near, middle, run)
         mu[g], sigma[g], d2[found.rows] = found.mu, found.sigma, found.d2
-        spreads += [found.spread] if found.spread else []
+        covariances += [found.covariance] if found.covariance else []
 
     gamma, joint = np.broadcast_to(np.nan, (len(sizes), m, m)), None
     if sandwich:
         if len(sizes) > 1 and sums.n_units > 1:
-            joint = n * sums.covariance(spreads)
-        blocks = [sums.covariance([spread]) for spread in spreads]
+            joint = n * sums.covariance(covariances)
+        blocks = [sums.covariance([part]) for part in covariances]
         gamma = np.array(blocks) if len(blocks) > 1 else blocks[0][None]
         gamma *= sizes[:, None, None]
     weights = weight_function(estimator, q)(d2, n_weighted)
@@ -87,13 +87,13 @@ def estimate(
     two_values = start.columns.two_values if start else two_valued(sample.values, sample.names)
 
     grouped = sample.groups != ("",)
-    own = slice(None) if grouped else 0
+    leading = slice(None) if grouped else 0
     return Moments(
         names=sample.names,
         n=sizes if grouped else n,
-        mu=mu[own],
-        sigma=sigma[own],
-        gamma=gamma[own],
+        mu=mu[leading],
+        sigma=sigma[leading],
+        gamma=gamma[leading],
         estimator=estimator.name,
         groups=sample.groups,
         design_df=sums.degrees_of_freedom,
@@ -127,9 +127,9 @@ def residuals(sample: Sample, moments: Moments) -> tuple[np.ndarray, np.ndarray]
     for rows, at in rows_at(sample, moments):
         for chunk in rows.chunks:
             done = complete(chunk, at)
-            own = done.given_unweighted(chunk, at)
-            own[chunk.unweighted] = 0.0
-            left[chunk.rows] = np.where(chunk.observed, own, np.nan).T * rows.scale
+            given = done.given_unweighted(chunk, at)
+            given[chunk.unweighted] = 0.0
+            left[chunk.rows] = np.where(chunk.observed, given, np.nan).T * rows.scale
             d2[chunk.rows] = done.d2
     return left, d2
 

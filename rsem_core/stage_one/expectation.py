@@ -36,11 +36,11 @@ class Completed:
     d2: np.ndarray  # (n,) squared distances of the observed values, given the unweighted ones
     conditional: tuple[np.ndarray, ...]  # (k, k, J) conditional covariances of each batch
     unweighted_inverses: np.ndarray  # (K, u, u): P_z, padded with zeros where missing
-    unweighted_pull: np.ndarray  # (u, n): b = P_z r
+    scaled_unweighted: np.ndarray  # (u, n): b = P_z r
 
     def given_unweighted(self, chunk: Chunk, at: Gaussian) -> np.ndarray:
         """(q, n): the residuals less what the row's unweighted values predict."""
-        return self.residuals - at.sigma[:, chunk.unweighted] @ self.unweighted_pull
+        return self.residuals - at.sigma[:, chunk.unweighted] @ self.scaled_unweighted
 
 
 def gaussian(mu: np.ndarray, sigma: np.ndarray) -> Gaussian | None:
@@ -65,19 +65,19 @@ def complete(chunk: Chunk, at: Gaussian) -> Completed:
     C = inv(K[m, m]) and the conditional mean of the residual is -C (K r)[m].
     """
     q, n = chunk.values.shape
-    padded_residuals, padded_pull = np.empty((q + 1, n)), np.empty((q + 1, n))
-    residuals, cells, padded_pull[q] = padded_residuals[:q], padded_residuals.ravel(), 0.0
+    padded_residuals, padded_scaled = np.empty((q + 1, n)), np.empty((q + 1, n))
+    residuals, cells, padded_scaled[q] = padded_residuals[:q], padded_residuals.ravel(), 0.0
     np.subtract(chunk.values, at.mu[:, None], out=residuals)
     for batch in chunk.batches:
         cells[batch.cells] = 0.0
-    pull = at.precision.dot(residuals, out=padded_pull[:q])
+    scaled = at.precision.dot(residuals, out=padded_scaled[:q])
     precision, conditional = np.concatenate([at.precision.ravel(), (0.0, 1.0)]), []
     for batch in chunk.batches:
         covariance = _inverses(precision.take(batch.pairs))
         by_row = covariance.repeat(batch.counts, axis=2)
-        cells[batch.cells] = -np.einsum("ijn,jn->in", by_row, padded_pull.take(batch.cells))
+        cells[batch.cells] = -np.einsum("ijn,jn->in", by_row, padded_scaled.take(batch.cells))
         conditional.append(covariance)
-    d2 = np.einsum("ij,ij->j", residuals, pull)
+    d2 = np.einsum("ij,ij->j", residuals, scaled)
 
     z, seen = chunk.unweighted, chunk.unweighted_seen
     inverses, b = np.zeros((1, 0, 0)), residuals[:0]
@@ -103,10 +103,10 @@ def _inverses(matrices: np.ndarray) -> np.ndarray:
     if count < 3 * k or k > 12:
         return np.linalg.inv(matrices.T).T
     for j in range(k):
-        own = matrices[j]
-        pivot = -1.0 / own[j]
-        row = own * pivot
-        matrices += own[:, None] * row
+        pivot_row = matrices[j]
+        pivot = -1.0 / pivot_row[j]
+        row = pivot_row * pivot
+        matrices += pivot_row[:, None] * row
         row[j] = pivot
-        own[:] = matrices[:, j] = row
+        pivot_row[:] = matrices[:, j] = row
     return -matrices

@@ -11,7 +11,7 @@ from rsem_core.stage_one.estimator import Estimator
 from rsem_core.stage_one.expectation import Gaussian, distances, gaussian
 from rsem_core.stage_one.gamma.equations import chunk_terms, pieces, with_products
 from rsem_core.stage_one.gamma.jacobian import JacobianSum
-from rsem_core.stage_one.gamma.sandwich import Bread, MiddleSum, Spread
+from rsem_core.stage_one.gamma.sandwich import Bread, GroupCovariance, MiddleSum
 from rsem_core.stage_one.gamma.whitening import whitening_root
 from rsem_core.stage_one.solving.failures import singular_message
 from rsem_core.stage_one.solving.iteration import DRAW_TOLERANCE, solve_equations
@@ -27,7 +27,7 @@ class GroupEstimate:
     sigma: np.ndarray  # (q, q)
     rows: np.ndarray  # (n,) positions in the sample
     d2: np.ndarray  # (n,) their squared distances
-    spread: Spread | None  # None when no `middle` was given
+    covariance: GroupCovariance | None  # None when no `middle` was given
 
 
 def weighted_moments(
@@ -37,7 +37,7 @@ def weighted_moments(
     middle: MiddleSum | None,
     run: Mapper,
 ) -> GroupEstimate:
-    q, spread = len(rows.names), None
+    q, covariance = len(rows.names), None
     weigh = weight_function(estimator, q)
     if start:
         at = solve_equations(rows, weigh, start, run, DRAW_TOLERANCE)
@@ -50,18 +50,18 @@ def weighted_moments(
         for chunk in rows.chunks:
             terms = chunk_terms(chunk, at, weigh)
             jacobian.add(terms)
-            for own in pieces(len(chunk.rows), q):
-                middle.add(chunk.rows[own], chunk.weight[own], terms.scores(own))
+            for piece in pieces(len(chunk.rows), q):
+                middle.add(chunk.rows[piece], chunk.weight[piece], terms.scores(piece))
             d2.append(terms.done.d2)
         del terms
         bread = Bread(jacobian.finish(), whitening_root(at, rows.unweighted), run)
-        spread = middle.finish(moment_units(rows.scale), bread)
+        covariance = middle.finish(moment_units(rows.scale), bread)
     return GroupEstimate(
         mu=rows.centre + rows.scale * at.mu,
         sigma=at.sigma * np.outer(rows.scale, rows.scale),
         rows=rows.joined("rows"),
         d2=np.concatenate(d2) if middle else distances(rows, at),
-        spread=spread,
+        covariance=covariance,
     )
 
 
@@ -79,12 +79,12 @@ def sample_moments(sample: Sample, g: int, middle: MiddleSum | None) -> GroupEst
     correlations = (correlations + correlations.T) / 2
     if (at := gaussian(np.zeros(q), correlations)) is None:
         raise EstimationError(singular_message(correlations, sample.names))
-    spread = None
+    covariance = None
     if middle:
-        for own in pieces(len(rows), q):
-            scores = with_products(residuals[:, own], residuals[:, own])
+        for piece in pieces(len(rows), q):
+            scores = with_products(residuals[:, piece], residuals[:, piece])
             scores[q:] -= vech(correlations)[:, None]
-            middle.add(rows[own], weight[own], scores)
-        spread = middle.finish(moment_units(scale) / total)
+            middle.add(rows[piece], weight[piece], scores)
+        covariance = middle.finish(moment_units(scale) / total)
     d2 = np.einsum("ij,ij->j", residuals, at.precision @ residuals)
-    return GroupEstimate(mu, correlations * np.outer(scale, scale), rows, d2, spread)
+    return GroupEstimate(mu, correlations * np.outer(scale, scale), rows, d2, covariance)

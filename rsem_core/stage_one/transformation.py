@@ -35,7 +35,7 @@ def transform(sample: Sample, moments: Moments) -> Sample:
     weigh = weight_function(Estimator.parse(moments.estimator), int(moments.rows.distance_df.max()))
     weights = weigh(moments.rows.cases["d2"], moments.rows.distance_df)
     size = (moments.rows.distance_df > 0) * (sample.design.weight if sample.design else 1.0)
-    total, total_w3 = (np.bincount(sample.group, size * own) for own in (1.0, weights.w3))
+    total, total_w3 = (np.bincount(sample.group, size * weight) for weight in (1.0, weights.w3))
     per_w3 = np.divide(total, total_w3, out=np.ones(len(total)), where=total > 0)
     shrink = np.sqrt(weights.w2 * per_w3[sample.group])[:, None]
     values = sample.values - moments.stacked()[0][sample.group]
@@ -49,9 +49,9 @@ def transformed_moments(sample: Sample, moments: Moments, names: Sequence[str]) 
     Of the variables `names`, which are in the sample's order. Sigma and S_Y have the divisor
     N - 1, as in the paper. The rows are moved back to mu.
     """
-    own, after = positions_among(names, moments.names), transform(sample, moments)
-    plain = estimate(replace(after, names=tuple(names), values=after.values[:, own]), NML)
-    mu = plain.mu + moments.mu[..., own]
+    columns, after = positions_among(names, moments.names), transform(sample, moments)
+    plain = estimate(replace(after, names=tuple(names), values=after.values[:, columns]), NML)
+    mu = plain.mu + moments.mu[..., columns]
     unbiased = np.asarray(plain.n / (plain.n - 1))[..., None, None]
     gamma = plain.gamma if sample.design else plain.gamma * unbiased  # a design has its own
     return replace(
@@ -77,13 +77,13 @@ def mardia(sample: Sample, unweighted: Collection[str] = ()) -> pd.DataFrame:
         left, d2 = residuals(sample, replace(normal, rows=given))
     left, q, rows = left[:, weighed], sum(weighed), []
     for g in range(len(sample.groups)):
-        own = sample.group == g
-        observed = (~np.isnan(left[own])).sum(axis=1, dtype=float)
+        in_group = sample.group == g
+        observed = (~np.isnan(left[in_group])).sum(axis=1, dtype=float)
         expected = (observed * (observed + 2)).sum()
-        z = ((d2[own] ** 2).sum() - expected) / np.sqrt(8 * expected)
+        z = ((d2[in_group] ** 2).sum() - expected) / np.sqrt(8 * expected)
         skewness, df, note = np.nan, np.nan, "Skewness needs complete data."
-        if not np.isnan(sample.values[own]).any():
-            skewness = _skewness(left[own])
+        if not np.isnan(sample.values[in_group]).any():
+            skewness = _skewness(left[in_group])
             df, note = q * (q + 1) * (q + 2) / 6, ""
         row = (sample.groups[g], skewness, df, chdtrc(df, skewness), z, 2 * ndtr(-abs(z)), note)
         rows.append(row)
@@ -105,18 +105,16 @@ def skewness_table(transformed: Sample, moments: Moments) -> pd.DataFrame:
     any kurtosis: the third moment's influence function is x^3 - 3 x."""
     centred = replace(moments, mu=np.zeros_like(moments.mu))
     left = residuals(transformed, centred)[0] if moments.unweighted else transformed.values
-    rows, skipped = (
-        [],
-        {*moments.unweighted, *moments.columns.two_values},
-    )  # a dummy is always skewed
+    skipped = {*moments.unweighted, *moments.columns.two_values}  # a dummy is always skewed
+    rows = []
     for g, group in enumerate(transformed.groups):
-        own = left[(transformed.group == g) & (moments.rows.cases["w1"] > 0)]
-        for name, column in zip(transformed.names, own.T, strict=True):
+        kept = left[(transformed.group == g) & (moments.rows.cases["w1"] > 0)]
+        for name, column in zip(transformed.names, kept.T, strict=True):
             x = column[~np.isnan(column)]
             if name not in skipped and len(x) > 3 and (sd := x.std()) > 0:
                 x = (x - x.mean()) / sd
-                skewness, spread = np.mean(x * x * x), np.std(x * (x * x - 3))
-                rows.append((group, name, skewness, skewness * np.sqrt(len(x)) / spread))
+                skewness, influence_sd = np.mean(x * x * x), np.std(x * (x * x - 3))
+                rows.append((group, name, skewness, skewness * np.sqrt(len(x)) / influence_sd))
     return pd.DataFrame(rows, columns=["group", "variable", "skewness", "z"])
 
 

@@ -26,8 +26,10 @@ class Calibrations:
             return []
         tests = [*source.models, *map("/".join, source.pairs + source.trial_pairs)]
         return [
-            _batch(source.calibration.draws, dataset=wildcards.dataset, estimator=own, models=test)
-            for own in source.estimators
+            _batch(
+                source.calibration.draws, dataset=wildcards.dataset, estimator=folder, models=test
+            )
+            for folder in source.estimators
             for test in tests
         ]
 

@@ -48,13 +48,13 @@ class NullSampler:
 
 def null_population(moments: Moments, fit: Fitted) -> Moments:
     """The model's fitted moments. Auxiliaries keep their regression on the model's variables."""
-    own = positions_among(fit.moments.names, moments.names)
-    p, block = len(own), np.ix_(own, own)
+    modelled = positions_among(fit.moments.names, moments.names)
+    p, block = len(modelled), np.ix_(modelled, modelled)
     mu, sigma = (array.copy() for array in moments.stacked()[:2])
     for g, implied in enumerate(fit.solution.point.implied):
-        slopes = np.linalg.solve(sigma[g][block], sigma[g][own]).T  # (q, p)
+        slopes = np.linalg.solve(sigma[g][block], sigma[g][modelled]).T  # (q, p)
         if fit.solution.problem.table.has_means:
-            mu[g] += slopes @ (implied.mean[:p] - mu[g][own])
+            mu[g] += slopes @ (implied.mean[:p] - mu[g][modelled])
         sigma[g] += slopes @ (implied.cov[:p, :p] - sigma[g][block]) @ slopes.T
         if not is_positive_definite(sigma[g]):
             raise EstimationError("No rows can have the model's fitted covariances.")
@@ -141,7 +141,7 @@ def _log_scale_sd(
     """
     q, precision = len(sigma), np.zeros_like(sigma)
     for sign, columns in ((1, blocks <= block), (-1, blocks < block)):
-        own = np.ix_(columns, columns)
-        precision[own] += sign * np.linalg.inv(sigma[own])
+        square = np.ix_(columns, columns)
+        precision[square] += sign * np.linalg.inv(sigma[square])
     gradient = 2 * halves(q) * vech(precision) / np.sum(blocks == block)
     return float(np.sqrt(max(gradient @ covariance[q:, q:] @ gradient, 0.0)))

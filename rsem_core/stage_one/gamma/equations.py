@@ -23,12 +23,12 @@ class Terms:
     chunk: Chunk
     done: Completed
     weights: Weights
-    pull: np.ndarray  # (q, n): c = P r = b + e
+    scaled_residuals: np.ndarray  # (q, n): c = P r = b + e
     inverses: np.ndarray  # (s, J): vech(P)
 
     def scores(self, rows: slice = slice(None)) -> np.ndarray:
         """(m, n): each row's estimating function, without its sampling weight."""
-        return self.combination(rows, 1.0, *(own[rows] for own in self.weights[:3]))
+        return self.combination(rows, 1.0, *(weight[rows] for weight in self.weights[:3]))
 
     def combination(
         self, rows: slice | np.ndarray, w0: float, w1: np.ndarray, w2: np.ndarray, w3: np.ndarray
@@ -38,7 +38,10 @@ class Terms:
         With e = c - b, all but w1 c, w2 cc' and w3 P lies in the unweighted rows and columns.
         """
         chunk, z, q = self.chunk, self.chunk.unweighted, len(self.chunk.values)
-        c, b = np.ascontiguousarray(self.pull[:, rows]), self.done.unweighted_pull[:, rows]
+        c, b = (
+            np.ascontiguousarray(self.scaled_residuals[:, rows]),
+            self.done.scaled_unweighted[:, rows],
+        )
         total = with_products(c, c * w2)
         total[:q] = c * w1
         if w3.any():
@@ -75,17 +78,19 @@ def with_products(c: np.ndarray, scaled: np.ndarray) -> np.ndarray:
 
 def chunk_terms(chunk: Chunk, at: Gaussian, weigh: WeightFunction) -> Terms:
     done = complete(chunk, at)
-    pull = at.precision @ done.residuals * chunk.observed
+    scaled = at.precision @ done.residuals * chunk.observed
     weights = weigh(done.d2, chunk.n_weighted)
     whole = side = at.precision
     if (root := whitening_root(at, chunk.unweighted)) is not None:
-        own = root[np.ix_(chunk.unweighted, chunk.unweighted)]
-        inverses = own.T @ done.unweighted_inverses @ own
+        unweighted_root = root[np.ix_(chunk.unweighted, chunk.unweighted)]
+        inverses = unweighted_root.T @ done.unweighted_inverses @ unweighted_root
         done = replace(
-            done, unweighted_inverses=inverses, unweighted_pull=own.T @ done.unweighted_pull
+            done,
+            unweighted_inverses=inverses,
+            scaled_unweighted=unweighted_root.T @ done.scaled_unweighted,
         )
-        pull, side, whole = root.T @ pull, np.linalg.inv(root), np.eye(len(root))
-    return Terms(chunk, done, weights, pull, _pattern_inverses(chunk, done, whole, side))
+        scaled, side, whole = root.T @ scaled, np.linalg.inv(root), np.eye(len(root))
+    return Terms(chunk, done, weights, scaled, _pattern_inverses(chunk, done, whole, side))
 
 
 def _pattern_inverses(

@@ -53,8 +53,8 @@ class JacobianSum:
     def _add_main_term(self, terms: Terms) -> None:
         """A = P, and N = [[w1, w2 c'], [w1 c, M]]: appendix A of Yuan and Zhang."""
         q, chunk = self._q, terms.chunk
-        w1, w2, w3 = (own * chunk.weight for own in terms.weights[:3])
-        c, run = terms.pull, self._run
+        w1, w2, w3 = (weight * chunk.weight for weight in terms.weights[:3])
+        c, run = terms.scaled_residuals, self._run
         first = chunk.pattern_sums(np.vstack([w1, w1 * c]))
         second = chunk.pattern_sums(with_products(c, w2 * c))
         second[q:] -= terms.inverses * (chunk.pattern_sums(w3) / 2)
@@ -64,18 +64,20 @@ class JacobianSum:
     def _add_moving_weights(self, terms: Terms) -> None:
         """A weight that moves with the distance adds a term of rank one (equations A.5 and A.6):
         the function's slope in the distance, times the distance's gradient."""
-        slopes = terms.weights.slopes()
-        moving = np.flatnonzero(slopes[0] * terms.chunk.n_weighted)
-        sloped = terms.combination(moving, 0.0, *(2 * slopes * terms.chunk.weight)[:, moving])
+        derivatives = terms.weights.derivatives()
+        moving = np.flatnonzero(derivatives[0] * terms.chunk.n_weighted)
+        by_distance = terms.combination(
+            moving, 0.0, *(2 * derivatives * terms.chunk.weight)[:, moving]
+        )
         ones = np.ones(len(moving))
         gradient = terms.combination(moving, 0.0, ones, ones, 0 * ones)  # [e, cc' - bb']
-        add_product(self._total, sloped, gradient, self._run)
+        add_product(self._total, by_distance, gradient, self._run)
 
     def _add_unweighted_terms(self, terms: Terms) -> None:
         """Two thin terms, since b and P_z are zero outside the unweighted variables z."""
         q, chunk, z = self._q, terms.chunk, terms.chunk.unweighted
         (w1, w2, w3), weight = terms.weights[:3], chunk.weight
-        c, b = terms.pull, terms.done.unweighted_pull
+        c, b = terms.scaled_residuals, terms.done.scaled_unweighted
         ones, everything = np.ones((1, len(w1))), np.arange(q + 1)
 
         # A = P, and N = (w1 - w2) [1, c] b'
@@ -90,9 +92,9 @@ class JacobianSum:
         inverses = terms.done.unweighted_inverses
         by_kind = np.empty((len(inverses), len(left), len(right)))
         for kind, inverse in enumerate(inverses):
-            own = chunk.unweighted_pattern == kind
-            by_kind[kind] = left[:, own] @ right[:, own].T
-            by_kind[kind][1:, 1 + z] -= inverse * (weight[own] @ (1 - w3[own]) / 2)
+            rows = chunk.unweighted_pattern == kind
+            by_kind[kind] = left[:, rows] @ right[:, rows].T
+            by_kind[kind][1:, 1 + z] -= inverse * (weight[rows] @ (1 - w3[rows]) / 2)
         self._scatter(np.tensordot(inverses, by_kind, (0, 0)), z, np.append(0, 1 + z), everything)
 
     def _scatter(

@@ -51,7 +51,7 @@ class Bread:
 
 
 @dataclass(frozen=True, eq=False)
-class Spread:
+class GroupCovariance:
     """One group's share of Cov(moments), in the two parts that `DesignSums` describes."""
 
     of_rows: np.ndarray | None  # (m, m)
@@ -99,17 +99,17 @@ class DesignSums:
         np.add.at(by_stratum, self._stratum, totals)
         return (totals - by_stratum[self._stratum] / sizes) * np.sqrt(sizes / (sizes - 1))
 
-    def covariance(self, spreads: Sequence[Spread]) -> np.ndarray:
+    def covariance(self, parts: Sequence[GroupCovariance]) -> np.ndarray:
         """The covariance of the stacked moments of these groups."""
-        if not self.n_units and len(spreads) == 1 and spreads[0].of_rows is not None:
-            return spreads[0].of_rows
-        totals = np.hstack([spread.of_totals for spread in spreads])
+        if not self.n_units and len(parts) == 1 and parts[0].of_rows is not None:
+            return parts[0].of_rows
+        totals = np.hstack([part.of_totals for part in parts])
         covariance = totals.T @ totals
         if self.row_factor is not None:
             covariance *= -1
-            for g, spread in enumerate(spreads):
-                m = spread.of_totals.shape[1]
-                covariance[g * m : (g + 1) * m, g * m : (g + 1) * m] += spread.of_rows
+            for g, part in enumerate(parts):
+                m = part.of_totals.shape[1]
+                covariance[g * m : (g + 1) * m, g * m : (g + 1) * m] += part.of_rows
         return covariance
 
 
@@ -142,12 +142,12 @@ class MiddleSum:
             else:
                 self._kept.append(scores)
 
-    def finish(self, units: np.ndarray, bread: Bread | None = None) -> Spread:
+    def finish(self, units: np.ndarray, bread: Bread | None = None) -> GroupCovariance:
         """Put any bread on both sides, and go back to the data's `units` (m,)."""
         totals = self._sums.contrasts(self._totals)
         totals = (bread.solve_rows(totals) if bread else totals) * units
         if self._squares is None:
-            return Spread(None, totals)
+            return GroupCovariance(None, totals)
         half = self._squares
         for scores in self._kept or ():
             add_lower_square(half, bread.solve_rows(scores.T).T if bread else scores, self._run)
@@ -155,4 +155,4 @@ class MiddleSum:
             bread.solve_rows(bread.solve_rows(mirror_lower(half)).T)
         half *= units
         half *= units[:, None]
-        return Spread(mirror_lower(half), totals)
+        return GroupCovariance(mirror_lower(half), totals)

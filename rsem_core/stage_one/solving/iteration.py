@@ -83,18 +83,18 @@ def er_step(
         weights = weights_of(chunk, done.d2)
         w0 = chunk.weight
         w1, w2, w3 = weights.w1 * w0, weights.w2 * w0, weights.w3 * w0
-        own = done.given_unweighted(chunk, at) if z.size else done.residuals
-        shift, scatter = own.dot(w1), (own * w2).dot(own.T)
+        residuals = done.given_unweighted(chunk, at) if z.size else done.residuals
+        shift, scatter = residuals.dot(w1), (residuals * w2).dot(residuals.T)
         by_pattern = chunk.pattern_sums(w3)
         for batch, covariance in zip(chunk.batches, done.conditional, strict=True):
-            spread = covariance * by_pattern[batch.patterns]
-            cells = np.bincount(batch.pairs.ravel(), spread.ravel(), q * q)
+            conditional = covariance * by_pattern[batch.patterns]
+            cells = np.bincount(batch.pairs.ravel(), conditional.ravel(), q * q)
             scatter += cells[: q * q].reshape(q, q)
         if z.size:
-            b, side = done.unweighted_pull, at.sigma[z]
+            b, side = done.scaled_unweighted, at.sigma[z]
             withheld = np.bincount(chunk.unweighted_pattern, w0 - w3)
             inner = (b * w0) @ b.T - np.einsum("k,kij->ij", withheld, done.unweighted_inverses)
-            half = (own @ (b * w1).T + side.T @ inner / 2) @ side
+            half = (residuals @ (b * w1).T + side.T @ inner / 2) @ side
             shift, scatter = shift + b @ w0 @ side, scatter + half + half.T
         return chunk.total_weight, w0.dot(weights.w1), w0.dot(weights.w3), shift, scatter
 
@@ -142,13 +142,13 @@ class _History:
             yield image - shortfall * change
 
     def _leap(self, image: np.ndarray, change: np.ndarray, units: np.ndarray) -> np.ndarray | None:
-        differences, own = (change - self._changes[: self._count]) / units, change / units
+        differences, latest = (change - self._changes[: self._count]) / units, change / units
         gram = differences.dot(differences.T)
         gram.ravel()[:: len(gram) + 1] *= 1 + 1e-12
-        _, mixture, failed = dposv(gram, differences.dot(own))
+        _, mixture, failed = dposv(gram, differences.dot(latest))
         leap = mixture.dot(self._images[: self._count] - image)
         # Against the step's direction lies a solution that repels, or a place that nearly is one.
-        return leap if not failed and own.dot(own + leap / units) > 0 else None
+        return leap if not failed and latest.dot(latest + leap / units) > 0 else None
 
 
 def _has_settled(at: Gaussian, sigma: np.ndarray, size: float, tolerance: float) -> bool:

@@ -32,15 +32,15 @@ def trimmed_starts(rows: GroupRows, pilot: Gaussian) -> Iterator[Gaussian]:
 def _oddness(chunk: Chunk, pilot: Gaussian) -> Iterator[np.ndarray]:
     """Scores (n,) that are large for a clump of one shape or another."""
     done, z = complete(chunk, pilot), chunk.unweighted
-    own = np.delete(np.arange(len(pilot.mu)), z)
-    residuals, observed = done.given_unweighted(chunk, pilot)[own], chunk.observed[own]
-    sigma = (pilot.sigma - pilot.prediction(z) @ pilot.sigma[z])[np.ix_(own, own)]
+    weighted = np.delete(np.arange(len(pilot.mu)), z)
+    residuals, observed = done.given_unweighted(chunk, pilot)[weighted], chunk.observed[weighted]
+    sigma = (pilot.sigma - pilot.prediction(z) @ pilot.sigma[z])[np.ix_(weighted, weighted)]
     sd = np.sqrt(sigma.diagonal())
     residuals /= sd[:, None]
 
     gaps = np.abs(residuals - np.median(residuals, axis=1, keepdims=True))
-    spread = np.maximum(np.quantile(gaps, KEPT, axis=1, keepdims=True), gaps.mean(1)[:, None] / 4)
-    yield ((gaps / spread) ** 2 * observed).sum(axis=0) / _typical(chunk.n_weighted)
+    scale = np.maximum(np.quantile(gaps, KEPT, axis=1, keepdims=True), gaps.mean(1)[:, None] / 4)
+    yield ((gaps / scale) ** 2 * observed).sum(axis=0) / _typical(chunk.n_weighted)
     yield done.d2 / _typical(chunk.n_weighted)
 
     variances, axes = np.linalg.eigh(sigma / np.outer(sd, sd))

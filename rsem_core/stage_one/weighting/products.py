@@ -68,7 +68,7 @@ def _unexplained(
             for k in range(j, 5):
                 gram[j, k] = gram[j, k] - slope * gram[i, k]
     tells = (sums[0] >= FEWEST_ROWS) & (gram[4, 4] > floor[4])
-    product_spread = np.where(gram[3, 3] > floor[3], gram[3, 3], np.inf)
-    left = 1 - gram[3, 4] ** 2 / product_spread / np.where(tells, gram[4, 4], np.nan)
+    product_variance = np.where(gram[3, 3] > floor[3], gram[3, 3], np.inf)
+    left = 1 - gram[3, 4] ** 2 / product_variance / np.where(tells, gram[4, 4], np.nan)
     left[np.arange(len(first)), first] = left[np.arange(len(first)), second] = 1.0
     return left

@@ -22,7 +22,7 @@ class Weights(NamedTuple):
     w1: np.ndarray
     w2: np.ndarray
     w3: np.ndarray
-    slopes: Callable[[], np.ndarray]  # (3, n): their derivatives in s, which only Gamma needs
+    derivatives: Callable[[], np.ndarray]  # (3, n): their derivatives in s, which only Gamma needs
 
 
 WeightFunction = Callable[[np.ndarray, np.ndarray], Weights]  # of s and k
@@ -87,11 +87,11 @@ def _redescending(
     u = np.clip((d2 - nears[k]) / width, 0, 1)
     w = (1 - u) ** 2 * (1 + 2 * u)
 
-    def slopes() -> np.ndarray:
-        slope = -6 * u * (1 - u) / width
-        return np.array([slope, slope / kappa, slope])
+    def derivatives() -> np.ndarray:
+        derivative = -6 * u * (1 - u) / width
+        return np.array([derivative, derivative / kappa, derivative])
 
-    return Weights(w, w / kappa, w, slopes)
+    return Weights(w, w / kappa, w, derivatives)
 
 
 def _biweight(

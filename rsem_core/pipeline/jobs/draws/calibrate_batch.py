@@ -30,7 +30,7 @@ def _tables(job: Job, stored: list[dict[str, Any]], draws: Draws) -> dict[str, C
     if job.settings["trial"]:
         stored = sorted(stored, key=lambda fit: -fit["tables"]["status"]["df"][0])
     moments = Moments.load(job.input.moments)
-    fit, *general = (restore_fit(own, moments) for own in stored)
+    fit, *general = (restore_fit(record, moments) for record in stored)
     sample = load_dataset(job.input.patterns).sample
     build = Calibration.if_needed if job.settings["automatic"] else Calibration
     calibration = build(fit, sample, moments, *general)
@@ -38,7 +38,7 @@ def _tables(job: Job, stored: list[dict[str, Any]], draws: Draws) -> dict[str, C
         return {}
     calibration.extend(draws, with_progress(job.settings), job.settings["seed"])
 
-    row, names = calibration.row(draws), [own["model"]["name"] for own in stored]
+    row, names = calibration.row(draws), [record["model"]["name"] for record in stored]
     if general:
         return {"comparisons": columns_of(row.assign(restricted=names[0], general=names[1]))}
     frames = {"tests": row, "indices": calibration.indices(draws)}
