@@ -1,6 +1,6 @@
 """The options that decide how a model's text becomes a parameter table."""
 
-from typing import Literal, get_args
+from typing import Any, Literal, Self, get_args
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
@@ -16,6 +16,7 @@ ParameterKind = Literal[
     "composite.loadings",
 ]
 ModelType = Literal["sem", "cfa", "growth", "lavaan"]
+Parameterization = Literal["delta", "theta"]
 Default = Literal[  # by the names of lavaan's arguments
     "auto.fix.first",
     "auto.fix.single",
@@ -37,6 +38,53 @@ _UNSUPPORTED = {  # lavaan's arguments, and what they ask for
     "cluster": "multilevel models are not supported. For clustered rows, set the dataset's design.",
     "rotation": "exploratory factor analysis (EFA) is not supported. Name each loading.",
 }
+
+
+class Rotation(BaseModel):
+    """How exploratory factors are rotated."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    method: Literal["geomin", "oblimin", "varimax", "target", "none"] = Field(
+        default="geomin", description="The criterion."
+    )
+    epsilon: float = Field(
+        default=0.001, gt=0, allow_inf_nan=False, description="Geomin's constant."
+    )
+    gamma: float = Field(
+        default=0, le=0.8, allow_inf_nan=False, description="Oblimin's constant; 0 is quartimin."
+    )
+    orthogonal: bool = Field(
+        default=False, description="Keep the factors uncorrelated, as varimax always does."
+    )
+    target: dict[str, tuple[str, ...]] = Field(
+        default={}, description="For each factor, the indicators that should not load on it."
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_name(cls, given: Any) -> Any:
+        given = {"method": given} if isinstance(given, str) else given
+        if isinstance(given, dict) and given.get("method") == "varimax":
+            return {"orthogonal": True} | given
+        return given
+
+    @model_validator(mode="after")
+    def _constants_suit_method(self) -> Self:
+        for key, method in ("epsilon", "geomin"), ("gamma", "oblimin"), ("target", "target"):
+            if self.method != method and getattr(self, key) != Rotation.model_fields[key].default:
+                raise ValueError(f"`{key}` goes with `method: {method}`. Set that, or remove it.")
+        if self.method == "target" and not self.target:
+            raise ValueError(
+                "`method: target` needs `target`: for each factor, the indicators that should not "
+                "load on it, as in {f1: [x4, x5, x6], f2: [x1, x2, x3]}."
+            )
+        if self.method == "varimax" and not self.orthogonal:
+            raise ValueError("varimax is always orthogonal. Remove `orthogonal`.")
+        return self
+
+    def __hash__(self) -> int:
+        return hash(self.model_dump_json())
 
 
 class ModelOptions(BaseModel):

@@ -7,20 +7,30 @@ from itertools import chain
 import numpy as np
 
 from rsem_core.model.expressions import Expression
+from rsem_core.model.settings import Parameterization, Rotation
 
 
 @dataclass(frozen=True)
 class Parameter:
-    """A loading (`=~`), regression (`~`), composite's weight (`<~`), covariance (`~~`) or
-    intercept (`~1`) in one group."""
+    """One row of the table, in one group.
+
+    It is a loading (`=~`), a regression (`~`), a composite's weight (`<~`), a covariance (`~~`),
+    an intercept (`~1`), or an ordinal item's threshold (`|`) or scale (`~*~`).
+
+    A `derived` row is neither free nor fixed, and stage two fills it in. An ordinal item's scale is
+    1 / SD of its latent response, given the conditioned predictors, so the scale and the residual
+    variance determine each other: delta derives the variance, and theta the scale. The means and
+    covariances of conditioned predictors are derived too: they are the sample's.
+    """
 
     lhs: str
     op: str
-    rhs: str  # empty for an intercept
+    rhs: str  # empty for an intercept; t1, t2... for a threshold
     group: int = 0
     free: int = 0  # 0: fixed. Otherwise 1 to `n_free`, and rows that are tied share the number.
     value: float | None = None  # the fixed value, or the user's starting value
     label: str = ""
+    derived: bool = False  # `free` is then 0, and `value` None
 
     @property
     def name(self) -> str:
@@ -51,6 +61,16 @@ class Definition:
 
 
 @dataclass(frozen=True)
+class EfaBlock:
+    """Exploratory factors in one group. Every factor has a loading on every indicator."""
+
+    name: str
+    group: int
+    factors: tuple[str, ...]
+    indicators: tuple[str, ...]
+
+
+@dataclass(frozen=True)
 class ParameterTable:
     """A whole model, defaults filled in. Whatever has no row is zero."""
 
@@ -65,6 +85,14 @@ class ParameterTable:
     notes: tuple[str, ...] = ()  # what the user may not expect, such as a label that ties groups
     # By a name such as 'y ~ race': that all of a categorical predictor's slopes are zero.
     joint_tests: dict[str, tuple[Constraint, ...]] = field(default_factory=dict, hash=False)
+    ordinal: dict[str, int] = field(default_factory=dict, hash=False)  # thresholds of each item
+    parameterization: Parameterization = "delta"
+    conditioned: tuple[str, ...] = ()  # the predictors that stage one has conditioned on
+    # Each inner tuple holds the blocks that share a rotation, since their loadings are tied. The
+    # factors of its first block are uncorrelated with unit (residual) variances until rotated.
+    efa: tuple[tuple[EfaBlock, ...], ...] = ()
+    rotation: Rotation = field(default_factory=Rotation)
+    std_ov: bool = False  # whether the continuous variables are standardised before the fit
 
     @property
     def n_free(self) -> int:
