@@ -19,6 +19,8 @@ class RowFacts:
     gap_counts: np.ndarray | None = None  # (J,) rows in each pattern
     # (q, q), the same under every estimator, so that all can point a factor the same way
     plain_correlations: np.ndarray | None = None
+    # (G, C) by ordinal variable: the rows of each group in each of its categories
+    category_counts: Mapping[str, np.ndarray] = field(default_factory=dict)
 
     @property
     def distance_df(self) -> np.ndarray:
@@ -50,6 +52,9 @@ class ColumnFacts:
     group_column: str = ""
     categories: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # dummies, by column
     two_values: Mapping[str, tuple[float, ...]] = field(default_factory=dict)  # low and high
+    category_labels: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # if ordinal
+    # Each group's mean and SD of a variable that `select` kept only as a factor of a product
+    product_factors: Mapping[str, Sequence[Sequence[float]]] = field(default_factory=dict)
 
 
 def rows_without_influence(estimator: str, rows: RowFacts, n_groups: int) -> np.ndarray:

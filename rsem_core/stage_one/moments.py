@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import product
 from typing import Any
 
@@ -10,10 +11,10 @@ import pandas as pd
 
 from rsem_core import storage
 from rsem_core.errors import ArtifactError, EstimationError, ModelError, suggestion
+from rsem_core.layout import Layout
 from rsem_core.stage_one.facts import ColumnFacts, RowFacts
 from rsem_core.stage_one.normal_theory import summaries_by_group, summary_fields
 from rsem_core.stage_one.stored import arrays_of, fields_from
-from rsem_core.vech import moment_keys, moment_positions, vech
 
 _CASE_COLUMNS = ("row", "id", "group", "n_observed", "d2", "w1", "w2")
 _MAP_ABOVE = 40  # variables; Gamma is then worth reading in part
@@ -21,16 +22,44 @@ _MAP_ABOVE = 40  # variables; Gamma is then worth reading in part
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Moments:
-    """Means and covariances of q variables, with Gamma = n Cov([mu, vech(sigma)]).
+    """The means and covariances of q variables, and the sampling covariance of their estimates.
 
-    With groups, `n`, `mu`, `sigma` and `gamma` have a leading axis in the order of `groups`.
+    An ordinal variable stands for its latent normal response, whose intercept is 0 and whose
+    variance is 1, given the predictors. With groups, `n`, `mu`, `sigma`, `thresholds`, `slopes`
+    and `gamma` have a leading axis in the order of `groups`.
+
+    Attributes
+    ----------
+    names : tuple of str
+        The q variables, the predictors among them.
+    n : int or ndarray
+        The number of rows.
+    mu, sigma : ndarray of shapes (q,) and (q, q)
+        The means and covariances. Between ordinal variables these are polychoric correlations,
+        if there are no predictors.
+    gamma : ndarray of shape (m, m)
+        n times the covariance matrix of the m statistics that `table` lists. For continuous
+        variables they are `mu` and then vech(`sigma`), so that m = q (q + 3) / 2.
+    ordinal : dict
+        The categories of each ordinal variable, in order.
+    thresholds : ndarray or None
+        Those of all ordinal variables, in the order of `names`.
+    predictors : tuple of str
+        The variables that are conditioned on.
+    pairwise : bool
+        Whether each statistic of ordinal data used only the rows that observe its variables.
+
+    Examples
+    --------
+    >>> moments = rsem.estimate_moments(frame, "MH(0.10)")  # doctest: +SKIP
+    >>> moments.table  # doctest: +SKIP
     """
 
     names: tuple[str, ...]
     n: int | np.ndarray
     mu: np.ndarray  # (q,)
     sigma: np.ndarray  # (q, q)
-    gamma: np.ndarray  # (m, m), m = q (q + 3) / 2
+    gamma: np.ndarray  # (m, m), in the order of `layout`
     estimator: str = "NML"
     groups: tuple[str, ...] = ("",)
     design_df: int = 0  # clusters less strata, which bounds Gamma's rank; 0 without clusters
@@ -43,14 +72,61 @@ class Moments:
     warnings: tuple[str, ...] = ()
     rows: RowFacts = field(default_factory=RowFacts)
     columns: ColumnFacts = field(default_factory=ColumnFacts)
+    ordinal: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
+    thresholds: np.ndarray | None = None  # (T,)
+    predictors: tuple[str, ...] = ()
+    pairwise: bool = False
+
+    @classmethod
+    def from_statistics(
+        cls,
+        layout: Layout,
+        statistics: np.ndarray,
+        predictor_means: np.ndarray | float = 0.0,
+        predictor_covariances: np.ndarray | float = 0.0,
+        **fields: Any,
+    ) -> "Moments":
+        """From statistics (m,) in the layout's order, and the x predictors' moments.
+
+        Those have shapes (x,) and (x, x). With groups, all three have a leading axis.
+        `fields` are the others, such as `n`, `gamma` and `ordinal`.
+        """
+        parts = layout.unpack(statistics)
+        mu, sigma = layout.joint(
+            parts, np.asarray(predictor_means), np.asarray(predictor_covariances)
+        )
+        return cls(
+            names=layout.names,
+            mu=mu,
+            sigma=sigma,
+            thresholds=parts.thresholds if len(layout.ordinal) else None,
+            predictors=tuple(layout.names[i] for i in layout.conditioned),
+            **fields,
+        )
 
     @classmethod
     def from_summary(
         cls, covariances: Any, n: Any, *, means: Any = None, sds: Any = None
     ) -> "Moments":
-        """From a labelled DataFrame of covariances (divisor n - 1), or correlations with `sds`.
+        """Moments from published summary statistics. Inference then assumes normal data.
 
-        For groups, each argument is a dict by group. Inference then assumes normal data.
+        Parameters
+        ----------
+        covariances : DataFrame
+            Covariances with the divisor n - 1, or correlations, labelled by variable.
+        n : int
+            The number of rows behind them.
+        means, sds : Series or sequence, optional
+            The means, and the SDs that turn correlations into covariances.
+
+        Returns
+        -------
+        Moments
+            With groups if each argument is a dict by group.
+
+        Examples
+        --------
+        >>> Moments.from_summary(frame.cov(), len(frame), means=frame.mean())  # doctest: +SKIP
         """
         given = {"covariances": covariances, "n": n, "means": means, "sds": sds}
         return cls(**summary_fields(summaries_by_group(given)))
@@ -59,6 +135,22 @@ class Moments:
     def sizes(self) -> np.ndarray:
         """(G,) rows in each group."""
         return np.atleast_1d(self.n)
+
+    @cached_property
+    def layout(self) -> Layout:
+        """Which statistics there are, in the order of `statistics` and `gamma`."""
+        counts = (len(self.ordinal[name]) - 1 if name in self.ordinal else 0 for name in self.names)
+        return Layout(self.names, tuple(counts), self.predictors)
+
+    @property
+    def statistics(self) -> np.ndarray:
+        """(G, m): the estimates whose covariance is Gamma."""
+        return self.layout.statistics(self.stacked_thresholds(), *self.stacked()[:2])
+
+    @property
+    def slopes(self) -> np.ndarray:
+        """(y, x): of the other y variables on the x predictors; probit slopes for ordinal ones."""
+        return self.layout.conditional(np.zeros(0), self.mu, self.sigma).slopes
 
     @property
     def has_design(self) -> bool:
@@ -75,14 +167,31 @@ class Moments:
             return self.mu, self.sigma, self.gamma
         return self.mu[None], self.sigma[None], self.gamma[None]
 
+    def stacked_thresholds(self) -> np.ndarray:
+        """(G, T), where T is 0 without ordinal variables."""
+        if self.thresholds is None:
+            return np.zeros((len(self.groups), 0))
+        return np.atleast_2d(self.thresholds)
+
+    def mean_and_sd(self, name: str) -> tuple[np.ndarray, np.ndarray] | None:
+        """(G,) each, of a continuous variable or of a factor of a product. None if unknown."""
+        if not self.has_means or name in self.ordinal:
+            return None
+        if name in self.names:
+            (mu, sigma, _), i = self.stacked(), self.names.index(name)
+            return mu[:, i], np.sqrt(sigma[:, i, i])
+        if name in self.columns.product_factors:
+            means, sds = self.columns.product_factors[name]
+            return np.array(means), np.array(sds)
+        return None
+
     @property
     def table(self) -> pd.DataFrame:
-        """Each mean and covariance with its standard error."""
-        mu, sigma, gamma = self.stacked()
-        keys = [(group, *key) for group in self.groups for key in moment_keys(self.names)]
+        """Each threshold, mean, slope and covariance, with its standard error."""
+        keys = [(group, *key) for group in self.groups for key in self.layout.keys]
         table = pd.DataFrame(keys, columns=["group", "lhs", "op", "rhs"])
-        table["est"] = np.hstack([mu, vech(sigma)]).ravel()
-        variances = gamma.diagonal(axis1=1, axis2=2) / self.sizes[:, None]
+        table["est"] = self.statistics.ravel()
+        variances = self.stacked()[2].diagonal(axis1=1, axis2=2) / self.sizes[:, None]
         table["se"] = np.sqrt(np.maximum(variances, 0)).ravel()
         return table if self.has_means else table[table["op"] == "~~"].reset_index(drop=True)
 
@@ -95,23 +204,54 @@ class Moments:
         return pd.DataFrame({name: columns[name] for name in _CASE_COLUMNS})
 
     def select(self, variables: Sequence[str]) -> "Moments":
-        """The moments of some variables, which keep the order that they have here."""
-        spelled = dict(pair for name in variables for pair in self._columns_of(name))
+        """The moments of some variables.
+
+        Parameters
+        ----------
+        variables : sequence of str
+            A categorical column stands for its dummies. The predictors are always kept, since
+            the other variables' statistics are conditional on them.
+
+        Returns
+        -------
+        Moments
+            The variables keep the order that they have here.
+
+        Examples
+        --------
+        >>> moments.select(["x1", "x2"]).sigma  # doctest: +SKIP
+        """
+        spelled = {name: name for name in self.predictors}
+        spelled |= dict(pair for name in variables for pair in self._columns_of(name))
         kept = [i for i, name in enumerate(self.names) if name in spelled]
         names = tuple(spelled[self.names[i]] for i in kept)
         if names == self.names:
             return self
-        entries = moment_positions(len(self.names), kept)
-        joint = (np.arange(len(self.groups))[:, None] * self.gamma.shape[-1] + entries).ravel()
+        entries = self.layout.positions(kept)
+        joint = (np.arange(len(self.groups))[:, None] * self.layout.size + entries).ravel()
+        ordinal = {name: codes for name, codes in self.ordinal.items() if name in names}
+        thresholds = None
+        if ordinal and self.thresholds is not None:
+            thresholds = self.thresholds[..., entries[entries < self.layout.thresholds.stop]]
         return replace(
             self,
             names=names,
             rows=self.rows.select(kept),
+            columns=replace(self.columns, product_factors=self._factors_left_out(names)),
             mu=self.mu[..., kept],
             sigma=self.sigma[..., kept, :][..., kept],
             gamma=np.asarray(self.gamma[..., entries[:, None], entries]),
             gamma_joint=None if self.gamma_joint is None else self.gamma_joint[joint][:, joint],
+            ordinal=ordinal,
+            thresholds=thresholds,
+            predictors=tuple(spelled[name] for name in self.predictors),
         )
+
+    def _factors_left_out(self, kept: Sequence[str]) -> dict[str, tuple[list[float], list[float]]]:
+        """The means and SDs of variables that are kept only as factors of a product."""
+        factors = sorted({factor for name in kept for factor in name.split(":")} - set(kept))
+        known = {name: found for name in factors if (found := self.mean_and_sd(name))}
+        return {name: (means.tolist(), sds.tolist()) for name, (means, sds) in known.items()}
 
     def _columns_of(self, name: str) -> list[tuple[str, str]]:
         """The variables that a name stands for, each as spelled here and as it is asked for.
@@ -134,16 +274,33 @@ class Moments:
         raise ModelError(f"The variable '{name}' is not in the data.{hint}")
 
     def same_as(self, other: "Moments") -> bool:
-        arrays = zip((self.sizes, *self.stacked()), (other.sizes, *other.stacked()), strict=True)
-        return self.names == other.names and all(np.array_equal(*pair) for pair in arrays)
+        mine, theirs = ((m.sizes, m.stacked_thresholds(), *m.stacked()) for m in (self, other))
+        return self.layout == other.layout and all(map(np.array_equal, mine, theirs))
 
     def save(self, path: storage.StrPath) -> None:
-        """Write an .npz file that plain `numpy.load` opens."""
+        """Write an .npz file at `path`, which `load` and plain `numpy.load` open."""
         storage.save_arrays(path, "moments", arrays_of(self))
 
     @classmethod
     def load(cls, path: storage.StrPath, variables: Sequence[str] | None = None) -> "Moments":
-        """Read saved moments. With `variables`, read only their part of a large Gamma."""
+        """Read saved moments.
+
+        Parameters
+        ----------
+        path : str or Path
+            A file that `save` or the pipeline wrote.
+        variables : sequence of str, optional
+            Read only these variables, which saves memory when Gamma is large.
+
+        Returns
+        -------
+        Moments
+
+        Examples
+        --------
+        >>> moments.save("moments.npz")  # doctest: +SKIP
+        >>> Moments.load("moments.npz", ["x1", "x2"])  # doctest: +SKIP
+        """
         with storage.open_arrays(path, "moments") as stored:
             if "failure" in stored:
                 raise EstimationError(str(stored["failure"]))
@@ -158,16 +315,28 @@ class Moments:
         return moments
 
     def export(self, folder: storage.StrPath, variables: Sequence[str] | None = None) -> None:
-        """Write mu, Sigma and Gamma as labelled CSV files for lavaan.
+        """Write the moments as labelled CSV files, for other programs.
 
-        They are its `sample.mean`, `sample.cov` and `NACOV`. With groups, each file name ends
-        in the group's number.
+        `mu`, `sigma` and `gamma` are lavaan's `sample.mean`, `sample.cov` and `NACOV`. With
+        ordinal variables or predictors there is also `statistics`, in the order of `gamma`.
+        With groups, each file name ends in the group's number.
+
+        Parameters
+        ----------
+        folder : str or Path
+        variables : sequence of str, optional
+            Write only these.
+
+        Examples
+        --------
+        >>> moments.export("for_lavaan", ["x1", "x2", "x3"])  # doctest: +SKIP
         """
         chosen = self if variables is None else self.select(variables)
-        names = list(chosen.names)
-        labels = ["".join(key) for key in moment_keys(names)]
-        first = 0 if self.has_means else len(names)  # unknown means are not written as zeros
-        for number, (mu, sigma, gamma) in enumerate(zip(*chosen.stacked(), strict=True), 1):
+        names, layout = list(chosen.names), chosen.layout
+        labels = ["".join(key) for key in layout.keys]
+        first = 0 if self.has_means else layout.covariances.start  # unknown means are not zeros
+        by_group = zip(*chosen.stacked(), chosen.statistics, strict=True)
+        for number, (mu, sigma, gamma, statistics) in enumerate(by_group, 1):
             suffix = f"_{number}" if self.mu.ndim == 2 else ""
             tables = {
                 "mu": pd.DataFrame({"mu": mu}, index=names),
@@ -176,13 +345,17 @@ class Moments:
             }
             if not self.has_means:
                 del tables["mu"]
+            if not layout.is_plain:
+                tables["statistics"] = pd.DataFrame({"est": statistics}, index=labels)
             for name, table in tables.items():
                 storage.write_text(f"{folder}/{name}{suffix}.csv", table.to_csv())
 
     def __repr__(self) -> str:
         sizes = " + ".join(map(str, self.sizes))
         head = f"{self.estimator} moments of {', '.join(self.names)} from {sizes} rows"
-        given = [f"Unweighted: {name} ({why})" for name, why in self.unweighted.items()]
+        kinds = {"Ordinal": self.ordinal, "Conditioned on": self.predictors}
+        given = [f"{kind}: {', '.join(names)}" for kind, names in kinds.items() if names]
+        given += [f"Unweighted: {name} ({why})" for name, why in self.unweighted.items()]
         return "\n".join([head, *given, *(f"Warning: {text}" for text in self.warnings)])
 
 

@@ -32,24 +32,26 @@ def summaries_by_group(given: Mapping[str, Any]) -> dict[str, Summary]:
 def summary_fields(by_group: Mapping[str, Summary]) -> dict[str, Any]:
     """The fields of `Moments`. Sigma goes from the divisor n - 1 to n, as in lavaan."""
     first, *_ = summaries = list(by_group.values())
-    if any(set(own.names) != set(first.names) for own in summaries):
+    if any(set(summary.names) != set(first.names) for summary in summaries):
         raise DataError("Every group's matrix must have the same variables.")
-    if len({own.means is None for own in summaries}) > 1:
+    if len({summary.means is None for summary in summaries}) > 1:
         raise DataError("Give `means` for every group, or for none.")
     mu, sigma = [], []
-    for own in summaries:
-        order = [own.names.index(name) for name in first.names]
-        mu.append(np.zeros(len(order)) if own.means is None else own.means[order])
-        sigma.append(own.covariances[np.ix_(order, order)] * (own.n - 1) / own.n)
-    stacked: dict[str, list] = {"n": [own.n for own in summaries], "mu": mu, "sigma": sigma}
-    stacked["gamma"] = [normal_gamma(own) for own in sigma]
+    for summary in summaries:
+        order = [summary.names.index(name) for name in first.names]
+        mu.append(np.zeros(len(order)) if summary.means is None else summary.means[order])
+        sigma.append(summary.covariances[np.ix_(order, order)] * (summary.n - 1) / summary.n)
+    stacked: dict[str, list] = {"n": [summary.n for summary in summaries], "mu": mu, "sigma": sigma}
+    stacked["gamma"] = [normal_gamma(matrix) for matrix in sigma]
     grouped = tuple(by_group) != ("",)
     return {
         **{key: np.array(value) if grouped else value[0] for key, value in stacked.items()},
         "names": first.names,
         "groups": tuple(by_group),
         "rows": RowFacts(complete=True),
-        "warnings": tuple(dict.fromkeys(text for own in summaries for text in own.warnings)),
+        "warnings": tuple(
+            dict.fromkeys(text for summary in summaries for text in summary.warnings)
+        ),
         "columns": ColumnFacts(first.names),
         "has_rows": False,
         "has_means": first.means is not None,

@@ -27,11 +27,18 @@ def arrays_of(moments: "Moments") -> dict[str, Any]:
         "group_column": columns.group_column,
         "has_rows": moments.has_rows,
         "has_means": moments.has_means,
+        "ordinal": {name: list(map(float, codes)) for name, codes in moments.ordinal.items()},
+        "predictors": moments.predictors,
+        "pairwise": moments.pairwise,
+        "category_labels": columns.category_labels,
+        "category_counts": {name: n.tolist() for name, n in rows.category_counts.items()},
+        "product_factors": columns.product_factors,
         "notices": stored_notices(moments.warnings),
     }
     return {
         **{name: getattr(moments, name) for name in _STATISTICS},
         "gamma_joint": moments.gamma_joint,
+        "thresholds": moments.thresholds,
         "warnings": np.array([str(notice) for notice in moments.warnings], dtype=str),
         "labels": json.dumps(labels),
         "complete": rows.complete,
@@ -47,6 +54,7 @@ def fields_from(stored: Mapping[str, np.ndarray]) -> dict[str, Any]:
         cases={key.removeprefix("case_"): stored[key] for key in stored if key.startswith("case_")},
         complete=bool(stored["complete"]),
         unweighted=labels.get("unweighted", {}),
+        category_counts={k: np.array(n) for k, n in labels.get("category_counts", {}).items()},
         **{name: stored.get(name) for name in _ROW_ARRAYS},
     )
     columns = ColumnFacts(
@@ -54,6 +62,8 @@ def fields_from(stored: Mapping[str, np.ndarray]) -> dict[str, Any]:
         group_column=labels.get("group_column", ""),
         categories=_with_tuples(labels.get("categories", {})),
         two_values=_with_tuples(labels.get("two_values", {})),
+        category_labels=_with_tuples(labels.get("category_labels", {})),
+        product_factors=labels.get("product_factors", {}),
     )
     estimator, groups = str(stored["estimator"]), tuple(stored["groups"].tolist())
     return {
@@ -71,6 +81,10 @@ def fields_from(stored: Mapping[str, np.ndarray]) -> dict[str, Any]:
         "warnings": restored_notices(labels.get("notices", stored["warnings"].tolist())),
         "rows": rows,
         "columns": columns,
+        "ordinal": _with_tuples(labels.get("ordinal", {})),
+        "thresholds": stored.get("thresholds"),
+        "predictors": tuple(labels.get("predictors", ())),
+        "pairwise": labels.get("pairwise", False),
     }
 
 
