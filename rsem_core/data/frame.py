@@ -1,6 +1,6 @@
 """From a DataFrame to a `Sample`: the way in for the Python API."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,12 +11,13 @@ from rsem_core.data.keys import DesignSettings
 from rsem_core.data.limits import check_variable_count
 from rsem_core.data.preparing.assemble import Columns, assemble
 from rsem_core.data.preparing.names import check_roles, find_columns, find_variables
+from rsem_core.data.preparing.origins import Origin, number_levels
 from rsem_core.data.preparing.products import multiply, split_products
-from rsem_core.data.reading.cells import label_cells, number_cells, require_numbers
+from rsem_core.data.reading.cells import label_cells, number_cells, ordered_levels, require_numbers
 from rsem_core.data.sample import Sample
 from rsem_core.data.screening.imputed import IMPUTATION_COLUMNS, NOT_IMPUTED, refuse_imputations
-from rsem_core.data.wording import counted, quote
-from rsem_core.errors import ConfigError, suggestion
+from rsem_core.data.wording import counted, quote, quoted
+from rsem_core.errors import ConfigError, DataError, suggestion
 
 
 def sample_from_frame(
@@ -26,11 +27,15 @@ def sample_from_frame(
     group: str | None = None,
     group_order: Sequence[object] | None = None,
     design: Mapping[str, str | None] | DesignSettings | None = None,
+    ordinal: Sequence[str] | str | bool | None = None,
+    predictors: Sequence[str] = (),
+    pairwise: bool = False,
 ) -> Sample:
     """Check and screen a frame's rows. `variables` defaults to every column with no other role.
 
     A variable may be a product, as in `x:z`. Rows with no observed value, a missing group
-    or a zero weight are dropped and counted.
+    or a zero weight are dropped and counted. `ordinal` is a list of variables, or "all" for every
+    variable but `predictors` and products.
     """
     if not isinstance(frame, pd.DataFrame):
         several = isinstance(frame, list | tuple) and any(
@@ -78,10 +83,29 @@ def sample_from_frame(
         role: numbers(at) if role == "weight" else label_cells(column(at)).labels
         for role, at in role_positions.items()
     }
-    values = {name: numbers(at) for name, at in zip(plain, positions, strict=True)}
+    items = _ordinal_variables(ordinal, predictors, [*plain, *products], products)
+    if pairwise and not items:
+        raise ConfigError("`pairwise` has no effect without `ordinal`; add that or remove it.")
+    values, origins = {}, {}
+    for name, at in zip(plain, positions, strict=True):
+        cells, origins[name] = number_cells(column(at)), Origin(name)
+        if name in items and (levels := ordered_levels(column(at))):
+            cells, origins[name] = number_levels(cells, levels, origins[name])
+        elif name in items and cells.text is not None and np.isnan(cells.numbers).all():
+            raise DataError(
+                f"The ordinal variable {quote(name)} holds words, which are never sorted. Give "
+                "their order, as in pd.Categorical(column, ['never', 'often'], ordered=True)."
+            )
+        values[name] = require_numbers(cells, names[at], rows)
     labels = by_role.pop("group", None)
     columns = Columns(
-        values | multiply(products, values, {}), values, rows, {}, labels, None, by_role
+        variables=values | multiply(products, values, {}),
+        answers=values,
+        rows=rows,
+        group=labels,
+        design=by_role,
+        ordinal=items,
+        origins=origins,
     )
     sample = assemble(columns, group_order, settings)
     warnings = sample.warnings
@@ -90,7 +114,34 @@ def sample_from_frame(
             f"Left out {counted(lost, 'row')} with no value of the `group` column "
             f"{quote(group_column)}. Fill in the value to use them.",
         )
-    return replace(sample, warnings=warnings, columns=tuple(names), group_column=group_column)
+    return replace(
+        sample,
+        warnings=warnings,
+        columns=tuple(names),
+        group_column=group_column,
+        pairwise=bool(pairwise),
+    )
+
+
+def _ordinal_variables(
+    ordinal: Sequence[str] | str | bool | None,
+    predictors: Sequence[str],
+    variables: list[str],
+    products: Collection[str],
+) -> list[str]:
+    def among_variables(listed: Sequence[str], option: str) -> list[str]:
+        names = [listed] if isinstance(listed, str) else [str(name) for name in listed]
+        if absent := [name for name in names if name not in variables]:
+            raise ConfigError(
+                f"`{option}` lists {quoted(absent)}, but the variables are {quoted(variables)}."
+                f"{suggestion(absent[0], variables)}"
+            )
+        return names
+
+    continuous = [*among_variables(predictors, "predictors"), *products]
+    if ordinal is True or (isinstance(ordinal, str) and ordinal == "all"):
+        return [name for name in variables if name not in continuous]
+    return [] if ordinal is None or ordinal is False else among_variables(ordinal, "ordinal")
 
 
 def _design_settings(

@@ -1,7 +1,7 @@
 """The parts of a dataset's keys that have keys of their own. Light to import."""
 
 import re
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     AfterValidator,
@@ -42,6 +42,15 @@ Text = Annotated[str, BeforeValidator(_as_text), Field(min_length=1)]
 Value = Annotated[int | FiniteFloat | str, BeforeValidator(_boolean_as_text)]
 Values = Annotated[list[Value], Field(min_length=1), BeforeValidator(_as_list)]
 Texts = Annotated[list[Text], BeforeValidator(_as_list)]
+
+
+def _all_or_names(value: Any) -> Any:
+    if isinstance(value, bool):
+        return "all" if value else []  # as lavaan's `ordered = TRUE`
+    return value if value == "all" else _as_list(value)
+
+
+AllOrNames = Annotated[list[Text] | Literal["all"], BeforeValidator(_all_or_names)]
 
 
 class Strict(BaseModel):

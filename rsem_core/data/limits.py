@@ -3,6 +3,7 @@
 from rsem_core.errors import DataError
 
 MAX_VARIABLES = 150
+MAX_CATEGORIES = 20  # of an ordinal variable
 _MATRICES_HELD = 7  # of Gamma's size, at stage one's peak
 
 

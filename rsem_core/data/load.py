@@ -9,7 +9,7 @@ from rsem_core.data.limits import check_variable_count
 from rsem_core.data.preparing.design import lost_clusters
 from rsem_core.data.preparing.rows import split
 from rsem_core.data.preparing.selection import role_names
-from rsem_core.data.preparing.steps import prepare_file, prepare_part
+from rsem_core.data.preparing.steps import Variables, prepare_file, prepare_part
 from rsem_core.data.reading.archive import unpacked
 from rsem_core.data.reading.cells import Notation, label_cells, number_cells
 from rsem_core.data.reading.formats import open_table
@@ -22,18 +22,25 @@ from rsem_core.data.wording import naming, quote
 from rsem_core.errors import DataError
 
 
-def load_parts(settings: DataSettings, variables: Sequence[str]) -> dict[str, Sample | DataError]:
+def load_parts(
+    settings: DataSettings,
+    variables: Sequence[str],
+    predictors: Sequence[str] = (),
+    auxiliary: Sequence[str] = (),
+) -> dict[str, Sample | DataError]:
     """One entry for each value of `split_by`, in sorted order, or the single key "" without it.
 
     A fault of the whole file is raised; a fault of one part of a split is that part's value.
     The samples' variables are spelled as in `variables` and ordered as in the file,
     with a categorical column's dummies in its place and the products last.
+    `predictors` and `auxiliary` are among `variables`, and matter only to `ordinal: all`.
     """
+    wanted = Variables(variables, predictors, auxiliary)
     with naming(settings.path), unpacked(settings) as plain:
         check_variable_count(len(variables))
         expected = [*variables, *role_names(settings).values()]
         expected += [settings.wide.time, *settings.wide.columns] if settings.wide else []
-        records = prepare_file(_open_cases(plain, expected), settings, variables)
+        records = prepare_file(_open_cases(plain, expected), settings, wanted)
         members = split(records, settings.split_by)
 
     parts: dict[str, Sample | DataError] = {}
@@ -41,7 +48,7 @@ def load_parts(settings: DataSettings, variables: Sequence[str]) -> dict[str, Sa
         place = f", where {settings.split_by} is {quote(value)}" if settings.split_by else ""
         try:
             with naming(settings.path + place):
-                sample = prepare_part(part, settings, variables)
+                sample = prepare_part(part, settings, wanted)
             lost = lost_clusters(records, settings.design, sample.rows)
             parts[value] = replace(sample, warnings=(*sample.warnings, *lost))
         except DataError as error:

@@ -24,6 +24,14 @@ class RowCount:
     dropped: dict[str, int]  # by reason
 
 
+@dataclass(frozen=True)
+class Categories:
+    """The categories that occur in an ordinal variable, from the lowest to the highest."""
+
+    values: tuple[float, ...]  # as they stand in `Sample.values`
+    labels: tuple[str, ...]  # the file's words for them, or else the values as text
+
+
 @dataclass(frozen=True, eq=False)
 class Sample:
     """Rows in the input's order, each with at least one observed value."""
@@ -41,3 +49,9 @@ class Sample:
     columns: tuple[str, ...] = ()  # all the input's column names, used or not
     group_column: str = ""  # the name of the column that holds the groups
     steps: tuple[str, ...] = ()  # a sentence for each step that made columns or reshaped rows
+    times: dict[str, str] = field(default_factory=dict)  # of each variable that `wide` made
+    time_column: str = ""  # the column that held those times; empty without `wide`
+    ordinal: dict[str, Categories] = field(default_factory=dict)  # in the order of `names`
+    pairwise: bool = False  # whether each pair of ordinal data is estimated from its own rows
+    # For each variable that reverses an item, the constant c such that answer = c - value.
+    reversed_items: dict[str, float] = field(default_factory=dict)

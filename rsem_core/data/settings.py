@@ -7,6 +7,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, NonNegativeInt, PositiveInt, field_validator, model_validator
 
 from rsem_core.data.keys import (
+    AllOrNames,
     Codes,
     ColumnChecks,
     DesignSettings,
@@ -40,7 +41,7 @@ FORMATS_BY_KEY = {
 }
 _KEYS_FOR_ROWS = (
     *("missing", "recode", "checks", "id", "where", "derive", "wide", "categorical", "exclude"),
-    *("split_by", "group", "design"),
+    *("split_by", "group", "design", "ordinal", "pairwise"),
 )
 
 
@@ -91,6 +92,12 @@ class DataSettings(Strict):
     )
     categorical: dict[Text, Text] = Field(
         {}, description="The columns to turn into dummies, each with its reference level."
+    )
+    ordinal: AllOrNames = Field(
+        [], description="The ordinal variables, or all: every variable but observed predictors."
+    )
+    pairwise: bool = Field(
+        False, description="Estimate each pair of ordinal data from its own rows, as lavaan does."
     )
     exclude: ExcludeSettings | None = Field(
         None, description="Rows to leave out: ids, same_answers, duplicates."
@@ -161,6 +168,8 @@ class DataSettings(Strict):
             )
         if self.summary and (idle := [key for key in _KEYS_FOR_ROWS if getattr(self, key)]):
             raise ValueError(f"`{idle[0]}` needs rows, and a `summary` has none; remove it")
+        if self.pairwise and not self.ordinal:
+            raise ValueError("`pairwise` has no effect without `ordinal`; add that or remove it")
         if self.wide and self.id is None:
             raise ValueError("`wide` needs `id`, the column that says whose each row is")
         if self.group_order is not None and self.group is None:

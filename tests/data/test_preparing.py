@@ -127,7 +127,7 @@ def test_an_undefined_value_names_its_rows(text, frame, load, refusal):
         ({"a": "mean(x, y, min = 3)"}, "how many"),
         ({"a": "mean(x, y"}, "not closed"),
         ({"a": "b", "b": "a + x"}, "from itself"),
-        ({"a": "x", "y": "6 - y"}, "second column named 'y'"),
+        ({"a": "x", "y": "6 - x"}, "second column named 'y'"),
         ({"a": "school + 1"}, "text where a number belongs"),
     ],
 )

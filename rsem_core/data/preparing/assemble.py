@@ -1,14 +1,17 @@
 """From parsed columns to a screened `Sample`: the steps that files and DataFrames share."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
 from rsem_core.data.keys import DesignSettings, ExcludeSettings
+from rsem_core.data.limits import MAX_CATEGORIES
+from rsem_core.data.ordinal import declare_ordinal, distinct_values
 from rsem_core.data.preparing.codes import holds
 from rsem_core.data.preparing.design import build_design
+from rsem_core.data.preparing.origins import Origin
 from rsem_core.data.preparing.records import none_of
 from rsem_core.data.reading.cells import label_cells
 from rsem_core.data.sample import RowCount, Sample
@@ -33,6 +36,10 @@ class Columns:
     group: np.ndarray | None = None
     ids: np.ndarray | None = None
     design: dict[str, np.ndarray] = field(default_factory=dict)  # by weight, cluster, stratum
+    ordinal: Collection[str] = ()
+    # Auxiliaries under `ordinal: all`, which stay continuous if they have too many values.
+    ordinal_if_few: Collection[str] = ()
+    origins: dict[str, Origin] = field(default_factory=dict)  # by variable
 
 
 def assemble(
@@ -63,7 +70,18 @@ def assemble(
         ids=None if columns.ids is None else _fill_ids(columns.ids[keep], rows),
         design=None if design is None else build_design(design, by_role, rows),
         counts=counts,
+        reversed_items={
+            name: origin.reversed_by
+            for name, origin in columns.origins.items()
+            if origin.reversed_by is not None
+        },
     )
+    few = [
+        name
+        for name in columns.ordinal_if_few
+        if len(distinct_values(columns.variables[name][keep])) <= MAX_CATEGORIES
+    ]
+    sample = declare_ordinal(sample, [*columns.ordinal, *few], columns.origins)
     return replace(sample, warnings=(*screen(sample), *warnings))
 
 

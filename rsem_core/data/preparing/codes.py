@@ -27,7 +27,7 @@ def holds(cells: Cells, codes: Iterable[Code]) -> np.ndarray:
             found |= (low <= cells.numbers) & (cells.numbers <= high)
         elif cells.text is not None and (spelled := _spelled(cells.text, spell(code))).any():
             found |= spelled
-        elif (number := _as_number(code)) is not None:
+        elif (number := as_number(code)) is not None:
             if cells.are_labels and abs(number) > 2**53:  # Long ids round to their neighbours.
                 continue
             found |= cells.numbers == number
@@ -95,7 +95,7 @@ def apply_codes(
         return cells
     recoded = {code: holds(cells, [code]) for code in recode}
     numbers, text = np.require(cells.numbers, requirements="W"), None
-    if cells.text is not None or any(_as_number(value) is None for value in recode.values()):
+    if cells.text is not None or any(as_number(value) is None for value in recode.values()):
         text = cells.labels.copy()
         text[absent] = None
     numbers[absent] = np.nan
@@ -105,14 +105,14 @@ def apply_codes(
         if (at & changed).any():
             raise DataError(f"`recode` gives {quote(code)} of {quote(name)} two values. Keep one.")
         changed |= at
-        number = _as_number(value)
+        number = as_number(value)
         numbers[at] = np.nan if number is None else number
         if text is not None:
             text[at] = spell(value) if cells.are_labels or number is None else None
     return Cells(numbers, text, cells.are_labels)
 
 
-def _as_number(value: float | str) -> float | None:
+def as_number(value: float | str) -> float | None:
     if "_" in str(value) and not re.fullmatch(r"[+-]?\d{1,3}(_\d{3})+", str(value)):
         return None  # Python would read the label 1951_54 as a number.
     try:

@@ -50,4 +50,4 @@ def add_dummies(records: Records, name: str, reference: str) -> tuple[Records, S
         f"Dummies of {name}, with their rows: {listing(sizes, 20)}; against {base} "
         f"({is_reference.sum():,}), and {(cells.missing & selected).sum():,} missing."
     )
-    return records.with_columns(dummies, "categorical", step), names
+    return records.with_columns(dummies, step), names

@@ -1,12 +1,13 @@
 """The columns in use on their way through the preparing steps."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
 from rsem_core.data.preparing.names import find_columns
+from rsem_core.data.preparing.origins import Origin
 from rsem_core.data.reading.cells import Cells, label_cells
 from rsem_core.data.wording import quote
 from rsem_core.errors import DataError
@@ -24,6 +25,9 @@ class Records:
     lines_above: int | None = None
     steps: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    origins: dict[str, Origin] = field(default_factory=dict)  # of the columns that hold one item
+    # For each column under `wide`, the columns that were made of it, with their times.
+    by_time: dict[str, dict[str, str]] = field(default_factory=dict)
 
     @property
     def selected(self) -> np.ndarray:
@@ -47,10 +51,20 @@ class Records:
             return self.labels[column]
         return label_cells(pd.Series(self.numbers[column].numbers))
 
-    def with_columns(self, made: Mapping[str, np.ndarray], key: str, step: str) -> "Records":
-        check_new_names(made, self.names, key)
+    def with_columns(
+        self, made: Mapping[str, np.ndarray], step: str, origins: Mapping[str, Origin] | None = None
+    ) -> "Records":
+        """The records with the columns that a step made, which replace any of the same names."""
         numbers = self.numbers | {name: Cells(values) for name, values in made.items()}
-        return replace(self, names=[*self.names, *made], numbers=numbers, steps=(*self.steps, step))
+        kept = {name: origin for name, origin in self.origins.items() if name not in made}
+        return replace(
+            self,
+            names=[*self.names, *(name for name in made if name not in self.numbers)],
+            numbers=numbers,
+            labels={name: cells for name, cells in self.labels.items() if name not in made},
+            steps=(*self.steps, step),
+            origins=kept | dict(origins or {}),
+        )
 
 
 def none_of(flags: Iterable[np.ndarray], n: int) -> np.ndarray:

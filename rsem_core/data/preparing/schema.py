@@ -32,9 +32,18 @@ def validate(
         for name in dict.fromkeys([*numeric, *checks])
     }
     remedy = "Correct them, list them under `missing`, or give them a value under `recode`."
+    if any(_is_worded(columns[name]) for name in numeric):
+        remedy += (
+            " Answers in words are never sorted: give their order as in `recode: {q1: {never: 1, "
+            "often: 2}}`. An ordered factor needs only `ordinal`, and a predictor `categorical`."
+        )
     if checks:
         remedy += " If the values are right, change `checks`."
     require(failures, records, remedy)
+
+
+def _is_worded(cells: Cells) -> bool:
+    return cells.text is not None and bool(np.isnan(cells.numbers).all())
 
 
 def require(failures: Failures, records: Records, remedy: str) -> None:

@@ -9,8 +9,9 @@ import pandas as pd
 from rsem_core.data.preparing.codes import apply_codes, unmatched_codes
 from rsem_core.data.preparing.formulas import Formula
 from rsem_core.data.preparing.names import VARIABLE, find_columns, fold
+from rsem_core.data.preparing.origins import file_origin, number_levels, with_reversal
 from rsem_core.data.preparing.records import Records
-from rsem_core.data.reading.cells import Cells, label_cells
+from rsem_core.data.reading.cells import Cells, label_cells, ordered_levels
 from rsem_core.data.reading.notation import read_numbers
 from rsem_core.data.reading.table import Table
 from rsem_core.data.screening.imputed import IMPUTATION_COLUMNS
@@ -22,7 +23,11 @@ Entry = TypeVar("Entry")
 
 
 def select_columns(
-    table: Table, settings: DataSettings, variables: Sequence[str], formulas: Mapping[str, Formula]
+    table: Table,
+    settings: DataSettings,
+    variables: Sequence[str],
+    formulas: Mapping[str, Formula],
+    ordinal: Sequence[str],
 ) -> Records:
     """The file's columns that `variables` and the keys need, be it as numbers or as labels."""
     names = table.names
@@ -69,14 +74,37 @@ def select_columns(
         *unmatched_codes(numbers | labels, missing, recode, isinstance(settings.missing, dict)),
     )
 
-    def coded(columns: dict[str, Cells]) -> dict[str, Cells]:
-        return {
-            name: apply_codes(cells, name, missing.get(name, ()), recode.get(name, {}))
-            for name, cells in columns.items()
-        }
+    def coded(name: str, cells: Cells) -> Cells:
+        return apply_codes(cells, name, missing.get(name, ()), recode.get(name, {}))
+
+    labels = {name: coded(name, cells) for name, cells in labels.items()}
+    origins, items = {}, _ordinal_sources(ordinal, list(numbers), settings, formulas)
+    for name, cells in numbers.items():
+        as_read = cells.numbers.copy() if name in recode else None
+        value_labels = table.value_labels.get(names.index(name), {})
+        cells, origin = coded(name, cells), file_origin(name, value_labels, recode.get(name, {}))
+        if as_read is not None:
+            origin = with_reversal(origin, as_read, cells.numbers)
+        if name in items and (levels := ordered_levels(raw[name])):
+            cells, origin = number_levels(cells, levels, origin)
+        numbers[name], origins[name] = cells, origin
 
     rows = np.arange(1, len(raw[used[0]]) + 1)
-    return Records(names, coded(numbers), coded(labels), rows, {}, table.lines_above, (), warnings)
+    return Records(names, numbers, labels, rows, {}, table.lines_above, (), warnings, origins)
+
+
+def _ordinal_sources(
+    ordinal: Sequence[str], read: list[str], settings: DataSettings, formulas: Mapping[str, Formula]
+) -> list[str]:
+    """Those of the columns `read` that are ordinal, or from which an ordinal variable is made."""
+    stems = [fold(name) for name in settings.wide.columns] if settings.wide else []
+    inputs = {fold(name): formula.names for name, formula in formulas.items()}
+    found, waiting = set(), [fold(name) for name in ordinal]
+    while waiting:
+        if (name := waiting.pop()) not in found:
+            found.add(name)
+            waiting += [*map(fold, inputs.get(name, ())), *filter(name.startswith, stems)]
+    return [name for name in read if fold(name) in found]
 
 
 def role_names(settings: DataSettings) -> dict[str, str]:
@@ -95,7 +123,7 @@ def by_column(entries: Mapping[str, Entry], names: list[str], key: str) -> dict[
 def _is_made(name: str, names: list[str], settings: DataSettings) -> bool:
     """Whether a name is not the file's, and a step may yet make it."""
     if name in names or name in settings.derive:
-        return name in settings.derive
+        return name not in names
     stems = [f"{column}_" for column in settings.categorical]
     stems += settings.wide.columns if settings.wide else []
     made = fold(name) in map(fold, settings.derive) or fold(name).startswith((*map(fold, stems),))

@@ -1,7 +1,9 @@
 """The preparing steps in their order, from a file's columns to a sample."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from rsem_core.data.keys import ColumnChecks
 from rsem_core.data.preparing.assemble import Columns, assemble
@@ -19,14 +21,32 @@ from rsem_core.data.sample import Sample
 from rsem_core.data.screening.imputed import IMPUTATION_COLUMNS, refuse_imputations
 from rsem_core.data.screening.statistics_rows import refuse_statistics
 from rsem_core.data.settings import DataSettings
+from rsem_core.data.wording import quoted
+from rsem_core.errors import DataError
 
 
-def prepare_file(table: Table, settings: DataSettings, variables: Sequence[str]) -> Records:
+@dataclass(frozen=True)
+class Variables:
+    """What the analysis needs from a dataset, spelled as in the models."""
+
+    names: Sequence[str]
+    predictors: Sequence[str] = ()  # observed variables that no model explains
+    auxiliary: Sequence[str] = ()
+
+    def ordinal(self, settings: DataSettings) -> list[str]:
+        """The names that `ordinal` declares. Under `all`, they are not dummies or products."""
+        if settings.ordinal != "all":
+            return settings.ordinal
+        return [name for name in self.names if name not in self.predictors and ":" not in name]
+
+
+def prepare_file(table: Table, settings: DataSettings, variables: Variables) -> Records:
     """The steps that see the whole file. Each column is checked as soon as it exists."""
-    plain = split_products(variables, table.names)[0]
+    plain = split_products(variables.names, table.names)[0]
     check_roles(role_names(settings), plain, table.names)
     formulas = read_formulas(settings.derive, table.names)
-    records = apply_where(select_columns(table, settings, plain, formulas), settings.where)
+    records = select_columns(table, settings, plain, formulas, variables.ordinal(settings))
+    records = apply_where(records, settings.where)
     if settings.exclude and settings.exclude.ids:
         records = exclude_ids(records, settings.exclude.ids, settings.id)
     if settings.skip_rows != 0:
@@ -52,13 +72,10 @@ def prepare_file(table: Table, settings: DataSettings, variables: Sequence[str])
     return records
 
 
-def prepare_part(records: Records, settings: DataSettings, variables: Sequence[str]) -> Sample:
+def prepare_part(records: Records, settings: DataSettings, variables: Variables) -> Sample:
     """The steps for one part of a split, which has dummies only of the levels that it holds."""
-    # The screens of rows see the answers as they were given, before any is reversed or averaged.
-    weight = settings.design.weight if settings.design else None
-    others = {fold(name) for name in [*(() if settings.wide else settings.derive), weight or ""]}
-    answers = [name for name in records.numbers if fold(name) not in others]
-    plain, products = split_products(variables, records.names)
+    answers = _answers(records, settings)
+    plain, products = split_products(variables.names, records.names)
     dummies = {}
     for name, reference in settings.categorical.items():
         if any(fold(variable).startswith(fold(name)) for variable in plain):
@@ -78,21 +95,40 @@ def prepare_part(records: Records, settings: DataSettings, variables: Sequence[s
         for name in categories.get(variable, (variable,))
     }
     multiplied = multiply(products, values, categories)
-    answers += [name for own in categories.values() for name in own]
+    answers |= {name: values[name] for made in categories.values() for name in made}
+    is_dummy = {name for made in dummies.values() for name in made}
+    items = {name: column for name, column in column_of.items() if name in values}
+    if settings.ordinal == "all":
+        ordinal = [
+            name
+            for name in variables.ordinal(settings)
+            if name in items and items[name] not in is_dummy
+        ]
+        if_few = [name for name in ordinal if name in variables.auxiliary]
+    else:
+        ordinal, if_few = _listed_ordinal(records, settings, items), []
     by_role = {
         role: records.numbers[own].numbers if role == "weight" else records.as_labels(own).labels
         for role, own in roles.items()
     }
     columns = Columns(
         variables=values | multiplied,
-        answers={name: records.numbers[name].numbers for name in answers} or values,
+        answers=answers or values,
         rows=records.rows,
         left_out=records.left_out,
         group=by_role.get("group"),
         ids=by_role.get("id"),
         design={role: by_role[role] for role in ("weight", "cluster", "stratum") if role in roles},
+        ordinal=[name for name in ordinal if name not in if_few],
+        ordinal_if_few=if_few,
+        origins={
+            name: records.origins[column]
+            for name, column in items.items()
+            if column in records.origins
+        },
     )
     sample = assemble(columns, settings.group_order, settings.design, settings.exclude)
+    times = {name: time for made in records.by_time.values() for name, time in made.items()}
     steps = [describe_product(name, sample) for name in multiplied]
     return replace(
         sample,
@@ -101,7 +137,44 @@ def prepare_part(records: Records, settings: DataSettings, variables: Sequence[s
         columns=tuple(name for name in records.names if name),
         group_column=roles.get("group", ""),
         steps=(*records.steps, *steps),
+        pairwise=settings.pairwise,
+        times={name: times[column] for name, column in items.items() if column in times},
+        time_column=records.column(settings.wide.time, "named by `wide`") if settings.wide else "",
     )
+
+
+def _answers(records: Records, settings: DataSettings) -> dict[str, np.ndarray]:
+    """The columns for the screens of whole rows: answers as given, not reversed or averaged."""
+    weight = settings.design.weight if settings.design else None
+    answers = {}
+    for name, cells in records.numbers.items():
+        origin = records.origins.get(name)
+        if origin and origin.column in settings.derive:  # changed in place
+            reversed_by = origin.reversed_by
+            if name == origin.column or name not in settings.derive:
+                answers[name] = (
+                    cells.numbers if reversed_by is None else reversed_by - cells.numbers
+                )
+        elif fold(name) != fold(weight or "") and (settings.wide or name not in settings.derive):
+            answers[name] = cells.numbers
+    return answers
+
+
+def _listed_ordinal(records: Records, settings: DataSettings, items: dict[str, str]) -> list[str]:
+    """The variables that `ordinal` lists. `items` has the column of each variable.
+
+    A column under `wide` stands for all its times. A column that no model uses is passed over.
+    """
+    columns = {records.column(name, "named by `ordinal`") for name in settings.ordinal}
+    if both := columns & {
+        records.column(name, "named by `categorical`") for name in settings.categorical
+    }:
+        raise DataError(
+            f"{quoted(sorted(both))} is under both `ordinal` and `categorical`. Use `ordinal` for "
+            "an outcome or an indicator, and `categorical` for a predictor."
+        )
+    columns |= {made for column in columns for made in records.by_time.get(column, ())}
+    return [name for name, column in items.items() if column in columns]
 
 
 def _known(wanted: Iterable[str], records: Records) -> list[str]:

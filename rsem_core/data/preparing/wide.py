@@ -44,6 +44,7 @@ def widen(records: Records, settings: WideSettings, id_name: str, used: Collecti
             f"`wide` finds {counted(len(labels), 'time')} in {quote(time)}. `time` is the column "
             "of the few occasions that persons share."
         )
+    by_time = {column: {column + as_suffix(label): label for label in labels} for column in listed}
     names = [column + as_suffix(label) for column in listed for label in labels]
     check_new_names(names, records.names, "wide")
     values = np.full((len(listed), len(labels), n), np.nan)
@@ -74,8 +75,14 @@ def widen(records: Records, settings: WideSettings, id_name: str, used: Collecti
         labels={name: _by_person(cells, person, sources, first) for name, cells in texts.items()},
         rows=records.rows[first],
         left_out={reason: flags[first] & gone for reason, flags in records.left_out.items()},
+        by_time=by_time,
     )
-    return wide.with_columns(dict(zip(names, values.reshape(-1, n), strict=True)), "wide", step)
+    origins = {
+        name: records.origins[column]
+        for column in records.origins.keys() & by_time
+        for name in by_time[column]
+    }
+    return wide.with_columns(dict(zip(names, values.reshape(-1, n), strict=True)), step, origins)
 
 
 def _check_keys(

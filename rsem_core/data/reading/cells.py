@@ -86,6 +86,13 @@ def _each_label(column: pd.Series, notation: Notation) -> Cells:
     return Cells(numbers, strings.to_numpy(zero_copy_only=False), are_labels=True)
 
 
+def ordered_levels(column: pd.Series) -> list[str]:
+    """The levels of an ordered factor, from the lowest. Any other column has none."""
+    if isinstance(column.dtype, pd.CategoricalDtype) and column.dtype.ordered:
+        return [spell(level) for level in column.dtype.categories]
+    return []
+
+
 def sorted_labels(cells: Cells) -> list[str]:
     """The distinct labels: by value if all are numbers, else by spelling."""
     first = ~pd.Series(cells.labels, dtype=object).duplicated().to_numpy() & ~cells.missing

@@ -23,6 +23,14 @@ class _Frame:
     length: int
 
 
+@dataclass(frozen=True)
+class _Labelled:
+    """A column with the value labels that haven keeps from an SPSS or Stata file."""
+
+    values: Any
+    labels: dict[float, str]
+
+
 class _EveryClass(dict):
     """Gives rdata one constructor for all classes; it would warn of each that it does not know."""
 
@@ -40,7 +48,9 @@ def open_table(settings: DataSettings, expected: Collection[str]) -> Table:
     def read(positions: Sequence[int], numeric: Collection[int]) -> list[pd.Series]:
         return [_column(frame, frame.names[position]) for position in positions]
 
-    return Table(frame.names, read)
+    columns = enumerate(frame.columns.get(name) for name in frame.names)
+    labels = {at: column.labels for at, column in columns if isinstance(column, _Labelled)}
+    return Table(frame.names, read, value_labels=labels)
 
 
 def _frames(settings: DataSettings) -> dict[str, _Frame]:
@@ -93,20 +103,41 @@ def _construct(value: Any, attributes: Mapping[str, Any]) -> Any:
         return _Frame([str(name) for name in attributes.get("names", ())], value, length)
     if "factor" in classes:
         levels = np.array([None, *attributes["levels"]], dtype=object)
-        return levels[np.ma.filled(value, 0)]
+        labels = levels[np.ma.filled(value, 0)]
+        if "ordered" in classes:
+            return pd.Categorical(labels, pd.Index(levels).dropna().unique(), ordered=True)
+        return labels
     if "integer64" in classes:  # integers stored in the bits of doubles
         integers = np.ascontiguousarray(value).view(np.int64)
         return np.ma.masked_equal(integers, np.iinfo(np.int64).min)
     if "haven_labelled_spss" in classes:
-        absent = np.isin(value, attributes.get("na_values", []))
-        if "na_range" in attributes:
-            absent |= (attributes["na_range"][0] <= value) & (value <= attributes["na_range"][1])
-        return np.ma.masked_where(absent, value)
+        value = np.ma.masked_where(_user_missing(value, attributes), value)
+    if "haven_labelled" in classes and hasattr(codes := attributes.get("labels"), "coords"):
+        labels = codes.coords[codes.dims[0]].values  # A vector with names arrives as an xarray.
+        return _Labelled(value, dict(zip(codes.values.tolist(), labels.tolist(), strict=True)))
     return value
+
+
+def _user_missing(values: np.ndarray, attributes: Mapping[str, Any]) -> np.ndarray:
+    """Which cells hold a code that SPSS declared missing. A column of text may have a range too."""
+    cells = pd.Series(values.tolist(), dtype=object)
+    absent = cells.isin(np.asarray(attributes.get("na_values", [])).tolist()).to_numpy(copy=True)
+    if "na_range" in attributes:
+        low, high = np.asarray(attributes["na_range"]).tolist()
+        observed = cells.notna().to_numpy()
+        comparable = cells[observed]
+        if not isinstance(low, str):
+            comparable = pd.to_numeric(comparable, errors="coerce")
+        absent[observed] |= comparable.between(low, high).to_numpy()
+    return absent
 
 
 def _column(frame: _Frame, name: str) -> pd.Series:
     values = frame.columns[name]
+    if isinstance(values, pd.Categorical):
+        return pd.Series(values)
+    if isinstance(values, _Labelled):
+        values = values.values
     values = getattr(values, "values", values)  # a matrix with names arrives as an xarray
     # A one-column matrix is what `scale()` leaves behind.
     if not isinstance(values, np.ndarray) or values.size != frame.length:

@@ -1,4 +1,4 @@
-"""SPSS, Stata and SAS. User-missing and tagged missing values are missing; labels are not used."""
+"""SPSS, Stata and SAS. User-missing and tagged missing values are missing."""
 
 import codecs
 import mmap
@@ -56,7 +56,11 @@ def open_table(settings: DataSettings, expected: Collection[str]) -> Table:
         f"The file holds {len(starts)} datasets, and the first, {quote(about.table_name)}, was "
         "read. To use another, export it alone."
     )
-    return Table(names, read, warnings=(note,) if len(starts) > 1 else ())
+    labels = about.variable_value_labels
+    value_labels = {at: labels[name] for at, name in enumerate(names) if name in labels}
+    return Table(
+        names, read, warnings=(note,) if len(starts) > 1 else (), value_labels=value_labels
+    )
 
 
 def _iconv_name(encoding: str) -> str:

@@ -1,5 +1,7 @@
 """Whether a sample can support stage one, and what about it deserves a warning."""
 
+from collections.abc import Collection
+
 import numpy as np
 
 from rsem_core.data.limits import check_variable_count
@@ -43,7 +45,7 @@ def screen(sample: Sample, warn: bool = True) -> tuple[str, ...]:
             )
         if warn:
             warnings += _thin_coverage(together, len(values), names, place)
-            warnings += _few_values(values, names, place)
+            warnings += _few_values(values, names, sample.ordinal, place)
     return (*suspect_codes(sample.values, sample.names), *warnings) if warn else ()
 
 
@@ -122,11 +124,15 @@ def _thin_coverage(together: np.ndarray, n: int, names: np.ndarray, place: str) 
     ]
 
 
-def _few_values(values: np.ndarray, names: np.ndarray, place: str) -> list[str]:
+def _few_values(
+    values: np.ndarray, names: np.ndarray, ordinal: Collection[str], place: str
+) -> list[str]:
     # A few rows clear most columns, which then need no full pass.
     steps = np.diff(np.sort(spread_rows(values, 64), axis=0), axis=0)
     found = []
     for at in np.flatnonzero((steps > 0).sum(axis=0) < FEW_VALUES):
+        if names[at] in ordinal:
+            continue
         column = values[:, at]
         counts = np.unique(column[~np.isnan(column)], return_counts=True)[1]
         # A dummy is what it seems, and stage one leaves a column unweighted if one value fills it.
@@ -136,6 +142,7 @@ def _few_values(values: np.ndarray, names: np.ndarray, place: str) -> list[str]:
         return []
     return [
         f"Very few distinct values{place}: {listing(found)}. They are treated as continuous. "
-        "List a column of unordered levels under `categorical`, and one with a rare level under "
-        "`unweighted`, lest robust weights mistake that level for outliers."
+        "List ordered answers under `ordinal`, and unordered levels under `categorical`. List a "
+        "column with a rare level under `unweighted`, or robust weights may take that level for "
+        "outliers."
     ]

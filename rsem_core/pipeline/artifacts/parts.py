@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 
 from rsem_core import storage
-from rsem_core.data.sample import Design, RowCount, Sample
+from rsem_core.data.sample import Categories, Design, RowCount, Sample
 from rsem_core.data.summary.statistics import Summary
 from rsem_core.notices import restored_notices, stored_notices
 
 _TEXT_LISTS = ("names", "groups", "columns", "steps")
+# JSON keeps these as they are. Older formats lack some, which then take their defaults.
+_PLAIN_FIELDS = ("group_column", "pairwise", "reversed_items", "times", "time_column")
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,9 +32,12 @@ class Dataset:
         header = {key: getattr(self, key) for key in ("name", "path", "sha256", "failure")}
         arrays = {}
         if sample := self.sample:
-            texts = (*_TEXT_LISTS, "categories", "group_column")
+            texts = (*_TEXT_LISTS, *_PLAIN_FIELDS, "categories")
             header["sample"] = {key: getattr(sample, key) for key in texts}
             header["sample"]["warnings"] = stored_notices(sample.warnings)
+            header["sample"]["ordinal"] = {
+                name: asdict(categories) for name, categories in sample.ordinal.items()
+            }
             header["counts"] = [asdict(count) for count in sample.counts]
             arrays = {"values": sample.values, "rows": sample.rows, "group": sample.group}
             arrays |= {} if sample.ids is None else {"ids": sample.ids.astype(str)}
@@ -62,10 +67,16 @@ class Dataset:
                 ids=stored.get(f"{prefix}ids"),
                 design=design,
                 counts=tuple(RowCount(**count) for count in header["counts"]),
-                categories={name: tuple(own) for name, own in texts.get("categories", {}).items()},
-                group_column=texts.get("group_column", ""),
+                categories={
+                    name: tuple(dummies) for name, dummies in texts.get("categories", {}).items()
+                },
+                ordinal={
+                    name: Categories(tuple(categories["values"]), tuple(categories["labels"]))
+                    for name, categories in texts.get("ordinal", {}).items()
+                },
                 warnings=restored_notices(texts["warnings"]),
                 **lists,
+                **{key: texts[key] for key in _PLAIN_FIELDS if key in texts},
             )
         if texts := header.get("summary"):
             numbers = stored[f"{prefix}covariances"], stored.get(f"{prefix}means")

@@ -23,7 +23,12 @@ def run(job: Job) -> list[str]:
         if reading.summary:
             loaded = {"": load_summary(reading, variables)}
         else:
-            loaded = load_parts(reading, variables)
+            loaded = load_parts(
+                reading,
+                variables,
+                predictors=job.settings.get("predictors", ()),
+                auxiliary=job.settings.get("auxiliary", ()),
+            )
         with open(reading.path, "rb") as file:
             checksum = hashlib.file_digest(file, "sha256").hexdigest()
     except DataError as error:
