@@ -121,6 +121,10 @@ class Sandwich:
             meat = self.problem.gather([own @ block.gamma @ own.T for own, block in by_block])
         return bread @ (meat + spread_of_shares(self.solution)) @ bread / self.multiplier
 
+    def errors(self, gradients: np.ndarray) -> np.ndarray:
+        """(e,): the standard errors behind z, p and intervals, from gradients (e, k)."""
+        return standard_errors(gradients, self.covariance)
+
     def correction(self, statistic: float) -> float:
         """1 + F of Yuan and Bentler's equation 24, for a statistic that inverts Gamma."""
         return 1 + statistic / (self.units - self.convention.rows_lost)
