@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from rsem_core.data.keys import ExcludeSettings
-from rsem_core.data.screening.careless import screen_rows
+from rsem_core.data.screening.whole_rows import screen_rows
 
 FIVE_POINTS = [0.1, 0.2, 0.4, 0.2, 0.1]
 SCALES = [

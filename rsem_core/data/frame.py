@@ -12,12 +12,13 @@ from rsem_core.data.limits import check_variable_count
 from rsem_core.data.preparing.assemble import Columns, assemble
 from rsem_core.data.preparing.names import check_roles, find_columns, find_variables
 from rsem_core.data.preparing.origins import Origin, number_levels
-from rsem_core.data.preparing.products import multiply, split_products
+from rsem_core.data.preparing.terms import multiply, split_products
 from rsem_core.data.reading.cells import label_cells, number_cells, ordered_levels, require_numbers
 from rsem_core.data.sample import Sample
 from rsem_core.data.screening.imputed import IMPUTATION_COLUMNS, NOT_IMPUTED, refuse_imputations
-from rsem_core.data.wording import counted, quote, quoted
 from rsem_core.errors import ConfigError, DataError, suggestion
+from rsem_core.notices import Notice
+from rsem_core.wording import counted, quote, quoted
 
 
 def sample_from_frame(
@@ -111,8 +112,12 @@ def sample_from_frame(
     warnings = sample.warnings
     if lost := sum(count.dropped.get("missing group", 0) for count in sample.counts):
         warnings += (
-            f"Left out {counted(lost, 'row')} with no value of the `group` column "
-            f"{quote(group_column)}. Fill in the value to use them.",
+            Notice(
+                "missing_group",
+                f"Left out {counted(lost, 'row')} with no value of the `group` column "
+                f"{quote(group_column)}. Fill in the value to use them.",
+                group_column,
+            ),
         )
     return replace(
         sample,

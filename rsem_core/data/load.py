@@ -17,9 +17,9 @@ from rsem_core.data.reading.notation import read_numbers
 from rsem_core.data.reading.table import Table
 from rsem_core.data.sample import Sample
 from rsem_core.data.settings import DataSettings
-from rsem_core.data.summary.spss import is_matrix_file
-from rsem_core.data.wording import naming, quote
+from rsem_core.data.summary.rowtype import is_matrix_file
 from rsem_core.errors import DataError
+from rsem_core.wording import naming, quote
 
 
 def load_parts(

@@ -10,8 +10,8 @@ from rsem_core.data.limits import MAX_CATEGORIES
 from rsem_core.data.preparing.origins import Origin
 from rsem_core.data.reading.cells import label_cells
 from rsem_core.data.sample import Categories, Sample
-from rsem_core.data.wording import in_rows, listing, quote, quoted, spell
 from rsem_core.errors import DataError
+from rsem_core.wording import in_rows, listing, quote, quoted, spell
 
 FEW_CATEGORIES = 4
 _MOST_SCALE_POINTS = 11

@@ -1,4 +1,4 @@
-"""The checked rows that stage one starts from."""
+"""The checked data that an analysis starts from: rows, or summary statistics."""
 
 from dataclasses import dataclass, field
 
@@ -55,3 +55,14 @@ class Sample:
     pairwise: bool = False  # whether each pair of ordinal data is estimated from its own rows
     # For each variable that reverses an item, the constant c such that answer = c - value.
     reversed_items: dict[str, float] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class Summary:
+    """What a paper prints of its data."""
+
+    names: tuple[str, ...]
+    n: int
+    covariances: np.ndarray  # (q, q) positive definite, with the divisor n - 1
+    means: np.ndarray | None = None  # (q,)
+    warnings: tuple[str, ...] = ()

@@ -15,10 +15,10 @@ from rsem_core.data.preparing.origins import Origin
 from rsem_core.data.preparing.records import none_of
 from rsem_core.data.reading.cells import label_cells
 from rsem_core.data.sample import RowCount, Sample
-from rsem_core.data.screening.careless import screen_rows
 from rsem_core.data.screening.checks import screen
-from rsem_core.data.wording import listing, quoted, spell
+from rsem_core.data.screening.whole_rows import screen_rows
 from rsem_core.errors import DataError
+from rsem_core.wording import listing, quoted, spell
 
 NO_GROUP = "(no group)"
 _NOTHING = ExcludeSettings()
@@ -60,7 +60,10 @@ def assemble(
     used, counts = _count_rows(group, labels, reasons | careless)
 
     keep = _positions(used)
-    rows, by_role = columns.rows[keep], {role: own[keep] for role, own in columns.design.items()}
+    rows, by_role = (
+        columns.rows[keep],
+        {role: column[keep] for role, column in columns.design.items()},
+    )
     sample = Sample(
         names=tuple(columns.variables),
         values=_stack(columns.variables, keep, len(rows)),
@@ -114,7 +117,7 @@ def _screen_rows(
     answers = _stack(columns.answers, _positions(usable), len(at))
     dropped, warnings = screen_rows(answers, [*columns.answers], exclude or _NOTHING, name_rows)
     return {
-        why: np.isin(columns.rows, columns.rows[at[own]]) for why, own in dropped.items()
+        why: np.isin(columns.rows, columns.rows[at[found]]) for why, found in dropped.items()
     }, warnings
 
 
@@ -132,7 +135,7 @@ def _number_groups(
     present = [distinct[code] for code in pd.unique(codes[selected]) if code >= 0]
     if not present:
         raise DataError("The `group` column is missing in every row. Check `group` and `missing`.")
-    wanted = None if order is None else [_label_of(own, present) for own in order]
+    wanted = None if order is None else [_label_of(given, present) for given in order]
     if wanted is not None and sorted(wanted) != sorted(present):
         raise DataError(
             f"`group_order` lists {quoted(wanted)}, but the groups are {quoted(present)}. "

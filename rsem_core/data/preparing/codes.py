@@ -8,8 +8,9 @@ import numpy as np
 
 from rsem_core.data.keys import CodeRange
 from rsem_core.data.reading.cells import MISSING_WORDS, Cells
-from rsem_core.data.wording import listing, quote, spell
 from rsem_core.errors import DataError
+from rsem_core.notices import Notice
+from rsem_core.wording import listing, quote, spell
 
 Code = float | str | CodeRange
 
@@ -59,8 +60,10 @@ def unmatched_codes(
         ]
 
     def in_each(codes: Mapping[str, Iterable[Code]]) -> list[str]:
-        found = {name: unmatched(own, [name]) for name, own in codes.items() if name in columns}
-        return [f"{', '.join(own)} in {quote(name)}" for name, own in found.items() if own]
+        found = {
+            name: unmatched(listed, [name]) for name, listed in codes.items() if name in columns
+        }
+        return [f"{', '.join(listed)} in {quote(name)}" for name, listed in found.items() if listed]
 
     shared = () if by_column else next(iter(missing.values()), ())
     found = {
@@ -68,8 +71,12 @@ def unmatched_codes(
         "recode": in_each(recode),
     }
     return [
-        f"`{key}` lists codes that match nothing in the columns in use: {listing(codes)}. "
-        "Check how the file spells them, or remove them."
+        Notice(
+            "unmatched_codes",
+            f"`{key}` lists codes that match nothing in the columns in use: {listing(codes)}. "
+            "Check how the file spells them, or remove them.",
+            key,
+        )
         for key, codes in found.items()
         if codes
     ]

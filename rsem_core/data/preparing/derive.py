@@ -11,8 +11,8 @@ from rsem_core.data.preparing.origins import derived_origin
 from rsem_core.data.preparing.records import Records, check_new_names
 from rsem_core.data.preparing.schema import require
 from rsem_core.data.reading.cells import Cells
-from rsem_core.data.wording import counted, quoted, spell
 from rsem_core.errors import DataError
+from rsem_core.wording import counted, quoted, spell
 
 
 def read_formulas(texts: Mapping[str, str], names: list[str]) -> dict[str, Formula]:
@@ -55,7 +55,7 @@ def derive(records: Records, name: str, formula: Formula, text: str) -> Records:
     undefined = np.isinf(values)
     shown = np.full(len(values), None)
     shown[undefined] = [
-        ", ".join(f"{used} = {spell(own[at])}" for used, own in inputs.items())
+        ", ".join(f"{used} = {spell(column[at])}" for used, column in inputs.items())
         for at in np.flatnonzero(undefined)
     ]
     require(

@@ -6,8 +6,9 @@ import pandas as pd
 from rsem_core.data.keys import DesignSettings
 from rsem_core.data.preparing.records import Records
 from rsem_core.data.sample import Design
-from rsem_core.data.wording import in_rows, quote, quoted
 from rsem_core.errors import DataError
+from rsem_core.notices import Notice
+from rsem_core.wording import in_rows, quote, quoted
 
 
 def build_design(
@@ -65,9 +66,11 @@ def lost_clusters(records: Records, settings: DesignSettings | None, rows: np.nd
     used = records.rows.searchsorted(rows)
     kept, every = labels.iloc[used].drop_duplicates(), labels.dropna().drop_duplicates()
     total = int(every["stratum"].isin(kept["stratum"]).sum())
-    warning = (
+    warning = Notice(
+        "lost_clusters",
         f"{total - len(kept)} of {total} clusters have no row in this analysis and are left out of "
         "the design, so standard errors are not those of a subpopulation. For those, use `group` "
-        "in place of `where` or `split_by`."
+        "in place of `where` or `split_by`.",
+        settings.cluster,
     )
     return [warning] if total > len(kept) else []

@@ -49,7 +49,10 @@ def read_formula(name: str, text: str) -> Formula:
     try:
         source = Source.of(text, f"`derive` for {name!r}")
         found = _TOKEN.finditer(source.text)
-        tokens = [Token(str(own.lastgroup), own[0].strip("`") or "`", own.start()) for own in found]
+        tokens = [
+            Token(str(match.lastgroup), match[0].strip("`") or "`", match.start())
+            for match in found
+        ]
         return _formula(tokens, source, 0)
     except ModelError as error:
         raise DataError(str(error)) from None
@@ -60,7 +63,7 @@ def _formula(tokens: list[Token], source: Source, start: int, in_mean: bool = Fa
     plain, means, at = [], {}, 0
     while at < len(tokens):
         token = tokens[at]
-        if [own.text for own in tokens[at : at + 2]] == ["mean", "("]:
+        if [ahead.text for ahead in tokens[at : at + 2]] == ["mean", "("]:
             if in_mean:
                 raise source.error(token.start, "derive this inner mean as a column of its own.")
             arguments, at = _arguments(tokens, at + 1, source)

@@ -5,8 +5,8 @@ import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 
-from rsem_core.data.wording import listing, quote, quoted
 from rsem_core.errors import DataError, suggestion
+from rsem_core.wording import listing, quote, quoted
 
 VARIABLE = "a variable of the analysis"
 
@@ -28,7 +28,9 @@ def check_roles(roles: Mapping[str, str], variables: Iterable[str], names: Seque
 
     def column(name: str) -> str:
         return (
-            name if name in names else next((own for own in names if fold(own) == fold(name)), name)
+            name
+            if name in names
+            else next((other for other in names if fold(other) == fold(name)), name)
         )
 
     for role, unit in (("group", "group"), ("split_by", "part")):

@@ -12,7 +12,7 @@ import pandas as pd
 
 from rsem_core.data.preparing.codes import as_number
 from rsem_core.data.reading.cells import Cells
-from rsem_core.data.wording import spell
+from rsem_core.wording import spell
 
 _MOST_VALUES = 1000  # An item with more has no categories to speak of.
 _YAML_WORDS = ("yes", "no", "on", "off", "true", "false", "null")
@@ -71,7 +71,7 @@ def number_levels(cells: Cells, levels: list[str], origin: Origin) -> tuple[Cell
     if (np.isnan(values) & ~cells.missing).any():  # `recode` gave some cells another scale.
         return cells, origin
     labels = {value: level for level, value in position.items()}
-    codes = {value: (level,) for value, level in labels.items()}
+    codes: dict[float, tuple[str, ...]] = {value: (level,) for value, level in labels.items()}
     return Cells(values), Origin(origin.column, labels, codes, labels)
 
 

@@ -9,13 +9,13 @@ import pandas as pd
 from rsem_core.data.preparing.names import find_columns
 from rsem_core.data.preparing.origins import Origin
 from rsem_core.data.reading.cells import Cells, label_cells
-from rsem_core.data.wording import quote
 from rsem_core.errors import DataError
+from rsem_core.wording import quote
 
 
 @dataclass(frozen=True, eq=False)
 class Records:
-    """Columns by their own spelling, with one entry for each row, be it left out or not."""
+    """Columns, named as in the file. Rows that are left out stay, and are flagged."""
 
     names: list[str]  # of all the file's columns, read or not, and then of those that were made
     numbers: dict[str, Cells]
@@ -43,7 +43,7 @@ class Records:
         )
 
     def column(self, name: str, role: str) -> str:
-        """The own spelling of the column that a setting names."""
+        """The file's spelling of the column that a setting names."""
         return self.names[find_columns([name], self.names, role)[0]]
 
     def as_labels(self, column: str) -> Cells:

@@ -9,8 +9,9 @@ import pandas as pd
 from rsem_core.data.preparing.codes import holds
 from rsem_core.data.preparing.records import Records
 from rsem_core.data.reading.cells import Cells, sorted_labels
-from rsem_core.data.wording import counted, in_rows, quote, quoted
 from rsem_core.errors import DataError
+from rsem_core.notices import Notice
+from rsem_core.wording import counted, in_rows, quote, quoted
 
 
 def apply_where(records: Records, where: Mapping[str, Sequence[float | str]]) -> Records:
@@ -35,14 +36,17 @@ def exclude_ids(records: Records, ids: Sequence[str], id_name: str | None) -> Re
     numbered = Cells(records.rows.astype(float))
     cells = records.labels[records.column(id_name, "named by `id`")] if id_name else numbered
     excluded, absent = np.zeros(len(records.rows), bool), []
-    for own in ids:
-        found = holds(cells, [own])
-        if not found.any() and own.startswith("row "):
-            found = holds(numbered, [own.removeprefix("row ")])
+    for given in ids:
+        found = holds(cells, [given])
+        if not found.any() and given.startswith("row "):
+            found = holds(numbered, [given.removeprefix("row ")])
         excluded |= found
-        absent += [] if found.any() else [own]
+        absent += [] if found.any() else [given]
     place = f"the column {quote(id_name)}" if id_name else "the row numbers (there is no `id`)"
-    note = f"`exclude` lists the ids {quoted(absent)}, which match nothing in {place}. Check them."
+    note = Notice(
+        "unmatched_ids",
+        f"`exclude` lists the ids {quoted(absent)}, which match nothing in {place}. Check them.",
+    )
     return replace(
         records,
         left_out=records.left_out | {"excluded by id": excluded},
@@ -61,11 +65,13 @@ def split(records: Records, name: str | None) -> dict[str, Records]:
     if not (values := sorted_labels(cells[selected])):
         raise DataError(f"The `split_by` column {quote(name)} has no values. Check `missing`.")
     orphans = records[np.flatnonzero(selected & cells.missing)]
-    lost = orphans.rows[np.any([~own.missing for own in orphans.numbers.values()], axis=0)]
+    lost = orphans.rows[np.any([~column.missing for column in orphans.numbers.values()], axis=0)]
     if lost.size:
-        note = (
+        note = Notice(
+            "missing_split",
             f"{counted(len(lost), 'row')} with no value of {quote(name)} went into no part of the "
-            f"split ({in_rows(lost)}). Fill in the value to use them."
+            f"split ({in_rows(lost)}). Fill in the value to use them.",
+            name,
         )
         records = replace(records, warnings=(*records.warnings, note))
     members = pd.Series(cells.labels, dtype=object).groupby(cells.labels).indices

@@ -12,8 +12,8 @@ from rsem_core.data.keys import ColumnChecks
 from rsem_core.data.preparing.codes import holds
 from rsem_core.data.preparing.records import Records
 from rsem_core.data.reading.cells import Cells
-from rsem_core.data.wording import counted, listing, quote, spell
 from rsem_core.errors import DataError
+from rsem_core.wording import counted, listing, quote, spell
 
 Failures = Mapping[str, tuple[Cells, Mapping[str, np.ndarray]]]  # a column's flags, by fault
 

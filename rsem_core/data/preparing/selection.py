@@ -16,8 +16,9 @@ from rsem_core.data.reading.notation import read_numbers
 from rsem_core.data.reading.table import Table
 from rsem_core.data.screening.imputed import IMPUTATION_COLUMNS
 from rsem_core.data.settings import DataSettings
-from rsem_core.data.wording import quote, quoted
 from rsem_core.errors import DataError
+from rsem_core.notices import Notice
+from rsem_core.wording import quote, quoted
 
 Entry = TypeVar("Entry")
 
@@ -33,8 +34,8 @@ def select_columns(
     names = table.names
 
     def in_file(wanted: Iterable[str], role: str) -> list[str]:
-        own = [name for name in wanted if not _is_made(name, names, settings)]
-        return [names[at] for at in find_columns(own, names, role)]
+        not_made = [name for name in wanted if not _is_made(name, names, settings)]
+        return [names[at] for at in find_columns(not_made, names, role)]
 
     categorical = in_file(settings.categorical, "named by `categorical`")
     try:
@@ -50,7 +51,9 @@ def select_columns(
         labelled += in_file([settings.wide.time], "named by `wide`")
     for role, name in role_names(settings).items():
         (numeric if role == "weight" else labelled).extend(in_file([name], f"named by `{role}`"))
-    labelled += [own for own in in_file(settings.checks, "named by `checks`") if own not in numeric]
+    labelled += [
+        name for name in in_file(settings.checks, "named by `checks`") if name not in numeric
+    ]
     if not (used := list(dict.fromkeys([*numeric, *labelled]))):
         raise DataError("There are no variables to analyse. Name at least one numeric column.")
 
@@ -149,6 +152,9 @@ def _guessed_letters(labels: Mapping[str, Cells], encoding: str | None) -> list[
     if not (foreign := [label for label in distinct if label and not label.isascii()]):
         return []
     return [
-        f"The file is not valid UTF-8 and was read as {encoding}, which gives the labels "
-        f"{quoted(foreign)}. Set `encoding` to confirm or correct that."
+        Notice(
+            "guessed_encoding",
+            f"The file is not valid UTF-8 and was read as {encoding}, which gives the labels "
+            f"{quoted(foreign)}. Set `encoding` to confirm or correct that.",
+        )
     ]

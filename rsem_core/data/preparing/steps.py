@@ -8,21 +8,20 @@ import numpy as np
 from rsem_core.data.keys import ColumnChecks
 from rsem_core.data.preparing.assemble import Columns, assemble
 from rsem_core.data.preparing.derive import derive, read_formulas
-from rsem_core.data.preparing.dummies import add_dummies
 from rsem_core.data.preparing.names import VARIABLE, check_roles, find_variables, fold
-from rsem_core.data.preparing.products import describe_product, multiply, split_products
 from rsem_core.data.preparing.records import Records
 from rsem_core.data.preparing.rows import apply_where, exclude_ids
 from rsem_core.data.preparing.schema import validate
 from rsem_core.data.preparing.selection import by_column, role_names, select_columns
+from rsem_core.data.preparing.terms import add_dummies, describe_product, multiply, split_products
 from rsem_core.data.preparing.wide import widen
 from rsem_core.data.reading.table import Table
 from rsem_core.data.sample import Sample
 from rsem_core.data.screening.imputed import IMPUTATION_COLUMNS, refuse_imputations
 from rsem_core.data.screening.statistics_rows import refuse_statistics
 from rsem_core.data.settings import DataSettings
-from rsem_core.data.wording import quoted
 from rsem_core.errors import DataError
+from rsem_core.wording import quoted
 
 
 @dataclass(frozen=True)
@@ -88,7 +87,7 @@ def prepare_part(records: Records, settings: DataSettings, variables: Variables)
         role: records.column(name, f"named by `{role}`")
         for role, name in role_names(settings).items()
     }
-    categories = {name: dummies[own] for name, own in column_of.items() if own in dummies}
+    categories = {name: dummies[column] for name, column in column_of.items() if column in dummies}
     values = {
         name: records.numbers[name if variable in categories else column].numbers
         for variable, column in column_of.items()
@@ -108,8 +107,10 @@ def prepare_part(records: Records, settings: DataSettings, variables: Variables)
     else:
         ordinal, if_few = _listed_ordinal(records, settings, items), []
     by_role = {
-        role: records.numbers[own].numbers if role == "weight" else records.as_labels(own).labels
-        for role, own in roles.items()
+        role: records.numbers[column].numbers
+        if role == "weight"
+        else records.as_labels(column).labels
+        for role, column in roles.items()
     }
     columns = Columns(
         variables=values | multiplied,

@@ -11,8 +11,8 @@ from rsem_core.data.preparing.names import as_suffix
 from rsem_core.data.preparing.records import Records, check_new_names
 from rsem_core.data.preparing.schema import require
 from rsem_core.data.reading.cells import Cells, sorted_labels
-from rsem_core.data.wording import counted, listing, quote
 from rsem_core.errors import DataError
+from rsem_core.wording import counted, listing, quote
 
 _MOST_CELLS = 200_000_000
 
@@ -24,11 +24,14 @@ def widen(records: Records, settings: WideSettings, id_name: str, used: Collecti
     """
     key = records.column(id_name, "named by `id`")
     time = records.column(settings.time, "named by `wide`")
-    listed = list(dict.fromkeys(records.column(own, "named by `wide`") for own in settings.columns))
-    if spread := [column for column in listed if column in {*used, time}]:
+    listed = list(
+        dict.fromkeys(records.column(name, "named by `wide`") for name in settings.columns)
+    )
+    if still_used := [column for column in listed if column in {*used, time}]:
         raise DataError(
-            f"`wide` turns {quote(spread[0])} into a column for each value of {quote(time)}, so it "
-            "cannot be used as it is. Use its name followed by a time, or take it off `columns`."
+            f"`wide` turns {quote(still_used[0])} into a column for each value of {quote(time)}, "
+            "so it cannot be used as it is. Use its name followed by a time, or take it off "
+            "`columns`."
         )
     ids, times = records.as_labels(key), records.as_labels(time)
     person = pd.factorize(ids.labels)[0]
@@ -48,8 +51,8 @@ def widen(records: Records, settings: WideSettings, id_name: str, used: Collecti
     names = [column + as_suffix(label) for column in listed for label in labels]
     check_new_names(names, records.names, "wide")
     values = np.full((len(listed), len(labels), n), np.nan)
-    for own, column in zip(values, listed, strict=True):
-        own[wave[kept], person[kept]] = records.numbers[column].numbers[kept]
+    for by_wave, column in zip(values, listed, strict=True):
+        by_wave[wave[kept], person[kept]] = records.numbers[column].numbers[kept]
 
     first = _first_rows(person, person >= 0, n)
     has_rows = np.bincount(person[kept], minlength=n) > 0
@@ -63,8 +66,8 @@ def widen(records: Records, settings: WideSettings, id_name: str, used: Collecti
     # A person who is left out keeps their labels, so as to be counted in their group.
     sources = belongs | ((person >= 0) & gone[person])
     numbers, texts = (
-        {name: cells for name, cells in own.items() if name in used}
-        for own in (records.numbers, records.labels)
+        {name: cells for name, cells in columns.items() if name in used}
+        for columns in (records.numbers, records.labels)
     )
     _check_constant(records, numbers | texts, person, belongs, n)
     wide = replace(

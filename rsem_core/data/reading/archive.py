@@ -10,8 +10,8 @@ from pathlib import Path, PurePosixPath
 from typing import IO
 
 from rsem_core.data.settings import FORMAT_BY_SUFFIX, DataSettings
-from rsem_core.data.wording import counted, quoted
 from rsem_core.errors import DataError, suggestion
+from rsem_core.wording import counted, quoted
 
 MAX_UNPACKED_BYTES = 2 * 10**9
 _BLOCK = 1 << 22
@@ -49,12 +49,12 @@ def _unpack(path: Path, folder: Path) -> Path:
         return _copy(gzip.open(path), folder, path.stem)
     with zipfile.ZipFile(path) as archive:
         files = [
-            own
-            for own in archive.infolist()
-            if not own.is_dir() and not PurePosixPath(own.filename).name.startswith(".")
+            member
+            for member in archive.infolist()
+            if not member.is_dir() and not PurePosixPath(member.filename).name.startswith(".")
         ]
         if len(files) != 1:
-            names = quoted(own.filename for own in files) or "none"
+            names = quoted(member.filename for member in files) or "none"
             raise DataError(
                 f"It holds {counted(len(files), 'file')} ({names}), and a .zip must hold one. "
                 "Unpack the one that you need."

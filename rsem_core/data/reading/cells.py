@@ -8,8 +8,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from rsem_core.data.wording import listing, quote, spell
 from rsem_core.errors import DataError
+from rsem_core.wording import listing, quote, spell
 
 MISSING_WORDS = ("", ".", "NA", "NaN", "nan", "#N/A")
 _MANY = 1000

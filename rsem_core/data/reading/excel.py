@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 from python_calamine import CalamineWorkbook
 
-from rsem_core.data.reading.choice import choose_sheet
 from rsem_core.data.reading.header import HEAD_ROWS, find_header, given_names
 from rsem_core.data.reading.margins import LAST_ROWS, first_case, rows_of_statistics, skipped_lines
-from rsem_core.data.reading.table import Table
+from rsem_core.data.reading.table import Table, choose_sheet
 from rsem_core.data.reading.xlsx import NOT_CALCULATED, hidden_cells
 from rsem_core.data.settings import DataSettings
-from rsem_core.data.wording import in_rows, quote, quoted, spell
 from rsem_core.errors import DataError
+from rsem_core.notices import Notice
+from rsem_core.wording import in_rows, quote, quoted, spell
 
 
 def open_table(settings: DataSettings, expected: Collection[str]) -> Table:
@@ -51,9 +51,10 @@ def read_rows(settings: DataSettings) -> tuple[list[list[Any]], list[str]]:
                 rows[row][column] = text
     for line in skipped_lines(settings).intersection(range(len(rows))):
         rows[line] = [""] * len(rows[line])
-    note = (
+    note = Notice(
+        "several_sheets",
         f"The workbook has the sheets {quoted(names)}, and {quote(names[0])} was read. "
-        "Set `sheet` to choose one."
+        "Set `sheet` to choose one.",
     )
     return rows, [note] if len(names) > 1 else []
 

@@ -12,8 +12,8 @@ import pandas as pd
 from rsem_core.data.preparing.names import find_columns, fold
 from rsem_core.data.reading.table import Table
 from rsem_core.data.settings import DataSettings
-from rsem_core.data.wording import quote
 from rsem_core.errors import DataError
+from rsem_core.wording import quote
 
 _READER_BY_FORMAT = {
     "text": "delimited.reader",

@@ -6,8 +6,8 @@ from collections.abc import Collection, Sequence
 from rsem_core.data.preparing.names import fold
 from rsem_core.data.reading.cells import MISSING_WORDS
 from rsem_core.data.settings import DataSettings
-from rsem_core.data.wording import counted
 from rsem_core.errors import DataError
+from rsem_core.wording import counted
 
 HEAD_ROWS = 200
 _NAME = re.compile(r"[\w.]+")
@@ -67,7 +67,7 @@ def find_header(
 
 
 def given_names(settings: DataSettings, width: int) -> list[str]:
-    """The names under `columns`, which must cover the file exactly lest they be shifted."""
+    """The names under `columns`, which must be as many as the file's, or they could be shifted."""
     names = settings.columns or []
     if len(names) != width:
         raise DataError(

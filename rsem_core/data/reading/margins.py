@@ -7,8 +7,9 @@ from collections.abc import Mapping, Sequence
 from rsem_core.data.reading.cells import MISSING_WORDS
 from rsem_core.data.reading.header import looks_numeric, numeric_columns
 from rsem_core.data.settings import DataSettings
-from rsem_core.data.wording import listing, quote, quoted, spell
 from rsem_core.errors import DataError
+from rsem_core.notices import Notice
+from rsem_core.wording import listing, quote, quoted, spell
 
 Rows = Sequence[Sequence[str]]
 
@@ -57,14 +58,17 @@ def first_case(
         if found:
             starts = [f"line {at + 1} ({quote(head[at][numeric[0]])})" for at in found]
             return line, [
-                f"Skipped as more of the header, since it has words where numbers follow: "
-                f"{listing(starts)}. Set `skip_rows` to confirm or correct that."
+                Notice(
+                    "skipped_header_rows",
+                    f"Skipped as more of the header, since it has words where numbers follow: "
+                    f"{listing(starts)}. Set `skip_rows` to confirm or correct that.",
+                )
             ]
     return line, []
 
 
 def _describes_columns(rows: Rows, numeric: list[int], codes: set[str]) -> bool:
-    """Whether the first row has words of its own over every numeric column, unlike a refusal."""
+    """Whether the first row has text in every numeric column, and that text is no missing code."""
     if not numeric or not rows or len(rows[0]) <= numeric[-1]:
         return False
     cells = [rows[0][column] for column in numeric]
@@ -77,7 +81,10 @@ def _describes_columns(rows: Rows, numeric: list[int], codes: set[str]) -> bool:
 def _declared_codes(settings: DataSettings) -> set[str]:
     missing = settings.missing
     lists = [*(missing.values() if isinstance(missing, dict) else [missing])]
-    return {*MISSING_WORDS, *(spell(c) for own in [*lists, *settings.recode.values()] for c in own)}
+    return {
+        *MISSING_WORDS,
+        *(spell(c) for codes in [*lists, *settings.recode.values()] for c in codes),
+    }
 
 
 def rows_of_statistics(last: Rows, others: Rows, settings: DataSettings) -> tuple[int, list[str]]:
@@ -87,9 +94,10 @@ def rows_of_statistics(last: Rows, others: Rows, settings: DataSettings) -> tupl
     """
     count, labels = (0, []) if settings.skip_rows is not None else _labelled_end(last, others)
     _refuse_statistics(last[: len(last) - count], [*others, *last], settings)
-    notice = (
+    notice = Notice(
+        "skipped_summary_rows",
         f"Skipped the last rows, {quoted(labels)}, as statistics and not cases. "
-        "Set `skip_rows` to confirm or correct that."
+        "Set `skip_rows` to confirm or correct that.",
     )
     return count, [notice] if count else []
 

@@ -12,8 +12,8 @@ from pandas.api.types import infer_dtype
 
 from rsem_core.data.reading.cells import Cells, Notation, as_strings, number_cells
 from rsem_core.data.reading.table import Table
-from rsem_core.data.wording import quote
 from rsem_core.errors import DataError
+from rsem_core.wording import quote
 
 _FIRST_ROWS = 1000
 _DECIMAL_POINT = re.compile(r"[+-]?(?![1-9]\d{0,2}\.\d{3}$)\d*\.\d+([eE][+-]?\d+)?")
@@ -30,8 +30,8 @@ def read_numbers(
         notation = first or evident_notation(columns.values()) or _refuse_doubtful(columns, table)
     cells = {name: number_cells(column, notation) for name, column in columns.items()}
     if not decimal and table.separator:
-        for name, own in cells.items():
-            _refuse_thousands(name, own.numbers[:_FIRST_ROWS], notation.decimal)
+        for name, read in cells.items():
+            _refuse_thousands(name, read.numbers[:_FIRST_ROWS], notation.decimal)
     return cells, notation
 
 
@@ -78,14 +78,18 @@ def _refuse_doubtful(columns: Mapping[str, pd.Series], table: Table) -> Notation
 
 
 def _refuse_thousands(name: str, numbers: np.ndarray, mark: str) -> None:
-    """Other columns' decimals do not vouch for one that holds only 950s and 1.203s."""
+    """Ask about a column of only 950s and 1.203s, even if other columns have decimal points."""
     size = np.abs(numbers)
     broken = np.flatnonzero(np.floor(size) < size)
     hundreds = np.unique(size[(np.floor(size) == size) & (size >= 100) & (size < 1000)])
     if len(hundreds) > 3 and broken.size:
-        own = size[broken]
-        if own.min() > 1 and np.median(own) < 100 and (own.round(3) == own).all():
-            at = broken[np.argmax(own.round(2) != own)]
+        fractions = size[broken]
+        if (
+            fractions.min() > 1
+            and np.median(fractions) < 100
+            and (fractions.round(3) == fractions).all()
+        ):
+            at = broken[np.argmax(fractions.round(2) != fractions)]
             if size[at].round(2) != size[at]:
                 raise _doubt(f"Column {quote(name)}", f"{numbers[at]}".replace(".", mark), mark, at)
 
@@ -117,7 +121,7 @@ def _has_hundreds(strings: pa.Array) -> bool:
 
 
 def _has_decimal_commas(table: Table) -> bool:
-    """Whether semicolons, or any column at all, mark a file from a land of decimal commas."""
+    """Whether semicolons, or any column at all, suggest that the file uses decimal commas."""
     if table.separator == ";":
         return True
     columns = table.read(range(len(table.names)), ())

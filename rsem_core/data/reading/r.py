@@ -8,12 +8,11 @@ import numpy as np
 import pandas as pd
 import rdata
 
-from rsem_core.data.reading.choice import choose_sheet
-from rsem_core.data.reading.table import Table
+from rsem_core.data.reading.table import Table, choose_sheet
 from rsem_core.data.screening.imputed import NOT_IMPUTED
 from rsem_core.data.settings import DataSettings
-from rsem_core.data.wording import quoted
 from rsem_core.errors import DataError
+from rsem_core.wording import quoted
 
 
 @dataclass(frozen=True)
@@ -75,13 +74,17 @@ def _frames(settings: DataSettings) -> dict[str, _Frame]:
         )
 
     def classes(value: Any) -> list[str]:
-        found = (own for tag, own in _pairs(value.attributes) if convert(tag) == "class")
-        return [name for own in found for name in convert(own)]
+        found = (
+            attribute for tag, attribute in _pairs(value.attributes) if convert(tag) == "class"
+        )
+        return [name for attribute in found for name in convert(attribute)]
 
     pairs = [(None, parsed.object)] if is_single else _pairs(parsed.object)
     objects = {str(convert(tag)) if tag else "": value for tag, value in pairs}
-    frames = {name: convert(own) for name, own in objects.items() if "data.frame" in classes(own)}
-    if not frames and any("mids" in classes(own) for own in objects.values()):
+    frames = {
+        name: convert(node) for name, node in objects.items() if "data.frame" in classes(node)
+    }
+    if not frames and any("mids" in classes(node) for node in objects.values()):
         raise DataError(f"It holds a mids object. {NOT_IMPUTED}")
     if not frames:
         raise DataError("It holds no data frame. In R, save `as.data.frame(x)`.")
@@ -112,7 +115,8 @@ def _construct(value: Any, attributes: Mapping[str, Any]) -> Any:
         return np.ma.masked_equal(integers, np.iinfo(np.int64).min)
     if "haven_labelled_spss" in classes:
         value = np.ma.masked_where(_user_missing(value, attributes), value)
-    if "haven_labelled" in classes and hasattr(codes := attributes.get("labels"), "coords"):
+    codes: Any = attributes.get("labels")
+    if "haven_labelled" in classes and hasattr(codes, "coords"):
         labels = codes.coords[codes.dims[0]].values  # A vector with names arrives as an xarray.
         return _Labelled(value, dict(zip(codes.values.tolist(), labels.tolist(), strict=True)))
     return value

@@ -13,7 +13,8 @@ import pyreadstat
 
 from rsem_core.data.reading.table import Table
 from rsem_core.data.settings import DataSettings
-from rsem_core.data.wording import quote
+from rsem_core.notices import Notice
+from rsem_core.wording import quote
 
 _READ_BY_SUFFIX: dict[str, Callable[..., Any]] = {
     ".sav": pyreadstat.read_sav,
@@ -52,9 +53,10 @@ def open_table(settings: DataSettings, expected: Collection[str]) -> Table:
         frame = read_file(usecols=wanted)[0]
         return [frame[name] for name in wanted]
 
-    note = (
+    note = Notice(
+        "several_datasets",
         f"The file holds {len(starts)} datasets, and the first, {quote(about.table_name)}, was "
-        "read. To use another, export it alone."
+        "read. To use another, export it alone.",
     )
     labels = about.variable_value_labels
     value_labels = {at: labels[name] for at, name in enumerate(names) if name in labels}

@@ -36,7 +36,9 @@ def hidden_cells(path: str, sheet: str) -> dict[tuple[int, int], str]:
             if value is None or (not value and cell.get("t") != "str"):  # "" is a text's result
                 found[place] = NOT_CALCULATED
     # Some programs store 0 for every formula, and ask for a calculation on opening.
-    asks = any(own.get("fullCalcOnLoad") in ("1", "true") for own in book.iterfind("{*}calcPr"))
+    asks = any(
+        option.get("fullCalcOnLoad") in ("1", "true") for option in book.iterfind("{*}calcPr")
+    )
     if asks and set(results.values()) == {"0"}:
         found |= dict.fromkeys(results, NOT_CALCULATED)
     return found

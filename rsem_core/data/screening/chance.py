@@ -6,7 +6,7 @@ Honest rows are taken to be normal variables cut at each column's own quantiles 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from rsem_core.data.screening.collinearity import spread_rows
+from rsem_core.data.screening.collinearity import evenly_spaced
 
 ALARM = 1e-3  # a screen warns of what is less likely than this
 
@@ -21,14 +21,14 @@ def row_chances(values: np.ndarray, rows: np.ndarray) -> np.ndarray:
 
     A NaN in `rows` stands for any value.
     """
-    fitted = spread_rows(values, _FITTED_ROWS)
+    fitted = evenly_spaced(values, _FITTED_ROWS)
     ordered = np.sort(fitted.T)
     sizes = (~np.isnan(fitted)).sum(axis=0)
     correlations = _latent_correlations(fitted, ordered, sizes)
 
     pairs = list(zip(ordered, rows.T, strict=True))
-    below = np.array([column.searchsorted(own, "left") for column, own in pairs]).T
-    upto = np.array([column.searchsorted(own, "right") for column, own in pairs]).T
+    below = np.array([column.searchsorted(cells, "left") for column, cells in pairs]).T
+    upto = np.array([column.searchsorted(cells, "right") for column, cells in pairs]).T
     low = np.where(np.isnan(rows), 0, below / (sizes + 1))
     high = np.where(np.isnan(rows), 1, (upto + 1) / (sizes + 1))
     # Where the correlations are ill estimated, independence keeps the chance from vanishing.
@@ -49,8 +49,8 @@ def _latent_correlations(values: np.ndarray, ordered: np.ndarray, sizes: np.ndar
         scores[:, at] = means[column[edges[1:-1]].searchsorted(values[:, at], "right")]
     scores *= observed
     products = scores.T @ scores / (observed.T @ observed.astype(float)).clip(1)
-    spread = products.diagonal().clip(1e-12)
-    rough = (products / np.outer(spread, spread)).clip(-1, 1)
+    variances = products.diagonal().clip(1e-12)
+    rough = (products / np.outer(variances, variances)).clip(-1, 1)
     np.fill_diagonal(rough, 1)
     eigenvalues, vectors = np.linalg.eigh(rough)
     mended = vectors * eigenvalues.clip(_LEAST_EIGENVALUE) @ vectors.T

@@ -6,10 +6,11 @@ import numpy as np
 
 from rsem_core.data.limits import check_variable_count
 from rsem_core.data.sample import Sample
-from rsem_core.data.screening.collinearity import collinear_columns, spread_rows
+from rsem_core.data.screening.collinearity import collinear_columns, evenly_spaced
 from rsem_core.data.screening.suspect_codes import suspect_codes
-from rsem_core.data.wording import counted, in_rows, listing, quote, quoted
 from rsem_core.errors import DataError
+from rsem_core.notices import Notice
+from rsem_core.wording import counted, in_rows, listing, quote, quoted
 
 THIN_SHARE = 0.10
 THIN_ROWS = 10
@@ -119,8 +120,12 @@ def _thin_coverage(together: np.ndarray, n: int, names: np.ndarray, place: str) 
     found = [f"{quote(names[at])} ({together[at, at]})" for at in np.flatnonzero(alone)]
     found += [f"{quote(names[a])} with {quote(names[b])} ({together[a, b]})" for a, b in pairs]
     return [
-        f"Thin coverage{place}: few of the {n:,} rows observe {listing(found, 5)}. Estimates that "
-        "rest on so few rows are unstable; consider leaving a column out."
+        Notice(
+            "thin_coverage",
+            f"Thin coverage{place}: few of the {n:,} rows observe {listing(found, 5)}. Estimates "
+            "that rest on so few rows are unstable; consider leaving a column out.",
+            names[alone | np.isin(np.arange(len(names)), pairs)],
+        )
     ]
 
 
@@ -128,8 +133,8 @@ def _few_values(
     values: np.ndarray, names: np.ndarray, ordinal: Collection[str], place: str
 ) -> list[str]:
     # A few rows clear most columns, which then need no full pass.
-    steps = np.diff(np.sort(spread_rows(values, 64), axis=0), axis=0)
-    found = []
+    steps = np.diff(np.sort(evenly_spaced(values, 64), axis=0), axis=0)
+    found = {}
     for at in np.flatnonzero((steps > 0).sum(axis=0) < FEW_VALUES):
         if names[at] in ordinal:
             continue
@@ -137,12 +142,16 @@ def _few_values(
         counts = np.unique(column[~np.isnan(column)], return_counts=True)[1]
         # A dummy is what it seems, and stage one leaves a column unweighted if one value fills it.
         if 2 < len(counts) <= FEW_VALUES and counts.max() <= _DOMINANT_SHARE * counts.sum():
-            found.append(f"{quote(names[at])} ({len(counts)})")
+            found[names[at]] = f"{quote(names[at])} ({len(counts)})"
     if not found:
         return []
     return [
-        f"Very few distinct values{place}: {listing(found)}. They are treated as continuous. "
-        "List ordered answers under `ordinal`, and unordered levels under `categorical`. List a "
-        "column with a rare level under `unweighted`, or robust weights may take that level for "
-        "outliers."
+        Notice(
+            "few_values",
+            f"Very few distinct values{place}: {listing(found.values())}. They are treated as "
+            "continuous. List ordered answers under `ordinal`, and unordered levels under "
+            "`categorical`. List a column with a rare level under `unweighted`, or robust weights "
+            "may take that level for outliers.",
+            found,
+        )
     ]

@@ -10,22 +10,22 @@ from rsem_core.matrices import is_positive_definite
 _SINGULAR = 1e-10  # eigenvalue ratio; lets a total that was stored in single precision count
 _PLAIN = 1e-3  # an eigenvalue of the correlations that no rounding explains
 _INVOLVED = 1e-6  # a column's squared share in the null space
-_SPARE_ROWS = 10  # beyond the number of columns, lest a relation hold by chance
+_SPARE_ROWS = 10  # beyond the number of columns, so that no relation holds by chance
 _SEARCH_ROWS = 2000
 
 
-def spread_rows(rows: np.ndarray, count: int) -> np.ndarray:
+def evenly_spaced(rows: np.ndarray, count: int) -> np.ndarray:
     """A view of `count` to twice as many evenly spaced rows, or of all if there are fewer."""
     return rows[:: max(1, len(rows) // count)]
 
 
 def collinear_columns(values: np.ndarray, observed: np.ndarray) -> list[int]:
     """The positions of columns that are collinear, or none. No column may be constant."""
-    if _plainly_independent(spread_rows(values, 4 * values.shape[1] + 50)):
+    if _plainly_independent(evenly_spaced(values, 4 * values.shape[1] + 50)):
         return []
     for block in _blocks(values, observed):
         rows = _rows_with(observed, block)
-        some = values[spread_rows(rows, 2 * len(block) + 50)][:, block]
+        some = values[evenly_spaced(rows, 2 * len(block) + 50)][:, block]
         # Full rank in some rows is full rank in all.
         if np.ptp(some, axis=0).all() and not _in_relation(some).any():
             continue
@@ -62,7 +62,7 @@ def _blocks(values: np.ndarray, observed: np.ndarray) -> Iterator[np.ndarray]:
     if observed.all(axis=1).sum() >= min(n, q + _SPARE_ROWS):
         yield np.arange(q)
         return
-    values, observed = spread_rows(values, _SEARCH_ROWS), spread_rows(observed, _SEARCH_ROWS)
+    values, observed = evenly_spaced(values, _SEARCH_ROWS), evenly_spaced(observed, _SEARCH_ROWS)
     # Sets of rows as the bits of integers, which intersect fast.
     row_sets = [int.from_bytes(np.packbits(column).tobytes()) for column in observed.T]
     seen = set()

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from rsem_core.data.wording import quote
 from rsem_core.errors import DataError
+from rsem_core.wording import quote
 
 # What mice, SPSS, Stata and SAS call the column that numbers the imputations.
 IMPUTATION_COLUMNS = (".imp", "Imputation_", "_mi_m", "_Imputation_")

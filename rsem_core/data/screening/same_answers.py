@@ -35,7 +35,7 @@ def find_scales(values: np.ndarray) -> Iterator[Scale]:
     free = (high >= low + _FEWEST_POINTS - 1) & (high < low + _MOST_POINTS)
     free &= ~(np.floor(values) < values).any(axis=0)
     ranges = Counter(zip(low[free], high[free], strict=True))
-    # A short scale goes first if it can stand alone, lest a longer one take in its items.
+    # A short scale goes first if it has enough items, or a longer one would take them in.
     for bottom, top in sorted(ranges, key=lambda r: (-min(ranges[r], FEWEST_ITEMS), r[1] - r[0])):
         full = free & (low == bottom) & (high == top)
         items = free & (low >= bottom) & (high <= top)

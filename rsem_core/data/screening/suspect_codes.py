@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rsem_core.data.wording import counted, listing, quote, spell
+from rsem_core.notices import Notice
+from rsem_core.wording import counted, listing, quote, spell
 
 _NINES = [10**digits - 1 for digits in range(2, 11)]
 _LARGE_CODES = [
@@ -19,7 +20,7 @@ _MOST_SCALE_POINTS = 11
 
 def suspect_codes(values: np.ndarray, names: Sequence[str]) -> list[str]:
     """A warning if the lowest or highest values of any column look like missing codes."""
-    found = []
+    found = {}
     ends = zip(np.fmin.reduce(values).tolist(), np.fmax.reduce(values).tolist(), strict=True)
     for at, (low, high) in enumerate(ends):
         if _is_code(low) or _is_code(high):
@@ -28,13 +29,18 @@ def suspect_codes(values: np.ndarray, names: Sequence[str]) -> list[str]:
             if (suspect := _suspects(distinct, counts)).any():
                 codes = ", ".join(spell(round(code, 3)) for code in distinct[suspect])
                 rows = counted(counts[suspect].sum(), "row")
-                found.append(f"{quote(names[at])} has {codes} in {rows}")
+                found[names[at]] = f"{quote(names[at])} has {codes} in {rows}"
     if not found:
         return []
     return [
-        f"Possible undeclared missing codes, apart from all other values: {listing(found, 20)}. "
-        "They were analysed as data. If they mean missing, list them under `missing` "
-        "(in a DataFrame, set them to NaN)."
+        Notice(
+            "suspect_codes",
+            f"Possible undeclared missing codes, apart from all other values: "
+            f"{listing(found.values(), 20)}. "
+            "They were analysed as data. If they mean missing, list them under `missing` "
+            "(in a DataFrame, set them to NaN).",
+            found,
+        )
     ]
 
 
@@ -52,7 +58,7 @@ def _suspects(distinct: np.ndarray, counts: np.ndarray) -> np.ndarray:
         else:
             last -= 1
     rest, weights = distinct[first : last + 1], counts[first : last + 1]
-    spread = np.sqrt(np.average((rest - np.average(rest, weights=weights)) ** 2, weights=weights))
+    sd = np.sqrt(np.average((rest - np.average(rest, weights=weights)) ** 2, weights=weights))
     is_rating_scale = len(rest) <= _MOST_SCALE_POINTS and (np.diff(rest) == 1).all()
 
     suspect, positions = np.zeros(len(distinct), bool), np.arange(len(distinct))
@@ -61,7 +67,7 @@ def _suspects(distinct: np.ndarray, counts: np.ndarray) -> np.ndarray:
         beyond = positions <= below if below < first else positions > below
         rows = counts[beyond].sum()
         # A lone 9 is as likely the tail of a count, and a step of 1 is never a gap.
-        far = gap > max(_FAR * spread, 2) and (rows > 1 or np.abs(distinct[beyond]).max() > 9)
+        far = gap > max(_FAR * sd, 2) and (rows > 1 or np.abs(distinct[beyond]).max() > 9)
         off_the_scale = is_rating_scale and gap > 1 and 3 <= rows < counts.sum() / 3
         if far or off_the_scale:
             suspect |= beyond

@@ -1,5 +1,5 @@
 """Summary statistics in place of rows: a covariance or correlation matrix, n, and perhaps means."""
 
-from rsem_core.data.summary.statistics import Summary
+from rsem_core.data.sample import Summary
 
 __all__ = ["Summary"]

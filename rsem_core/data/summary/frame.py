@@ -9,9 +9,10 @@ import pandas as pd
 
 from rsem_core.data.limits import check_variable_count
 from rsem_core.data.preparing.names import find_columns, find_variables
-from rsem_core.data.summary.statistics import Summary
-from rsem_core.data.wording import counted, listing, quote, quoted
+from rsem_core.data.sample import Summary
 from rsem_core.errors import ConfigError, DataError
+from rsem_core.notices import Notice
+from rsem_core.wording import counted, listing, quote, quoted
 
 ByVariable: TypeAlias = Mapping[str, float] | pd.Series | Sequence[float] | np.ndarray
 
@@ -64,8 +65,12 @@ def summary_from_frame(
         matrix = matrix * np.outer(scale, scale)
     elif is_correlation.all():
         warnings.append(
-            "The matrix holds correlations, and was analysed as if they were covariances. Standard "
-            "errors, and any constraint across variables, may then be wrong. Give `sds` if known."
+            Notice(
+                "correlations_as_covariances",
+                "The matrix holds correlations, and was analysed as if they were covariances. "
+                "Standard errors, and any constraint across variables, may then be wrong. Give "
+                "`sds` if known.",
+            )
         )
     centre = None if means is None else _by_variable(means, "means", labels, at)
     return Summary(names, int(n), matrix, centre, tuple(warnings))

@@ -12,13 +12,13 @@ from rsem_core.data.preparing.names import find_columns, find_variables, fold
 from rsem_core.data.reading.archive import unpacked
 from rsem_core.data.reading.delimited.reader import separator_of
 from rsem_core.data.reading.formats import open_table, read_rows
+from rsem_core.data.sample import Summary
 from rsem_core.data.settings import DataSettings
 from rsem_core.data.summary.frame import summary_from_frame
 from rsem_core.data.summary.printed import Printed, read_printed
-from rsem_core.data.summary.spss import is_matrix_file, read_matrix_file
-from rsem_core.data.summary.statistics import Summary
-from rsem_core.data.wording import listing, naming, quote, spell
+from rsem_core.data.summary.rowtype import is_matrix_file, read_matrix_file
 from rsem_core.errors import DataError
+from rsem_core.wording import listing, naming, quote, spell
 
 # The folded labels by which a file's own row or column stands in for a key.
 _LABELS = {
@@ -37,7 +37,7 @@ def load_summary(settings: DataSettings, variables: Sequence[str]) -> Summary:
         renamed = find_columns(settings.rename, names, "named by `rename`")
         rename = {names[at]: new for at, new in zip(renamed, settings.rename.values(), strict=True)}
         matrix = printed.matrix.rename(index=rename, columns=rename)
-        margins = {label: own.rename(rename) for label, own in printed.margins.items()}
+        margins = {label: margin.rename(rename) for label, margin in printed.margins.items()}
 
         n, means, sds = (_margin(margins, key, getattr(keys, key)) for key in _LABELS)
         if isinstance(n, pd.Series):
@@ -66,7 +66,7 @@ def _read(settings: DataSettings, keys: SummarySettings) -> tuple[Printed, list[
     if any("ROWTYPE_" in row for row in rows[:1]):  # such a file, saved as text or a sheet
         table = open_table(settings.model_copy(update={"rename": {}}))
         return read_matrix_file(table, settings.decimal), warnings
-    margins = [label for own in _LABELS.values() for label in own]
+    margins = [label for labels in _LABELS.values() for label in labels]
     margins += [fold(label) for label in (keys.sds, keys.means) if isinstance(label, str)]
     if settings.file_format == "text":
         settings = settings.model_copy(update={"separator": separator_of(settings)})

@@ -13,8 +13,8 @@ from rsem_core.data.reading.cells import MISSING_WORDS, Notation, number_cells
 from rsem_core.data.reading.header import filled_width, looks_numeric
 from rsem_core.data.reading.notation import matrix_notation
 from rsem_core.data.settings import DataSettings
-from rsem_core.data.wording import counted, quote, quoted, spell
 from rsem_core.errors import DataError
+from rsem_core.wording import counted, quote, quoted, spell
 
 _BLANK = {*MISSING_WORDS, "-", "--", "\N{EN DASH}", "\N{EM DASH}"}
 _NUMBERING = re.compile(r"\(?\d+[.)]\s*(?=[^\W\d])")  # as in "1. Anxiety"
@@ -41,8 +41,8 @@ def read_printed(
     # A margin's label stands on one side only, so a variable may be called M or N.
     across = {fold(name) for name in names or ()}
     is_margin = [
-        fold(own) in margins and across.isdisjoint([fold(own), str(at)])
-        for at, own in enumerate(labels, 1)
+        fold(label) in margins and across.isdisjoint([fold(label), str(at)])
+        for at, label in enumerate(labels, 1)
     ]
     if names is None:  # Only the rows' lengths tell.
         q = max(map(len, numbers))
@@ -72,8 +72,8 @@ def read_printed(
             )
         start = len(names) - len(row) if is_upper and not flag else 0
         frame.iloc[at, start : start + len(row)] = row
-    found = {own: frame.loc[own, columns] for own in labels if own not in variables}
-    found |= {own: frame.loc[variables, own] for own in names if own not in variables}
+    found = {label: frame.loc[label, columns] for label in labels if label not in variables}
+    found |= {label: frame.loc[variables, label] for label in names if label not in variables}
     return Printed(frame.loc[variables, columns], found)
 
 
@@ -152,7 +152,9 @@ def _column_names(
     if names is None:
         return variables
     known = {fold(name): name for name in variables}
-    known |= {own: name for at, name in enumerate(variables, 1) for own in (f"{at}", f"{at}.")}
+    known |= {
+        number: name for at, name in enumerate(variables, 1) for number in (f"{at}", f"{at}.")
+    }
     names = [name if name in variables else known.get(fold(name), name) for name in names]
     if names[0] not in variables and fold(names[0]) not in margins:
         names = names[1:]

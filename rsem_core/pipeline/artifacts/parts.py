@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 
 from rsem_core import storage
-from rsem_core.data.sample import Categories, Design, RowCount, Sample
-from rsem_core.data.summary.statistics import Summary
+from rsem_core.data.sample import Categories, Design, RowCount, Sample, Summary
 from rsem_core.notices import restored_notices, stored_notices
 
 _TEXT_LISTS = ("names", "groups", "columns", "steps")

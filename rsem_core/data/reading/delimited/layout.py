@@ -18,8 +18,9 @@ from rsem_core.data.reading.header import (
 )
 from rsem_core.data.reading.margins import LAST_ROWS, first_case, rows_of_statistics
 from rsem_core.data.settings import DataSettings
-from rsem_core.data.wording import counted, quote
 from rsem_core.errors import DataError
+from rsem_core.notices import Notice
+from rsem_core.wording import counted, quote
 
 _TAIL_BYTES = 1 << 18
 _NAMES_CASES = re.compile(
@@ -91,9 +92,10 @@ def _with_more_cells(
     first, second = ([row[at] for row in body if len(row) == width] for at in (0, 1))
     may_be_named = width == len(names) + 1 and _could_name_rows(first)
     is_quoted = text.startswith('"') and re.search(f'[\r\n]"{re.escape(first[0])}"', text)
-    row_names = (
+    row_names = Notice(
+        "row_names",
         "The header has one name fewer than the rows have values, so the first column was taken "
-        "as row names, as R writes them. If another name is lacking, add it to the header."
+        "as row names, as R writes them. If another name is lacking, add it to the header.",
     )
     if any(filled_width(row) > len(names) for row in body):
         # Unquoted, an extra cell among commas may as well come from a decimal comma.
@@ -117,10 +119,11 @@ def _with_more_cells(
             f"value of {quote(names[0])}. Add {separator!r} at the start of the header in the "
             "first case, and at its end in the second."
         )
-    note = (
+    note = Notice(
+        "trailing_separators",
         "The rows have more cells than the header has names. The last are empty, and were taken "
         f"as separators at the ends of lines, so the first {quote(names[0])} is {quote(first[0])}. "
-        "If that is wrong, complete the header."
+        "If that is wrong, complete the header.",
     )
     return names, width, [note]
 

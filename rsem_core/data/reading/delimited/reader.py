@@ -18,8 +18,8 @@ from rsem_core.data.reading.margins import skipped_lines
 from rsem_core.data.reading.notation import shows_decimal_point
 from rsem_core.data.reading.table import Table
 from rsem_core.data.settings import DataSettings
-from rsem_core.data.wording import counted, listing, quote
 from rsem_core.errors import DataError
+from rsem_core.wording import counted, listing, quote
 
 _CACHED_BYTES = 1 << 18
 
@@ -119,8 +119,8 @@ def _read_regular(
         # Arrow takes a quotation mark after a space as text, and a stray one can swallow the
         # lines after it without an error.
         texts = (column for column in table.columns if column.type == pa.string())
-        padded = (own.filter(pc.starts_with(own, " ")) for own in texts)
-        if any(pc.any(pc.match_substring(own, '"')).as_py() for own in padded):
+        padded = (column.filter(pc.starts_with(column, " ")) for column in texts)
+        if any(pc.any(pc.match_substring(column, '"')).as_py() for column in padded):
             return None
         body = np.frombuffer(data, np.uint8)[start:end]
         if table.num_rows != (_count(body, "\n") or _count(body, "\r")) + 1:

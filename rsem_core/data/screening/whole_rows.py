@@ -7,7 +7,8 @@ import numpy as np
 from rsem_core.data.keys import ExcludeSettings
 from rsem_core.data.screening.duplicates import find_duplicates
 from rsem_core.data.screening.same_answers import FEWEST_ITEMS, find_scales
-from rsem_core.data.wording import counted, listing
+from rsem_core.notices import Notice
+from rsem_core.wording import counted, listing
 
 
 def screen_rows(
@@ -17,7 +18,7 @@ def screen_rows(
     name_rows: Callable[[np.ndarray], str],
 ) -> tuple[dict[str, np.ndarray], list[str]]:
     """The positions of the rows to drop, by reason, and the warnings."""
-    warnings = []
+    warnings: list[str] = []
     scales = list(find_scales(values))
     same = np.zeros(len(values), bool)
     for scale in scales:
@@ -25,26 +26,36 @@ def screen_rows(
         if scale.beyond_chance and not exclude.same_answers:
             rows, items = np.flatnonzero(scale.same), [names[at] for at in scale.items]
             warnings.append(
-                f"The same answer to all {len(items)} items of a scale "
-                f"({listing(items, 3)}) in {counted(len(rows), 'row')}, "
-                f"more than chance explains: {name_rows(rows)}. Such rows distort correlations, "
-                "and robust weights do not find them. If they are careless, drop them with "
-                "`exclude: {same_answers: true}`."
+                Notice(
+                    "same_answers",
+                    f"The same answer to all {len(items)} items of a scale ({listing(items, 3)}) "
+                    f"in {counted(len(rows), 'row')}, more than chance explains: "
+                    f"{name_rows(rows)}. Such rows distort correlations, and robust weights do "
+                    "not find them. If they are careless, drop them with `exclude: {same_answers: "
+                    "true}`.",
+                    items,
+                )
             )
     if exclude.same_answers and not scales:
         warnings.append(
-            f"`exclude: same_answers` dropped nothing: no {FEWEST_ITEMS} of the columns in use "
-            "share a scale of whole numbers. Name any such rows under `ids`."
+            Notice(
+                "no_scale",
+                f"`exclude: same_answers` dropped nothing: no {FEWEST_ITEMS} of the columns in use "
+                "share a scale of whole numbers. Name any such rows under `ids`.",
+            )
         )
 
-    # Rows with one answer repeat each other, and are spoken for.
+    # Rows with one answer repeat each other, but they have been reported already.
     others = np.flatnonzero(~same)
     copies = others[find_duplicates(values.T.take(others, axis=1).T if same.any() else values)]
     if copies.size and not exclude.duplicates:
         warnings.append(
-            f"Duplicates of earlier rows in {counted(len(copies), 'row')}, more than chance "
-            f"explains: {name_rows(copies)}. Each counts as one more case. If they were entered "
-            "twice, drop them with `exclude: {duplicates: true}`."
+            Notice(
+                "duplicate_rows",
+                f"Duplicates of earlier rows in {counted(len(copies), 'row')}, more than chance "
+                f"explains: {name_rows(copies)}. Each counts as one more case. If they were "
+                "entered twice, drop them with `exclude: {duplicates: true}`.",
+            )
         )
     dropped = {}
     if exclude.same_answers:

@@ -8,8 +8,8 @@ from rsem_core.data.reading.cells import require_numbers
 from rsem_core.data.reading.notation import read_numbers
 from rsem_core.data.reading.table import Table
 from rsem_core.data.summary.printed import Printed
-from rsem_core.data.wording import quoted
 from rsem_core.errors import DataError
+from rsem_core.wording import quoted
 
 _KIND, _NAME = "ROWTYPE_", "VARNAME_"
 
@@ -23,13 +23,13 @@ def read_matrix_file(table: Table, decimal: str | None) -> Printed:
     upper = [name.upper() for name in table.names]
     columns = table.read(range(len(upper)), ())
     kinds, labels = (
-        columns[upper.index(own)].fillna("").astype(str).str.strip() for own in (_KIND, _NAME)
+        columns[upper.index(key)].fillna("").astype(str).str.strip() for key in (_KIND, _NAME)
     )
     first = max(upper.index(_KIND), upper.index(_NAME)) + 1
     names, rows = table.names[first:], np.arange(1, len(kinds) + 1)
     cells = read_numbers(dict(zip(names, columns[first:], strict=True)), decimal, table)[0]
     values = pd.DataFrame(
-        {name: require_numbers(own, name, rows) for name, own in cells.items()}
+        {name: require_numbers(column, name, rows) for name, column in cells.items()}
     ).set_axis(kinds.str.upper().replace({"STDDEV": "SD"}).tolist())
 
     kind = "COV" if "COV" in values.index else "CORR"
@@ -42,6 +42,6 @@ def read_matrix_file(table: Table, decimal: str | None) -> Printed:
     row_names = labels[is_matrix].tolist()
     order = find_columns(names, row_names, f"looked for in {_NAME}")
     matrix = values[is_matrix].iloc[order].set_axis(names)
-    margins = {own: values.loc[[own]] for own in ("N", "MEAN", "SD") if own in values.index}
+    margins = {label: values.loc[[label]] for label in ("N", "MEAN", "SD") if label in values.index}
     # After pairwise deletion N has a row for each variable, of which the least counts are kept.
-    return Printed(matrix, {own: rows.min() for own, rows in margins.items()})
+    return Printed(matrix, {label: rows.min() for label, rows in margins.items()})
