@@ -78,4 +78,4 @@ def _groups(frame: pd.DataFrame, moments: Moments, name: str) -> np.ndarray:
 
 
 def _column(frame: pd.DataFrame, name: str, why: str) -> pd.Series:
-    return frame.iloc[:, find_columns([name], [str(own) for own in frame.columns], why)[0]]
+    return frame.iloc[:, find_columns([name], list(map(str, frame.columns)), why)[0]]

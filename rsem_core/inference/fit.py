@@ -6,7 +6,7 @@ from functools import cached_property
 import pandas as pd
 
 from rsem_core.inference.conventions import ConventionName
-from rsem_core.inference.estimates.effects import effect_table
+from rsem_core.inference.estimates.effects import conditional_effect_table, effect_table
 from rsem_core.inference.estimates.parameters import (
     constraint_table,
     r_squared_table,
@@ -92,6 +92,11 @@ class Fit:
     @cached_property
     def effects(self) -> pd.DataFrame:
         return effect_table(self.internal.sandwich)
+
+    @cached_property
+    def conditional_effects(self) -> pd.DataFrame:
+        """Effects at each level of a moderator, and the index of moderated mediation."""
+        return conditional_effect_table(self.internal.sandwich)
 
     @cached_property
     def simple_slopes(self) -> pd.DataFrame:

@@ -60,7 +60,7 @@ class Bootstrap:
                 except (EstimationError, ModelError) as error:
                     record.note(name, str(error))
                 else:
-                    est = self.quantities.of(fit)[0]
+                    est = self.quantities.of(fit, moderators=self.fits[name].moments)[0]
                     record.add(name, draw=number, improper=not fit.admissible, est=est)
         return record
 
@@ -76,6 +76,7 @@ class Bootstrap:
             columns |= {"ci_lower": limits.iloc[0], "ci_upper": limits.iloc[1]}
             columns |= {"used": used, "failed": draws - used}
             columns |= {"improper": int(record.rows(f"{name}/improper").sum())}
+            columns |= {"note": self.quantities.notes(fit)}
             frames.append(pd.DataFrame(columns))
         return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame()
 

@@ -3,10 +3,10 @@
 import numpy as np
 
 from rsem_core.inference.estimates.comparable import ignores_scale
-from rsem_core.inference.estimates.effects import indirect_effects, indirect_pairs
-from rsem_core.inference.estimates.parameters import with_definitions
+from rsem_core.inference.estimates.effects import indirect_effects, indirect_notes, indirect_pairs
 from rsem_core.inference.fitted import Fitted
 from rsem_core.model.table import ParameterTable
+from rsem_core.stage_one.moments import Moments
 
 
 class Quantities:
@@ -29,14 +29,22 @@ class Quantities:
     def columns(self) -> dict[str, np.ndarray]:
         return dict(zip(("group", "lhs", "op", "rhs"), np.array(self.keys).T, strict=True))
 
-    def of(self, fit: Fitted) -> tuple[np.ndarray, np.ndarray]:
-        """Values (e,), and gradients (e, k) in the fit's coordinates."""
-        problem, point = fit.solution.problem, fit.solution.point
-        parts = [with_definitions(problem, point.values, problem.spread)]
+    def of(self, fit: Fitted, moderators: Moments | None = None) -> tuple[np.ndarray, np.ndarray]:
+        """Values (e,), and gradients (e, k) in the fit's coordinates.
+
+        An indirect effect is taken at its moderators' means in `moderators`, by default the fit's.
+        """
+        parts = [fit.reported.raw]
         for g, pairs in enumerate(self._pairs):
-            parts += [indirect_effects(problem, point, g, pairs)] if pairs else []
+            parts += [indirect_effects(fit.reported, g, pairs, moderators)] if pairs else []
         values, gradients = zip(*parts, strict=True)
         return np.concatenate(values), np.vstack(gradients)
+
+    def notes(self, fit: Fitted) -> list[str]:
+        """For each quantity, the moderators' values and the scale that it is given at, if any."""
+        by_group = enumerate(self._pairs)
+        notes = [note for g, pairs in by_group for note in indirect_notes(fit.reported, g, pairs)]
+        return [""] * (len(self.keys) - len(notes)) + notes
 
     def scale_free(self, fit: Fitted) -> np.ndarray:
         """(e,): true for what means the same under every estimator."""

@@ -6,11 +6,9 @@ import numpy as np
 import pandas as pd
 
 from rsem_core.data.sample import Sample
-from rsem_core.inference.estimates.parameters import with_definitions
 from rsem_core.inference.sandwich import Sandwich, standard_errors
 from rsem_core.stage_one.influence import largest_influences
 from rsem_core.stage_one.moments import Moments, positions_among
-from rsem_core.vech import moment_positions
 
 
 def influence_table(
@@ -28,19 +26,19 @@ def influence_tables(
     fits: Sequence[tuple[Sandwich, pd.DataFrame]], sample: Sample, moments: Moments, count: int = 3
 ) -> list[pd.DataFrame]:
     """`influence_table` of several models, which share the costly Jacobian of their stage one."""
-    keys, errors, by_moment = [], [], []
+    keys, errors, by_statistic = [], [], []
     for sandwich, parameters in fits:
-        problem = sandwich.problem
-        _, gradients = with_definitions(problem, sandwich.point.values, problem.spread)
+        gradients = sandwich.reported.raw.gradients
         se = standard_errors(gradients, sandwich.covariance)
         varying = np.flatnonzero(se > 0)
         keys.append(parameters.iloc[varying][["group", "lhs", "op", "rhs"]])
         errors.append(se[varying, None])
-        by_moment.append(_moment_gradients(sandwich, gradients[varying], sample.names))
-    found = largest_influences(sample, moments, np.concatenate(by_moment, axis=1), count)
-    positions, changes = (np.split(a, np.cumsum([len(own) for own in keys])[:-1]) for a in found)
+        by_statistic.append(_statistic_gradients(sandwich, gradients[varying], moments))
+    found = largest_influences(sample, moments, np.concatenate(by_statistic, axis=1), count)
+    model_ends = np.cumsum([len(estimates) for estimates in keys])[:-1]
+    positions, changes = (np.split(part, model_ends) for part in found)
     return [
-        own.loc[own.index.repeat(cases.shape[1])]
+        estimates.loc[estimates.index.repeat(cases.shape[1])]
         .reset_index(drop=True)
         .assign(
             row=sample.rows[cases.ravel()],
@@ -48,20 +46,18 @@ def influence_tables(
             change=change.ravel(),
             change_in_se=(change / se).ravel(),
         )
-        for own, se, cases, change in zip(keys, errors, positions, changes, strict=True)
+        for estimates, se, cases, change in zip(keys, errors, positions, changes, strict=True)
     ]
 
 
-def _moment_gradients(
-    sandwich: Sandwich, gradients: np.ndarray, names: tuple[str, ...]
-) -> np.ndarray:
-    """(G, e, m): how e estimates with `gradients` (e, k) move with the moments of `names`."""
-    problem, q = sandwich.problem, len(names)
-    steps = gradients @ sandwich.observed_bread
-    own = moment_positions(q, positions_among(problem.moments.names, names))
-    result = np.zeros((problem.table.n_groups, len(gradients), q * (q + 3) // 2))
-    for block, slope, pull in zip(sandwich.blocks, sandwich.slopes, sandwich.pulls, strict=True):
-        by_group = np.split(steps[:, slope.columns] @ pull, len(block.groups), axis=1)
+def _statistic_gradients(sandwich: Sandwich, gradients: np.ndarray, whole: Moments) -> np.ndarray:
+    """(G, e, m): how e estimates with `gradients` (e, k) move with the statistics of `whole`."""
+    problem, steps = sandwich.problem, gradients @ sandwich.observed_bread
+    used = whole.layout.positions(positions_among(problem.moments.names, whole.names))
+    result = np.zeros((problem.table.n_groups, len(gradients), whole.layout.size))
+    by_block = zip(sandwich.blocks, sandwich.slopes, sandwich.pulls, strict=True)
+    for block, derivatives, sensitivity in by_block:
+        by_group = np.split(steps[:, derivatives.columns] @ sensitivity, len(block.groups), axis=1)
         for g, part in zip(block.groups, by_group, strict=True):
-            result[g][:, own[-part.shape[1] :]] = part
+            result[g][:, used[-part.shape[1] :]] = part  # a model may leave the means out
     return result

@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 
 from rsem_core.data.sample import Sample
-from rsem_core.inference.estimates.parameters import fitted_means
 from rsem_core.inference.fitted import Fitted
 from rsem_core.stage_one.moments import positions_among
 
@@ -20,12 +19,12 @@ def factor_scores(fitted: Fitted, sample: Sample) -> pd.DataFrame:
     values = sample.values[:, positions_among(fitted.moments.names, sample.names)]
     scores = np.full((len(values), len(problem.table.latent)), np.nan)
     informed = ~np.isnan(values).all(axis=1)
-    for g, at in enumerate(fitted.solution.point.implied):
-        mean = fitted_means(problem, fitted.solution.point, g)
-        own, sd = informed & (sample.group == g), np.sqrt(at.cov.diagonal()[:p])
-        precision = np.linalg.inv(at.cov[:p, :p] / np.outer(sd, sd))
-        filled = completed((values[own] - mean[:p]) / sd, precision)
-        scores[own] = mean[p:] + filled @ (precision @ (at.cov[:p, p:] / sd[:, None]))
+    for g, implied in enumerate(fitted.reported.implied):
+        mean, cov = fitted.reported.means(g), implied.cov
+        rows, sd = informed & (sample.group == g), np.sqrt(cov.diagonal()[:p])
+        precision = np.linalg.inv(cov[:p, :p] / np.outer(sd, sd))
+        filled = completed((values[rows] - mean[:p]) / sd, precision)
+        scores[rows] = mean[p:] + filled @ (precision @ (cov[:p, p:] / sd[:, None]))
     return pd.DataFrame(scores, columns=list(problem.table.latent))
 
 
@@ -37,7 +36,7 @@ def completed(residuals: np.ndarray, precision: np.ndarray) -> np.ndarray:
         alike = np.flatnonzero(counts == count)
         for rows in np.array_split(alike, 1 + len(alike) * count**2 // BATCH):
             gaps = np.nonzero(missing[rows])[1].reshape(-1, count)
-            pulls = np.take_along_axis(filled[rows] @ precision, gaps, axis=1)
+            weighted = np.take_along_axis(filled[rows] @ precision, gaps, axis=1)
             among = precision[gaps[:, :, None], gaps[:, None, :]]
-            filled[rows[:, None], gaps] = -np.linalg.solve(among, pulls[..., None])[..., 0]
+            filled[rows[:, None], gaps] = -np.linalg.solve(among, weighted[..., None])[..., 0]
     return filled

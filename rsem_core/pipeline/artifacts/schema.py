@@ -25,6 +25,8 @@ TABLES = {
         "constraints": f"{_FIT} kind constraint active",
         "effects": f"{_FIT} group source target effect {_NORMAL} mc_lower mc_upper std_all "
         "se_naive structural note se_expected se_observed",
+        "conditional_effects": f"{_FIT} group source target effect moderator level at {_NORMAL} "
+        "mc_lower mc_upper std_all se_naive structural note se_expected se_observed",
         "simple_slopes": f"{_FIT} group outcome predictor moderator level at {_NORMAL} predicted",
         "reliability": f"{_FIT} group factor measure est se note",
         "residuals": f"{_FIT} {_PARAMETER} observed implied residual std se z",
@@ -34,7 +36,7 @@ TABLES = {
         "transformation_parameters": f"{_FIT} {_PARAMETER} est se_normal se_sample se_sandwich",
         "comparisons": "dataset estimator restricted general statistic value df scale p note "
         "p_mcse",
-        "bootstrap": f"{_FIT} {_PARAMETER} est se ci_lower ci_upper used failed improper",
+        "bootstrap": f"{_FIT} {_PARAMETER} est se ci_lower ci_upper used failed improper note",
         "bootstrap_efficiency": f"{_FIT} variance relative_to_nml most_efficient parameters",
         "simulation_status": f"{_CELL} model replications failed improper misfit message",
         "simulation_tests": f"{_CELL} model {_RATES}",

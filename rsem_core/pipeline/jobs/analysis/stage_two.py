@@ -21,6 +21,7 @@ from rsem_core.stage_one.transformation import transformed_moments
 FIT_TABLES = (
     *("parameters", "tests", "indices", "r_squared", "constraints"),
     *("effects", "simple_slopes", "reliability", "residuals", "score_tests"),
+    "conditional_effects",
 )
 
 

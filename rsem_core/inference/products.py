@@ -1,0 +1,115 @@
+"""Warnings about a model with products, such as `y ~ x + w + x:w`."""
+
+from itertools import combinations
+
+from rsem_core.inference.estimates.paths import Paths, doubtful_products
+from rsem_core.model.table import ParameterTable
+from rsem_core.notices import Notice
+from rsem_core.stage_one.moments import Moments
+
+CENTRED = 0.1  # SDs; a moderator whose mean is nearer to 0 than this counts as centred
+
+
+def product_warnings(table: ParameterTable, moments: Moments) -> list[Notice]:
+    if not any(":" in name for name in table.observed):
+        return []
+    doubtful = [
+        Notice(
+            "centred_product",
+            f"The input's own '{name}' does not have the mean of a product of the raw variables. "
+            "It may have been centred, so simple slopes and conditional effects are withheld.",
+            name,
+        )
+        for name in doubtful_products(moments)
+    ]
+    return [*_missing_covariances(table), *doubtful, *_defined_at_zero(table, moments)]
+
+
+def _missing_covariances(table: ParameterTable) -> list[Notice]:
+    """A product covaries with the predictors, and with the residuals that make up its factors.
+
+    Naming a predictor in `~~` ends its automatic covariances. The warning lists those too, so that
+    adding its lines once is enough.
+    """
+    rows = [row for row in table.parameters if row.group == 0]
+    steps = [(row.rhs, row.lhs) for row in rows if row.op in ("~", "<~")]  # cause and outcome
+    causes = dict.fromkeys(cause for cause, _ in steps)
+    steps += [(row.lhs, row.rhs) for row in rows if row.op == "=~"]
+    dependent = {outcome for _, outcome in steps}
+    predictors = [name for name in causes if name in table.observed and name not in dependent]
+    covariances = [row for row in rows if row.op == "~~"]
+    covarying = [(row.lhs, row.rhs) for row in covariances if row.free or row.value]
+    covarying += [(b, a) for a, b in covarying]
+    constant = {row.lhs for row in covariances if row.lhs == row.rhs} - {a for a, _ in covarying}
+
+    needed: list[tuple[str, str]] = []
+    products = [name for name in predictors if ":" in name]
+    for product in products:
+        behind = _reached(set(product.split(":")), [(b, a) for a, b in steps])
+        behind |= {b for a, b in covarying if a in behind and a in dependent}
+        partners = (behind | set(predictors)) - _reached({product}, steps) - constant
+        needed += [(product, name) for name in (*table.observed, *table.latent) if name in partners]
+    present = {frozenset((row.lhs, row.rhs)) for row in covariances}
+    lacking = dict.fromkeys(pair[0] for pair in needed if frozenset(pair) not in present)
+    if not lacking:
+        return []
+
+    automatic = {frozenset(pair) for pair in combinations(table.predictors, 2)}
+    seen, partners_of = present - automatic, dict[str, list[str]]()
+    for a, b in [*needed, *combinations(predictors, 2)]:
+        if frozenset((a, b)) not in seen:
+            seen.add(frozenset((a, b)))
+            partners_of.setdefault(a, []).append(b)
+    lines = [f"'{a} ~~ {b}'" for a, others in partners_of.items() for b in others]
+    return [
+        Notice(
+            "product_covariances",
+            "A product covaries with the predictors, and with the residuals of the variables that "
+            "it is made of. This model fixes some of those covariances at 0, which distorts its "
+            f"estimates and tests. Add all of these: {', '.join(lines)}.",
+            lacking,
+        )
+    ]
+
+
+def _reached(start: set[str], steps: list[tuple[str, str]]) -> set[str]:
+    """`start`, and all that any number of steps lead to from there."""
+    reached = set(start)
+    while new := {end for begin, end in steps if begin in reached} - reached:
+        reached |= new
+    return reached
+
+
+def _defined_at_zero(table: ParameterTable, moments: Moments) -> list[Notice]:
+    """`a*b` is computed as typed. If a is a slope with a moderator, that is its value at 0."""
+    used: dict[str, set[str]] = {}  # by definition, the labels that it rests on
+    for definition in table.definitions:
+        used[definition.name] = {
+            label for name in definition.expression.names for label in used.get(name, {name})
+        }
+    doubtful, found = frozenset(doubtful_products(moments)), {}
+    for g in range(table.n_groups) if used else ():
+        paths = Paths(table, g, (*table.observed, *table.latent))
+        plain = {term[:2]: term.row for term in paths.terms if not term.moderators}
+        for term in paths.terms:
+            if len(term.moderators) != 1 or term[:2] not in plain:
+                continue
+            moderator, known = term.moderators[0], moments.mean_and_sd(term.moderators[0])
+            if known is None or abs(known[0][g]) < CENTRED * known[1][g]:
+                continue
+            if paths.is_opaque(term, doubtful) or 0 in moments.columns.two_values.get(
+                moderator, ()
+            ):
+                continue
+            slope, change = (table.parameters[row].label for row in (plain[term[:2]], term.row))
+            if not any(change in labels for labels in used.values()):
+                found |= {(n, moderator): None for n, labels in used.items() if slope in labels}
+    return [
+        Notice(
+            "defined_at_zero",
+            f"'{name}' uses a slope that depends on {moderator}, so it is the effect at "
+            f"{moderator} = 0, not at the mean. Centre {moderator}, or see the table of effects.",
+            (name, moderator),
+        )
+        for name, moderator in found
+    ]
