@@ -1,0 +1,1 @@
+"""Answers as normal responses cut at thresholds: for ordinal variables and the careless screen."""
