@@ -17,6 +17,8 @@ from rsem_core.errors import (
 )
 
 if TYPE_CHECKING:
+    from rsem_core.advice.record import Advice
+    from rsem_core.api.advice import advise
     from rsem_core.api.rows import Transformed, bootstrap, calibrate, influence, scores, transform
     from rsem_core.api.stages import compare, estimate_moments, fit
     from rsem_core.inference.fit import Fit
@@ -24,6 +26,7 @@ if TYPE_CHECKING:
 
 __version__ = "0.2.0"
 __all__ = [
+    "Advice",
     "ArtifactError",
     "ConfigError",
     "DataError",
@@ -33,6 +36,7 @@ __all__ = [
     "Moments",
     "RsemError",
     "Transformed",
+    "advise",
     "bootstrap",
     "calibrate",
     "compare",
@@ -42,13 +46,15 @@ __all__ = [
     "scores",
     "transform",
 ]
+_API_MODULES = ("rsem_core.api.stages", "rsem_core.api.advice", "rsem_core.api.rows")
 
 
 def __getattr__(name: str) -> object:
-    if name not in __all__:
-        raise AttributeError(f"module 'rsem_core' has no attribute '{name}'")
-    stages = import_module("rsem_core.api.stages")
-    return getattr(stages if hasattr(stages, name) else import_module("rsem_core.api.rows"), name)
+    if name in __all__:
+        for module in map(import_module, _API_MODULES):
+            if hasattr(module, name):
+                return getattr(module, name)
+    raise AttributeError(f"module 'rsem_core' has no attribute '{name}'")
 
 
 def __dir__() -> list[str]:

@@ -59,6 +59,10 @@ def naming(place: str) -> Iterator[None]:
 
 def spell(value: object) -> str:
     """A value as a label: 1.0 is '1', so that labels do not depend on the file's format."""
-    if not isinstance(value, str | Integral) and isinstance(value, Real) and float(value).is_integer():
+    if (
+        not isinstance(value, str | Integral)
+        and isinstance(value, Real)
+        and float(value).is_integer()
+    ):
         return str(int(float(value)))
     return " ".join(unicodedata.normalize("NFC", str(value)).split())

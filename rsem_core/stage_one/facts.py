@@ -5,6 +5,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from rsem_core.stage_one.screens.findings import Screening
+
 
 @dataclass(frozen=True, eq=False)
 class RowFacts:
@@ -21,11 +23,20 @@ class RowFacts:
     plain_correlations: np.ndarray | None = None
     # (G, C) by ordinal variable: the rows of each group in each of its categories
     category_counts: Mapping[str, np.ndarray] = field(default_factory=dict)
+    screening: Screening | None = None  # what the screens found, under `screened`
 
     @property
     def distance_df(self) -> np.ndarray:
         """(n,): each row's observed values outside the unweighted columns."""
         return self.cases.get("n_weighted", self.cases["n_observed"])
+
+    @property
+    def keeps_weight(self) -> np.ndarray:
+        """(n,): false for a row that was set aside, is careless, or had only stray cells."""
+        keeps = (self.cases["w1"] > 0) & (self.cases["n_observed"] > 0)
+        if self.screening:
+            keeps[self.screening.careless] = False
+        return keeps
 
     @property
     def n_unobserved(self) -> int:

@@ -1,5 +1,6 @@
 """Stage one in one group: the general way, and its closed form for NML with complete rows."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,10 +14,11 @@ from rsem_core.stage_one.gamma.equations import chunk_terms, pieces, with_produc
 from rsem_core.stage_one.gamma.jacobian import JacobianSum
 from rsem_core.stage_one.gamma.sandwich import Bread, GroupCovariance, MiddleSum
 from rsem_core.stage_one.gamma.whitening import whitening_root
+from rsem_core.stage_one.screens.screen import EstimatedWeights
 from rsem_core.stage_one.solving.failures import singular_message
 from rsem_core.stage_one.solving.iteration import DRAW_TOLERANCE, solve_equations
 from rsem_core.stage_one.solving.search import search
-from rsem_core.stage_one.weighting.weights import weight_function
+from rsem_core.stage_one.weighting.weights import WeightFunction, weight_function
 from rsem_core.stage_one.workers import Mapper
 from rsem_core.vech import moment_units, vech
 
@@ -36,7 +38,9 @@ def weighted_moments(
     start: Gaussian | None,
     middle: MiddleSum | None,
     run: Mapper,
+    estimated: EstimatedWeights | None = None,
 ) -> GroupEstimate:
+    """The rows' sampling weights already include any `estimated` ones."""
     q, covariance = len(rows.names), None
     weigh = weight_function(estimator, q)
     if start:
@@ -46,12 +50,17 @@ def weighted_moments(
     else:
         at = solve_equations(rows, weigh, None, run)
     if middle:
-        jacobian, d2 = JacobianSum(q, run), []
+        jacobian, d2, sensitivity = JacobianSum(q, run), [], np.zeros(())
+        if estimated:
+            sensitivity = estimated.sensitivity(_scores_in_pieces(rows, at, weigh))
         for chunk in rows.chunks:
             terms = chunk_terms(chunk, at, weigh)
             jacobian.add(terms)
             for piece in pieces(len(chunk.rows), q):
-                middle.add(chunk.rows[piece], chunk.weight[piece], terms.scores(piece))
+                weight, scores = chunk.weight[piece], terms.scores(piece)
+                if estimated:
+                    weight, scores = estimated.stacked(chunk.rows[piece], scores, sensitivity)
+                middle.add(chunk.rows[piece], weight, scores)
             d2.append(terms.done.d2)
         del terms
         bread = Bread(jacobian.finish(), whitening_root(at, rows.unweighted), run)
@@ -63,6 +72,16 @@ def weighted_moments(
         d2=np.concatenate(d2) if middle else distances(rows, at),
         covariance=covariance,
     )
+
+
+def _scores_in_pieces(
+    rows: GroupRows, at: Gaussian, weigh: WeightFunction
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Runs of k rows: their positions (k,) and their estimating functions (m, k)."""
+    for chunk in rows.chunks:
+        terms = chunk_terms(chunk, at, weigh)
+        for piece in pieces(len(chunk.rows), len(rows.names)):
+            yield chunk.rows[piece], terms.scores(piece)
 
 
 def sample_moments(sample: Sample, g: int, middle: MiddleSum | None) -> GroupEstimate:

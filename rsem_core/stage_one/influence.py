@@ -3,8 +3,7 @@
 import numpy as np
 
 from rsem_core.data.sample import Sample
-from rsem_core.stage_one.estimate import rows_at
-from rsem_core.stage_one.estimator import Estimator
+from rsem_core.stage_one.estimate import rows_at, weighting_of
 from rsem_core.stage_one.gamma.equations import chunk_terms
 from rsem_core.stage_one.gamma.jacobian import JacobianSum
 from rsem_core.stage_one.gamma.sandwich import Bread
@@ -21,10 +20,10 @@ def largest_influences(
 
     `gradients` (G, k, m) are the estimates' derivatives in each group's moments. Returns the rows'
     positions in the sample and the estimate with the row less the estimate without it, to first
-    order: both (k, count), largest first.
+    order: both (k, count), largest first. The screen's weights of careless rows are held fixed.
     """
     q, k = len(sample.names), gradients.shape[1]
-    weigh = weight_function(Estimator.parse(moments.estimator), q)
+    weigh = weight_function(weighting_of(moments), q)
     positions: np.ndarray = np.zeros((k, 0), dtype=np.intp)
     changes: np.ndarray = np.zeros((k, 0))
     for g, (rows, at) in enumerate(rows_at(sample, moments)):

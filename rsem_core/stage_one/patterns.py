@@ -1,5 +1,6 @@
 """Rows sorted by missing pattern."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, fields
 
 import numpy as np
@@ -37,3 +38,10 @@ def sort_by_pattern(sample: Sample) -> Patterns:
     starts = np.flatnonzero(np.concatenate([[True], changes]))
     counts = np.diff(starts, append=len(order))
     return Patterns(order, group[starts], missing[order[starts]], counts)
+
+
+def unique_rows(flags: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Each distinct row (p,) of the booleans (n, p), with the positions at which it occurs."""
+    distinct, which = np.unique(flags, axis=0, return_inverse=True)
+    order = np.argsort(which.ravel(), kind="stable")
+    yield from zip(distinct, np.split(order, np.cumsum(np.bincount(which.ravel()))), strict=False)

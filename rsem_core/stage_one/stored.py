@@ -8,6 +8,7 @@ import numpy as np
 
 from rsem_core.notices import restored_notices, stored_notices
 from rsem_core.stage_one.facts import ColumnFacts, RowFacts, rows_without_influence
+from rsem_core.stage_one.screens.findings import Screening
 
 if TYPE_CHECKING:
     from rsem_core.stage_one.moments import Moments
@@ -44,6 +45,7 @@ def arrays_of(moments: "Moments") -> dict[str, Any]:
         "complete": rows.complete,
         **{name: getattr(rows, name) for name in _ROW_ARRAYS},
         **{f"case_{name}": column for name, column in rows.cases.items()},
+        **(rows.screening.arrays() if rows.screening else {}),
     }
 
 
@@ -53,6 +55,7 @@ def fields_from(stored: Mapping[str, np.ndarray]) -> dict[str, Any]:
     rows = RowFacts(
         cases={key.removeprefix("case_"): stored[key] for key in stored if key.startswith("case_")},
         complete=bool(stored["complete"]),
+        screening=Screening.from_arrays(stored),
         unweighted=labels.get("unweighted", {}),
         category_counts={k: np.array(n) for k, n in labels.get("category_counts", {}).items()},
         **{name: stored.get(name) for name in _ROW_ARRAYS},

@@ -10,13 +10,12 @@ from scipy.special import chdtrc, ndtr
 from rsem_core.data.sample import Sample
 from rsem_core.errors import EstimationError
 from rsem_core.stage_one.chunks import CHUNK_ROWS
-from rsem_core.stage_one.estimate import estimate, residuals
-from rsem_core.stage_one.estimator import Estimator
+from rsem_core.stage_one.estimate import estimate, residuals, weighting_of
+from rsem_core.stage_one.estimator import NML, Estimator
 from rsem_core.stage_one.facts import RowFacts
 from rsem_core.stage_one.moments import Moments, positions_among
 from rsem_core.stage_one.weighting.weights import weight_function
 
-NML = Estimator.parse("NML")
 MARDIA_COLUMNS = (
     *("group", "skewness", "skewness_df", "skewness_p"),
     *("kurtosis_z", "kurtosis_p", "note"),
@@ -32,12 +31,17 @@ def transform(sample: Sample, moments: Moments) -> Sample:
     """
     columns = positions_among(moments.names, sample.names)
     sample = replace(sample, names=moments.names, values=sample.values[:, columns])
-    weigh = weight_function(Estimator.parse(moments.estimator), int(moments.rows.distance_df.max()))
+    attentive = np.ones(len(sample.rows))
+    if screening := moments.rows.screening:
+        sample, attentive = screening.cells.blanked(sample), screening.attentive
+    weigh = weight_function(weighting_of(moments), int(moments.rows.distance_df.max()))
     weights = weigh(moments.rows.cases["d2"], moments.rows.distance_df)
     size = (moments.rows.distance_df > 0) * (sample.design.weight if sample.design else 1.0)
-    total, total_w3 = (np.bincount(sample.group, size * weight) for weight in (1.0, weights.w3))
+    total, total_w3 = (
+        np.bincount(sample.group, size * weight) for weight in (1.0, weights.w3 * attentive)
+    )
     per_w3 = np.divide(total, total_w3, out=np.ones(len(total)), where=total > 0)
-    shrink = np.sqrt(weights.w2 * per_w3[sample.group])[:, None]
+    shrink = np.sqrt(weights.w2 * attentive * per_w3[sample.group])[:, None]
     values = sample.values - moments.stacked()[0][sample.group]
     weighed = residuals(sample, moments)[0] if moments.unweighted else values
     return replace(sample, values=values - weighed + shrink * weighed, warnings=())
@@ -59,7 +63,9 @@ def transformed_moments(sample: Sample, moments: Moments, names: Sequence[str]) 
     )
 
 
-def mardia(sample: Sample, unweighted: Collection[str] = ()) -> pd.DataFrame:
+def mardia(
+    sample: Sample, unweighted: Collection[str] = (), *, skewness: bool = True
+) -> pd.DataFrame:
     """Equations 2.6a and 2.6b in each group, with S of divisor N, given any unweighted columns.
 
     With missing values, kurtosis uses NML distances (valid when values are missing completely
@@ -81,22 +87,30 @@ def mardia(sample: Sample, unweighted: Collection[str] = ()) -> pd.DataFrame:
         observed = (~np.isnan(left[in_group])).sum(axis=1, dtype=float)
         expected = (observed * (observed + 2)).sum()
         z = ((d2[in_group] ** 2).sum() - expected) / np.sqrt(8 * expected)
-        skewness, df, note = np.nan, np.nan, "Skewness needs complete data."
-        if not np.isnan(sample.values[in_group]).any():
-            skewness = _skewness(left[in_group])
-            df, note = q * (q + 1) * (q + 2) / 6, ""
-        row = (sample.groups[g], skewness, df, chdtrc(df, skewness), z, 2 * ndtr(-abs(z)), note)
+        b1, df, note = np.nan, np.nan, "Skewness needs complete data."
+        if skewness and not np.isnan(sample.values[in_group]).any():
+            b1, df, note = _skewness(left[in_group]), q * (q + 1) * (q + 2) / 6, ""
+        row = (sample.groups[g], b1, df, chdtrc(df, b1), z, 2 * ndtr(-abs(z)), note)
         rows.append(row)
     return pd.DataFrame(rows, columns=MARDIA_COLUMNS)
 
 
-def mardia_before_and_after(raw: Sample, transformed: Sample, moments: Moments) -> pd.DataFrame:
-    """Rows that were set aside sit at the transformed sample's centre, and are not tested there."""
-    given = moments.unweighted if len(moments.unweighted) < len(raw.names) else ()
-    kept = moments.rows.cases["w1"] > 0
+def mardia_after(transformed: Sample, moments: Moments, *, skewness: bool = True) -> pd.DataFrame:
+    """Rows that were set aside sit at the transformed sample's centre, and are not tested."""
+    kept = moments.rows.keeps_weight
     rest = {key: getattr(transformed, key)[kept] for key in ("values", "rows", "group")}
-    after = replace(transformed, ids=None, **rest)
-    tables = {"raw": mardia(raw, given), "transformed": mardia(after, given)}
+    return mardia(replace(transformed, ids=None, **rest), _given(moments), skewness=skewness)
+
+
+def _given(moments: Moments) -> Collection[str]:
+    return moments.unweighted if len(moments.unweighted) < len(moments.names) else ()
+
+
+def mardia_before_and_after(raw: Sample, transformed: Sample, moments: Moments) -> pd.DataFrame:
+    tables = {
+        "raw": mardia(raw, _given(moments)),
+        "transformed": mardia_after(transformed, moments),
+    }
     return pd.concat(tables, names=["sample"]).reset_index("sample").reset_index(drop=True)
 
 
@@ -108,7 +122,7 @@ def skewness_table(transformed: Sample, moments: Moments) -> pd.DataFrame:
     skipped = {*moments.unweighted, *moments.columns.two_values}  # a dummy is always skewed
     rows = []
     for g, group in enumerate(transformed.groups):
-        kept = left[(transformed.group == g) & (moments.rows.cases["w1"] > 0)]
+        kept = left[(transformed.group == g) & moments.rows.keeps_weight]
         for name, column in zip(transformed.names, kept.T, strict=True):
             x = column[~np.isnan(column)]
             if name not in skipped and len(x) > 3 and (sd := x.std()) > 0:

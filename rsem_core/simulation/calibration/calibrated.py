@@ -1,7 +1,7 @@
 """The statistic `calibrated`: RML or SB2001, with a p-value from simulated null samples."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -17,8 +17,7 @@ from rsem_core.simulation.calibration.null_samples import NullSampler
 from rsem_core.simulation.calibration.reference import is_finished, usable
 from rsem_core.simulation.calibration.when import is_affordable, is_doubtful
 from rsem_core.simulation.generating.generators import random_stream
-from rsem_core.stage_one.estimate import estimate
-from rsem_core.stage_one.estimator import Estimator
+from rsem_core.stage_one.estimate import estimate, weighting_of
 from rsem_core.stage_one.moments import Moments
 from rsem_core.stage_one.patterns import Patterns, sort_by_pattern
 
@@ -26,6 +25,7 @@ NAME = "calibrated"
 CORRECTED = ("cfi", "rmsea", "rmsea_lower", "rmsea_upper")
 NO_ROWS = "Calibration imitates the rows, and summary statistics have none."
 WITH_A_DESIGN = "Calibration draws independent rows, which those of a survey design are not."
+ORDINAL = "Calibration draws continuous rows. With ordinal variables, use `shifted`."
 TOO_DEAR = (
     "The verdict is unsure: with so few rows for so many variables, {statistic} can be far from "
     "its chi-square. Calibrating it takes a while: ask for it with the key `calibrate: true`."
@@ -56,6 +56,8 @@ class Calibration:
             self.why_not = NO_ROWS
         elif moments.has_design:
             self.why_not = WITH_A_DESIGN
+        elif moments.ordinal:
+            self.why_not = ORDINAL
 
     @classmethod
     def if_needed(
@@ -64,7 +66,7 @@ class Calibration:
         """What `auto` does: None where the chi-square can be trusted, or there is no test."""
         q, groups = len(moments.names), len(moments.groups)
         df = max(fit.df - general.df, 0) if general else fit.df
-        if not is_doubtful(fit.sandwich.units, df, q, groups):
+        if moments.ordinal or not is_doubtful(fit.sandwich.units, df, q, groups):
             return None
         calibration = cls(fit, sample, moments, general)
         if not calibration.why_not and not is_affordable(fit.n, q, groups):
@@ -95,7 +97,7 @@ class Calibration:
     def draw(self, random: np.random.Generator) -> float:
         """The statistic of one null sample, after both stages. EstimationError if it has none."""
         sampler, patterns = self._source
-        estimator = Estimator.parse(self._moments.estimator)
+        estimator = weighting_of(self._moments)
         moments = estimate(sampler.draw(random), estimator, patterns, start=sampler.population)
         fit = self._refit(self._fit, moments)
         if self._general:
@@ -136,7 +138,12 @@ class Calibration:
     @cached_property
     def _source(self) -> tuple[NullSampler, Patterns]:
         assert self._sample is not None
-        return NullSampler(self._sample, self._moments, self._fit), sort_by_pattern(self._sample)
+        sample, moments = self._sample, self._moments
+        if screening := moments.rows.screening:
+            # Drawn values are neither answers to items nor typing errors, so the screens would find
+            # nothing. A draw imitates what they left: the attentive rows, with the cells blank.
+            sample = _rows_of(screening.cells.blanked(sample), moments.rows.keeps_weight)
+        return NullSampler(sample, moments, self._fit), sort_by_pattern(sample)
 
     @staticmethod
     def _refit(fit: Fitted, moments: Moments) -> Fitted:
@@ -155,6 +162,11 @@ def calibrated_test(
     calibration, drawn = Calibration(fit, sample, moments, general), Draws()
     calibration.extend(drawn, range(draws), seed)
     return calibration.row(drawn)
+
+
+def _rows_of(sample: Sample, kept: np.ndarray) -> Sample:
+    by_row = {name: getattr(sample, name)[kept] for name in ("values", "rows", "group")}
+    return replace(sample, ids=None, **by_row)
 
 
 def _difference(restricted: Fitted, general: Fitted) -> FitTest:

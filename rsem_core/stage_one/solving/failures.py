@@ -9,6 +9,7 @@ from rsem_core.stage_one.chunks import GroupRows
 from rsem_core.stage_one.expectation import Gaussian
 
 SHRUNK = 0.3  # of the plain SD
+MANY_STRAY = 0.1  # of the rows. The screen finds the worst cells, and RD feels more.
 REACH = 6  # SDs, within which a column that has not collapsed takes more than one value
 
 
@@ -57,6 +58,17 @@ def tied_columns(rows: GroupRows) -> list[str]:
         for j, (name, values, observed) in enumerate(columns)
         if j not in rows.unweighted and len(np.unique(values[observed])) < 0.75 * observed.sum()
     ]
+
+
+def stray_cells_message(estimator: str, has_stray: np.ndarray) -> str:
+    """Nothing, unless so many rows (n,) hold a stray cell that they explain the failure."""
+    if has_stray.mean() < MANY_STRAY:
+        return ""
+    return (
+        f"{estimator} has no solution because of stray cells. It gives up a whole row for one bad "
+        f"value, and at least {has_stray.sum()} of the {len(has_stray)} rows hold one. Check those "
+        "values at the source, or use the estimator `screened`, which leaves out only the cells."
+    )
 
 
 def slow_message(name: str, steps: int) -> str:

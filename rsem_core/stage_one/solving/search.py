@@ -6,14 +6,14 @@ import numpy as np
 
 from rsem_core.errors import EstimationError
 from rsem_core.stage_one.chunks import GroupRows
-from rsem_core.stage_one.estimator import Estimator
+from rsem_core.stage_one.estimator import NML, USUAL_HUBER, Estimator
 from rsem_core.stage_one.expectation import Gaussian, complete, distances, gaussian
 from rsem_core.stage_one.solving.iteration import er_step, solve_equations
 from rsem_core.stage_one.solving.starts import trimmed_starts
 from rsem_core.stage_one.weighting.weights import lenient_redescending, weight_function
 from rsem_core.stage_one.workers import Mapper
 
-PILOTS = (Estimator("MH", 0.1), Estimator("MH", 0.0))  # the first that has a solution
+PILOTS = (USUAL_HUBER, NML)  # the first that has a solution
 SEARCH_ROWS = 1500  # at least; and 20 for each variable
 LENIENT_STEPS = 3  # more would let a near clump creep back in
 ROUGH, ROUGH_STEPS = 1e-4, 300  # enough to tell solutions apart

@@ -10,10 +10,11 @@ from rsem_core.stage_one.estimator import Estimator
 
 
 def weight_warnings(
-    sample: Sample, estimator: Estimator, unweighted: Mapping[str, str], w1: np.ndarray
+    sample: Sample, estimator: Estimator, unweighted: Mapping[str, str], w1: np.ndarray, name: str
 ) -> Iterator[Notice]:
-    name, phi, q = estimator.name, estimator.tuning, len(sample.names)
-    if len(unweighted) == q:
+    """`name` is the user's for the estimator: `screened` may have gone on as MH."""
+    phi, q = estimator.tuning, len(sample.names)
+    if len(unweighted) == q and name == estimator.name:
         yield Notice(
             "all_unweighted",
             f"Every column is unweighted, so {name} weighs no row and gives the results of NML.",

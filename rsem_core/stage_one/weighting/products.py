@@ -1,5 +1,7 @@
 """Finding columns that are the product of two others, or the square of one."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from rsem_core.vech import pairs
@@ -8,6 +10,13 @@ UNEXPLAINED = 0.01  # what rounding may leave, of the variance that linear terms
 FEWEST_ROWS = 10
 PROBE_ROWS = 48
 CELLS = 500_000  # of one temporary
+
+
+def products_by_name(values: np.ndarray, names: Sequence[str]) -> dict[str, list[str]]:
+    """Each product among the columns of (n, q), with its factors: by its values or its name."""
+    found = {names[c]: [names[a], names[b]] for c, a, b in find_products(values)}
+    named = {name: name.split(":") for name in names if ":" in name}
+    return found | {name: factors for name, factors in named.items() if set(factors) <= set(names)}
 
 
 def find_products(values: np.ndarray) -> list[tuple[int, int, int]]:

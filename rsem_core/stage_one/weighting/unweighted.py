@@ -6,8 +6,8 @@ import numpy as np
 
 from rsem_core.data.sample import Sample
 from rsem_core.errors import ConfigError, suggestion
-from rsem_core.stage_one.estimator import Estimator
-from rsem_core.stage_one.weighting.products import find_products
+from rsem_core.stage_one.estimator import NML, SCREENED, Estimator
+from rsem_core.stage_one.weighting.products import products_by_name
 
 AUTO = "auto"
 TIED = 0.75
@@ -19,16 +19,8 @@ def unweighted_columns(
 ) -> dict[str, str]:
     """Why each is unweighted, in the sample's order. NML has no weights, and so none."""
     wanted = [wanted] if isinstance(wanted, str) else wanted
-    reasons = {}
-    for listed in (name for name in wanted if name != AUTO):
-        for name in sample.categories.get(listed, [listed]):
-            if name not in sample.names:
-                raise ConfigError(
-                    f"`unweighted` lists '{name}', which is not a variable of stage one."
-                    f"{suggestion(str(name), sample.names)}"
-                )
-            reasons[name] = "listed under `unweighted`"
-    if estimator.name == "NML":
+    reasons = dict.fromkeys(listed_columns(sample, wanted), "listed under `unweighted`")
+    if estimator in (NML, SCREENED):
         return {}
     for g, group in enumerate(sample.groups if AUTO in wanted else ()):
         values = sample.values if len(sample.groups) == 1 else sample.values[sample.group == g]
@@ -37,6 +29,19 @@ def unweighted_columns(
         for name, reason in _ties(values, sample.names, estimator.redescends):
             reasons.setdefault(name, f"{reason} in group '{group}'" if group else reason)
     return {name: reasons[name] for name in sample.names if name in reasons}
+
+
+def listed_columns(sample: Sample, wanted: str | Sequence[str]) -> list[str]:
+    """The variables that the key `unweighted` names, with a categorical column as its dummies."""
+    listed = [name for name in ([wanted] if isinstance(wanted, str) else wanted) if name != AUTO]
+    names = [name for column in listed for name in sample.categories.get(column, [column])]
+    for name in names:
+        if name not in sample.names:
+            raise ConfigError(
+                f"`unweighted` lists '{name}', which is not a variable of stage one."
+                f"{suggestion(str(name), sample.names)}"
+            )
+    return names
 
 
 def two_valued(values: np.ndarray, names: Sequence[str]) -> dict[str, tuple[float, ...]]:
@@ -64,8 +69,7 @@ def _ties(values: np.ndarray, names: Sequence[str], dummies: bool) -> Iterator[t
 
 def _products(values: np.ndarray, names: Sequence[str]) -> Iterator[tuple[str, str]]:
     """Products are far from normal however normal their factors are."""
-    found = {names[c]: [names[a], names[b]] for c, a, b in find_products(values)}
-    found |= {n: n.split(":") for n in names if ":" in n and set(n.split(":")) <= set(names)}
+    found = products_by_name(values, names)
     for name, factors in found.items():
         kind = "the product of" if len(set(factors)) > 1 else "the square of"
         yield name, f"it is {kind} {' and '.join(dict.fromkeys(factors))}"

@@ -1,0 +1,1 @@
+"""The screens for stray cells and careless rows, which the estimator `screened` applies."""
