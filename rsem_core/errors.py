@@ -1,7 +1,14 @@
 """The errors that a user can cause and mend. Anything else that is raised is a bug."""
 
 import difflib
+import errno
 from collections.abc import Iterable
+
+_MACHINE_FAULTS = {
+    getattr(errno, name)
+    for name in ["ENOSPC", "EDQUOT", "EFBIG", "EROFS", "EIO", "ENOMEM", "EMFILE", "ENFILE", "ESTALE", "ETIMEDOUT", "EBUSY"]
+    if hasattr(errno, name)
+}
 
 
 class RsemError(Exception):
@@ -26,6 +33,18 @@ class EstimationError(RsemError):
 
 class ArtifactError(RsemError):
     """A stored result is corrupt or of a newer format."""
+
+
+def is_machine_fault(error: BaseException | None) -> bool:
+    """Whether the error, or one that led to it, is such as a full disk or a lack of memory.
+
+    The same input may succeed later, so the error must never be stored as a fault of the data.
+    """
+    while error is not None:
+        if isinstance(error, MemoryError) or getattr(error, "errno", None) in _MACHINE_FAULTS:
+            return True
+        error = error.__cause__ or error.__context__
+    return False
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

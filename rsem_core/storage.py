@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from rsem_core.errors import ArtifactError
+from rsem_core.errors import ArtifactError, is_machine_fault
 
 FORMAT_VERSION = 2
 StrPath = str | os.PathLike[str]
@@ -23,7 +23,7 @@ def replacing(path: StrPath) -> Iterator[Path]:
     """Yield a scratch path, and move it onto `path` once the block has ended well."""
     target = Path(path)
     target.parent.mkdir(parents=True, exist_ok=True)
-    scratch = target.with_name(f".{uuid.uuid4().hex[:8]}.{target.name}")
+    scratch = target.with_name(f".{uuid.uuid4().hex[:12]}{target.suffix}")
     try:
         yield scratch
         scratch.replace(target)
@@ -84,6 +84,8 @@ def _reading(path: StrPath) -> Iterator[None]:
     except FileNotFoundError:
         raise ArtifactError(f"{path} does not exist.") from None
     except (OSError, EOFError, ValueError, KeyError, TypeError, zipfile.BadZipFile) as error:
+        if is_machine_fault(error) or isinstance(error, PermissionError):
+            raise
         raise ArtifactError(
             f"{path} is corrupt. Delete it and run again to make it anew."
         ) from error

@@ -6,7 +6,7 @@ of `rsem_core`. The file under `.snakemake/log` keeps the whole listing.
 
 import sys
 from dataclasses import dataclass, field
-from logging import LogRecord
+from logging import ERROR, LogRecord
 
 from snakemake_interface_logger_plugins.base import LogHandlerBase
 from snakemake_interface_logger_plugins.common import LogEvent
@@ -34,6 +34,7 @@ _ROUTINE_TEXTS = (
     "Elapsed time:",
     "Exiting because a job execution failed",
 )
+_SIGNS_OF_CTRL_C = ("Terminating processes on user request", "The job was interrupted.")
 
 
 @dataclass
@@ -54,6 +55,7 @@ class LogHandler(LogHandlerBase):
         self._closing: list[str] = []
         self._faults = ""
         self._log = ""
+        self._interrupted = False
 
     @property
     def writes_to_stream(self) -> bool:
@@ -72,6 +74,9 @@ class LogHandler(LogHandlerBase):
 
     def close(self) -> None:
         self._screen.finish()
+        if self._interrupted:
+            self._closing = ["The run was interrupted. The same command will finish it."]
+            self._interrupted = False
         for text in self._closing:
             self._screen.say(text)
         self._closing = []
@@ -82,7 +87,11 @@ class LogHandler(LogHandlerBase):
         event = fields.get("event")
         if event in _ROUTINE_EVENTS or text.startswith(_ROUTINE_TEXTS):
             return
-        if event == LogEvent.PROGRESS:
+        if any(sign in text for sign in _SIGNS_OF_CTRL_C):
+            self._interrupted = True
+        elif self._interrupted and record.levelno >= ERROR:
+            return  # the jobs that were running all fail
+        elif event == LogEvent.PROGRESS:
             self._screen.progress(fields["done"], fields["total"])
         elif event == LogEvent.RUN_INFO and "stats" in fields:
             self._screen.progress(0, fields["stats"]["total"])

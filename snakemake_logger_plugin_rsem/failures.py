@@ -8,7 +8,10 @@ from typing import Any
 
 _FRAME = re.compile(r'^  File ".*", line \d+, in .*\n?', re.MULTILINE)
 _ORIGIN = re.compile(r'^RuleException:\n(\w+) in file ".*", line \d+:\n', re.MULTILINE)
-_CAUSE = re.compile(_ORIGIN.pattern + r".*|^slurmstepd.*error: .*", re.MULTILINE)
+# Slurm starts its own lines with the name of its program, or with a timestamp in brackets.
+_CAUSE = re.compile(
+    _ORIGIN.pattern + r".*|^(?:slurmstepd|srun|\[[^]]*\]).*\berror: .*", re.MULTILINE
+)
 
 
 def without_frames(error: str) -> str:

@@ -2,8 +2,6 @@
 
 from typing import TextIO
 
-_ERASE_LINE = "\r\033[K"
-
 
 class Screen:
     """A terminal gets one line that is redrawn. A file or a pipe gets one for each tenth."""
@@ -13,12 +11,13 @@ class Screen:
         self._redraws = stream.isatty()
         self._done = self._total = self._submissions = 0
         self._tenth = -1
+        self._width = 0  # of the line that is showing
 
     def progress(self, done: int, total: int) -> None:
         self._done, self._total = done, total
         tenth = 10 * done // max(total, 1)
         if self._redraws:
-            self._write(_ERASE_LINE + self._line())
+            self._redraw()
         elif tenth != self._tenth:
             self._write(self._line() + "\n")
         self._tenth = tenth
@@ -29,7 +28,7 @@ class Screen:
 
     def say(self, text: str) -> None:
         if self._redraws and self._total:
-            self._write(f"{_ERASE_LINE}{text}\n{self._line()}")
+            self._redraw(above=text + "\n")
         else:
             self._write(text + "\n")
 
@@ -38,6 +37,12 @@ class Screen:
         if self._redraws and self._total:
             self._write("\n")
         self._total = 0
+
+    def _redraw(self, above: str = "") -> None:
+        """Erase with spaces, since an older Windows console would print an ANSI code."""
+        line = self._line()
+        self._write(f"\r{' ' * self._width}\r{above}{line}")
+        self._width = len(line)
 
     def _line(self) -> str:
         submitted = f"; submissions: {self._submissions}" if self._submissions else ""

@@ -4,6 +4,7 @@ import traceback
 from argparse import Namespace
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
+from pathlib import Path
 from typing import Any
 
 from rsem_core.data.load import load_parts
@@ -12,7 +13,7 @@ from rsem_core.data.settings import DataSettings
 from rsem_core.data.summary import Summary
 from rsem_core.data.summary.load import load_summary
 from rsem_core.data.wording import counted
-from rsem_core.errors import ModelError, RsemError
+from rsem_core.errors import ConfigError, ModelError, RsemError
 from rsem_core.model.read import read_hypothesis
 from rsem_core.model.table import ParameterTable
 from rsem_core.pipeline.config.files import DEFAULT_CONFIG, read_config, read_sheet
@@ -50,11 +51,25 @@ def run(arguments: Namespace) -> int:
     place = arguments.configfile or DEFAULT_CONFIG
     faults = Faults(arguments.traceback)
     with faults.noted():
+        if arguments.configfile:
+            _check_that_snakemake_reads(place)
+    with faults.noted():
         for source in _sources(read_config(place), place, faults):
             with faults.noted():
                 _check_data(source, faults)
     print(f"{counted(len(faults.messages), 'fault')} found." if faults.messages else "No faults.")
     return 1 if faults.messages else 0
+
+
+def _check_that_snakemake_reads(path: str) -> None:
+    """Snakemake opens the file of --configfile itself, and knows only one encoding."""
+    if Path(path).is_file():
+        try:
+            Path(path).read_text(encoding="utf-8")
+        except UnicodeDecodeError:
+            raise ConfigError(
+                f"{path}: `snakemake --configfile` reads only UTF-8. Save the file as UTF-8."
+            ) from None
 
 
 def _sources(content: Mapping[str, Any], place: str, faults: Faults) -> list[Source]:

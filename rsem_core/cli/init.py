@@ -2,8 +2,9 @@
 
 import os
 import shlex
+import sys
 from argparse import Namespace
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 
 from rsem_core.errors import ConfigError
 from rsem_core.locations import BUNDLED
@@ -33,8 +34,16 @@ def run(arguments: Namespace) -> int:
     print(*(f"Wrote {folder / name}" for name in sorted(files)), sep="\n")
     if arguments.data is not None:
         print("\nThe model is only a start: write your own, and list any missing codes.")
-    print(f"\nNext:\n  cd {shlex.quote(str(folder))}\n  rsem check\n  snakemake --cores 8")
+    print(f"\nNext:\n  {_change_folder(str(folder))}\n  rsem check\n  snakemake --cores 8")
     return 0
+
+
+def _change_folder(folder: str) -> str:
+    """The command for the user's shell. On Windows it suits both cmd.exe and PowerShell."""
+    if sys.platform != "win32":
+        return f"cd {shlex.quote(folder)}"
+    command = "pushd" if PureWindowsPath(folder).drive else "cd"  # cd stays on its drive
+    return f'{command} "{folder}"'
 
 
 def _bundled(patterns: tuple[str, ...]) -> dict[str, bytes]:

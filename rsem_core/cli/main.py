@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from rsem_core.cli.arguments import build_parser
-from rsem_core.errors import RsemError
+from rsem_core.errors import RsemError, is_machine_fault
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -37,4 +37,8 @@ def _describe(error: Exception) -> str:
         return str(error)
     if isinstance(error, OSError) and error.filename:
         return f"{error.filename}: {error.strerror}."
+    if isinstance(error, MemoryError):
+        return "The machine ran out of memory. Close other programs, or use fewer variables."
+    if is_machine_fault(error):
+        return f"{error}. This is a fault of the machine, not of your data."
     return f"{type(error).__name__}: {error}\nThis is a bug. Add --traceback to see where it is."

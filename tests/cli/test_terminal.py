@@ -91,5 +91,14 @@ def test_a_terminal_keeps_one_line_of_progress_under_the_messages():
     screen.say("a note")
     screen.progress(3, 3)
     screen.finish()
-    visible = [line.split("\r\033[K")[-1] for line in stream.getvalue().split("\n")]
+    visible = [line.split("\r")[-1] for line in stream.getvalue().split("\n")]
     assert visible == ["a note", "3 of 3 jobs done", ""]
+    assert "\033" not in stream.getvalue(), "an older Windows console would print the code"
+
+
+@pytest.mark.parametrize("start", ["slurmstepd-n1:", "[2026-03-01T10:00:02.113]"])
+def test_slurms_own_reason_is_shown(start):
+    line = f"{start} error: *** JOB 7 ON n1 CANCELLED AT 10:00 DUE TO TIME LIMIT ***"
+    Path("7.log").write_text(f"[Sun Mar  1 09:59:00 2026]\nrule stage_one:\n{line}\n")
+    text = describe_failure({"job_error_info": [{"output": ["a.json"]}], "aux_logs": ["7.log"]})
+    assert text.startswith(f"{line}\nThe submission")

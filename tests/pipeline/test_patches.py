@@ -14,15 +14,17 @@ from tests.examples import ROOT
 # One job, which notes where and how it ran, under the workflow's own patches.
 SNAKEFILE = f"""
 import os
+from contextlib import nullcontext as short_errors
 from rsem_core.pipeline.running import patches, receipts, recovery
+from rsem_core.pipeline.running.fingerprints import Fingerprints
 
 guard, earlier_rules, parsed_by = recovery.Guard(), set(), os.getpid()
+fingerprints = Fingerprints()
 if config.get("moved"):
     patches.find = lambda *_: None
 with open("starts.txt", "a") as starts:
     print(parsed_by, file=starts)
 
-@receipts.with_receipt
 def note(input, output, settings):
     with open("runs.txt", "a") as runs:
         print(workflow.scheduler.job_rate_limiter is None, file=runs)
@@ -31,7 +33,7 @@ def note(input, output, settings):
 rule one:
     output: "one.txt"
     params: config["settings"]
-    run: note(input, output, params[0])
+    run: receipts.with_receipt(note, fingerprints)(input, output, params[0])
 
 include: "{ROOT}/workflow/rules/scheduling.smk"
 """
@@ -72,5 +74,6 @@ def test_absent_targets_are_left_alone():
     assert patches.find("snakemake.gone", "DAG") is patches.find("snakemake.dag", "Gone") is None
     workflow = SimpleNamespace(scheduler=SimpleNamespace())
     patches.remove_throttle(workflow)
+    patches.keep_records_portable(None)
     patches.share_one_process(workflow, None)
     assert workflow == SimpleNamespace(scheduler=SimpleNamespace())

@@ -1,6 +1,9 @@
+import fcntl
+import socket
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
@@ -41,10 +44,31 @@ def test_a_killed_runs_locks_go(run):
     assert locks_left() == ["1.output.lock"]
 
 
-def test_another_hosts_locks_stay(run):
+def test_a_killed_runs_locks_go_after_the_hosts_name_has_changed(run, monkeypatch):
     run.kill()
     run.wait()
-    Path(".snakemake/rsem-running").write_text("elsewhere")
+    monkeypatch.setattr(socket, "gethostname", lambda: "on-another-network.local")
+    assert locks_left() == ["1.output.lock"]
+
+
+def test_on_windows_the_locks_stay_until_the_run_is_killed(run, monkeypatch):
+    def locking(descriptor, mode, size):
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+
+    with monkeypatch.context() as windows:
+        windows.setitem(sys.modules, "msvcrt", SimpleNamespace(locking=locking, LK_NBLCK=2))
+        windows.setitem(sys.modules, "fcntl", None)
+        windows.setattr(sys, "platform", "win32")
+        assert len(locks_left()) == 3
+        run.kill()
+        run.wait()
+        assert locks_left() == ["1.output.lock"]
+
+
+def test_a_run_that_could_not_take_the_lock_is_never_taken_for_dead(run):
+    Guard().note_start(local=True)
+    run.kill()
+    run.wait()
     assert len(locks_left()) == 3
 
 

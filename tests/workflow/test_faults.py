@@ -62,9 +62,8 @@ def test_a_bad_file_fails_only_its_dataset(tmp_path):
 
     moments = study.folder / "results/good/nml/moments.npz"
     moments.write_bytes(moments.read_bytes()[:2000])
-    study.config["convention"] = "rsem"
-    study.run("tables", fails=True)
-    assert "results/good/nml/moments.npz is corrupt" in study.output
+    assert "good/stage_one.nml" in study.run("tables")
+    assert rsem.Moments.load(moments).n == 301
 
 
 def test_a_killed_run_is_finished_by_the_same_command_whatever_the_cores(tmp_path):

@@ -4,6 +4,7 @@ import os
 import re
 import shutil
 import time
+from pathlib import Path
 
 import pytest
 
@@ -82,6 +83,31 @@ def test_edits_to_the_config_and_models(study):
     study.config["convention"] = "rsem"
     assert study.run("tables") == fits("a", "nml") | fits("b", "nml")
     assert set(study.table("status").dataset + study.table("status").estimator) == {"aNML", "bNML"}
+
+
+def test_content_alone_decides_what_is_current(study, tmp_path):
+    outside = shutil.copy(study.folder / "data/exams.dat", tmp_path)
+    study.config["datasets"] = {"a": study.config["datasets"]["a"] | {"path": outside}}
+    study.run()
+    page = study.folder / "reports/datasets/a.html"
+    before, tables = page.read_text(), study.tables_text()
+
+    # A deleted page, a truncated table and a damaged fit, in a copy with all new timestamps.
+    study.folder = shutil.copytree(study.folder, tmp_path / "copy", copy_function=shutil.copy)
+    page = study.folder / "reports/datasets/a.html"
+    page.unlink()
+    os.utime(outside)
+    (study.folder / "reports/tables/tests.csv").write_text("dataset")
+    (study.folder / "results/a/nml/fits/equal.json").write_text("{")
+    ran = study.run()
+    assert {job for job in ran if "stage_" in job} == {"a/stage_two/nml/equal"}
+    assert (page.read_text(), study.tables_text()) == (before, tables)
+
+    Path(outside).write_text(Path(outside).read_text().replace("77 82", "17 82", 1))
+    study.run("tables")
+    study.run("--touch")
+    assert "a/dataset_page" in study.run()
+    assert page.read_text() != before
 
 
 def test_edits_that_snakemake_alone_would_miss(study):

@@ -78,6 +78,7 @@ rule dataset_page:
 rule index_page:
     input:
         summaries=plan.for_datasets(report_plan.SUMMARY),
+        tables=rules.write_tables.output.tables,
     output:
         index=report(paths.INDEX, category="Overview"),
         verdicts=report_plan.VERDICTS,

@@ -40,8 +40,15 @@ def study_config(
     only_overrides = set(overrides).difference(*typed) if Path(DEFAULT_CONFIG).exists() else set()
     if not asked_files and not STUDY_KEYS & (config.keys() - only_overrides):
         study, files = _merged(read_config(DEFAULT_CONFIG), study), [DEFAULT_CONFIG, *files]
-    places = [os.path.relpath(file) for file in files] + ["--config"] * bool(overrides)
+    places = [_short_path(file) for file in files] + ["--config"] * bool(overrides)
     return study, ", ".join(places) or "config"
+
+
+def _short_path(file: str | Path) -> str:
+    try:
+        return os.path.relpath(file)
+    except ValueError:  # on Windows, a file on another drive
+        return str(file)
 
 
 def _merged(base: Any, over: Any) -> Any:

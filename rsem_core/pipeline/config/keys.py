@@ -28,6 +28,11 @@ def _safe_name(name: str) -> str:
             f"'{name}' cannot be a name, since names become folders. Use up to 60 letters, "
             "digits, '_', '-' and '.', starting with a letter or digit."
         )
+    if re.fullmatch(r"(?i:con|prn|aux|nul|com[\d¹²³]|lpt[\d¹²³])(\..*)?", name):
+        raise ValueError(
+            f"'{name}' cannot be a name, since names become folders and Windows keeps this one "
+            f"for a device. Choose another, such as '{name.split('.')[0]}_1'."
+        )
     return name
 
 

@@ -1,6 +1,7 @@
 """A checked config, expanded into the sources to read and the analyses of each."""
 
 import glob
+import os
 import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -12,6 +13,7 @@ from rsem_core.data.limits import check_variable_count
 from rsem_core.data.settings import DataSettings
 from rsem_core.errors import ConfigError, DataError, suggestion
 from rsem_core.inference.conventions import CONVENTIONS, NOT_WITH_A_DESIGN
+from rsem_core.locations import is_litter
 from rsem_core.pipeline.artifacts.paths import part_folders
 from rsem_core.pipeline.config.files import read_sheet
 from rsem_core.pipeline.config.keys import Config, DatasetSettings
@@ -167,7 +169,11 @@ def _matches(source: Source, key: str) -> Iterator[Source]:
         return
     if len(rest) > 1:
         raise ConfigError(f"{key}.path: use one wildcard only.")
-    paths = sorted(glob.glob(f"{glob.escape(head)}*{glob.escape(rest[0])}"))
+    paths = sorted(
+        path
+        for path in glob.glob(f"{glob.escape(head)}*{glob.escape(rest[0])}")
+        if not is_litter(os.path.basename(path)) and not os.path.isdir(path)
+    )
     if not paths:
         raise ConfigError(f"{key}.path: no file matches {source.settings.path}.")
     values = [path[len(head) : len(path) - len(rest[0])] for path in paths]

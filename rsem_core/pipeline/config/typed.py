@@ -5,6 +5,7 @@ A scalar becomes a number or a truth value only if that prints back as it was ty
 """
 
 import math
+import re
 from contextlib import suppress
 from typing import Any
 
@@ -15,6 +16,11 @@ from ruamel.yaml.nodes import MappingNode, Node, ScalarNode, SequenceNode
 from rsem_core.errors import ConfigError
 
 MOST_VALUES = 1_000_000  # with every alias written out
+_PATH_KEYS = ("path", "file", "population_file", "datasets_table")
+_BACKSLASH = (
+    "between double quotes, a backslash starts a code such as \\n. Write a path with single "
+    "quotes or with forward slashes, as in 'C:\\data\\new.csv' or C:/data/new.csv."
+)
 
 
 def parse_yaml(text: str, place: str) -> Any:
@@ -33,6 +39,8 @@ def parse_yaml(text: str, place: str) -> Any:
     except MarkedYAMLError as error:
         mark = error.problem_mark
         at = f", line {mark.line + 1}, column {mark.column + 1}" if mark else ""
+        if error.problem == _BACKSLASH or "escape" in str(error.problem):
+            raise ConfigError(f"{place}{at}: {_BACKSLASH}") from None
         raise ConfigError(
             f"{place}{at}: {error.problem}. Check the indentation (plain spaces, no tabs), the "
             "brackets and the quotes."
@@ -59,7 +67,7 @@ def _size(node: Node, known: dict[int, float]) -> float:
     if id(node) not in known:
         known[id(node)] = math.inf
         is_list = isinstance(node, SequenceNode)
-        children = node.value if is_list else [own for pair in node.value for own in pair]
+        children = node.value if is_list else [part for pair in node.value for part in pair]
         known[id(node)] = 1 + sum(_size(child, known) for child in children)
     return known[id(node)]
 
@@ -76,6 +84,12 @@ def _value(node: Node) -> Any:
     return scalar(node.value) if is_plain else node.value
 
 
+def _has_lost_a_backslash(node: Node) -> bool:
+    """In "data\\new.csv", YAML reads a line break and raises no error."""
+    is_quoted = isinstance(node, ScalarNode) and node.style == '"'
+    return is_quoted and re.search(r"[\0-\x1f\x85\u2028\u2029]", node.value) is not None
+
+
 def _kind(node: Node) -> str:
     """What YAML 1.2 takes it for."""
     return str(node.tag).removeprefix("tag:yaml.org,2002:")
@@ -84,7 +98,7 @@ def _kind(node: Node) -> str:
 def _mapping(node: MappingNode) -> dict[str, Any]:
     """Keys are text. YAML readers keep the last of two equal keys, which could drop a dataset."""
     merged: dict[str, Any] = {}
-    own: dict[str, Any] = {}
+    given: dict[str, Any] = {}
     for key, value in node.value:
         if not isinstance(key, ScalarNode):
             raise MarkedYAMLError(problem="a key must be a name", problem_mark=key.start_mark)
@@ -93,9 +107,11 @@ def _mapping(node: MappingNode) -> dict[str, Any]:
                 if not isinstance(source, MappingNode):
                     raise MarkedYAMLError(problem="<< merges keys", problem_mark=key.start_mark)
                 merged |= _mapping(source)
-        elif key.value in own:
+        elif key.value in given:
             problem = f"the key '{key.value}' is given twice"
             raise MarkedYAMLError(problem=problem, problem_mark=key.start_mark)
+        elif key.value in _PATH_KEYS and _has_lost_a_backslash(value):
+            raise MarkedYAMLError(problem=_BACKSLASH, problem_mark=value.start_mark)
         else:
-            own[key.value] = _value(value)
-    return merged | own
+            given[key.value] = _value(value)
+    return merged | given

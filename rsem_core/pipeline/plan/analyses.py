@@ -21,10 +21,13 @@ THREADS_FROM = 5e9  # rows times squared moments, below which threads gain nothi
 
 
 class Plan:
-    def __init__(self, study: Study, await_split: Callable[[str], object]) -> None:
+    def __init__(
+        self, study: Study, await_split: Callable[[str], object], fingerprint: Callable[[str], str]
+    ) -> None:
         """`await_split` raises, as a checkpoint does, until a source's split has been made."""
         self.study = study
         self._await_split = await_split
+        self._fingerprint = fingerprint
         self._digests = SourceDigests()
 
     def settings(self, job: str, **settings: Any) -> str:
@@ -52,28 +55,26 @@ class Plan:
         return lambda _: [template.format(dataset=dataset) for dataset in self.datasets()]
 
     def data_file(self, wildcards: Wildcards) -> list[str]:
-        """No input when the file is absent, which fails its dataset and not the whole run, or is
-        dated in the future, which Snakemake refuses. The settings notice every change anyway.
+        """The file, unless Snakemake would stop the whole run because it is absent or is dated in
+        the future. The job's settings hold its fingerprint in either case.
         """
         path = self.study.sources[wildcards.source].settings.path
         if not os.path.isfile(path):
             return []
         stat = os.stat(path)
-        # By its own last change too, so that the answer stays when the date has come.
+        # Comparing with ctime keeps the answer the same once the future date has passed.
         return [path] if stat.st_mtime <= min(stat.st_ctime, time.time()) else []
 
     def validate(self, wildcards: Wildcards) -> str:
         source = self.study.sources[wildcards.source]
         path = source.settings.path
-        # Snakemake alone would miss a file that is replaced by an older one.
-        stats = [os.stat(path)] if os.path.isfile(path) else []
         return self.settings(
             "analysis.validate",
             name=source.name,
             folder=source.folder,
             reading=source.reading,
             variables=source.variables,
-            stamp=[(stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns) for stat in stats],
+            content=self._fingerprint(path) if os.path.isfile(path) else "absent",
         )
 
     def validated(self, wildcards: Wildcards) -> str:

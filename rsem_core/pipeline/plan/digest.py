@@ -4,6 +4,8 @@ import hashlib
 import re
 from pathlib import Path
 
+from rsem_core.locations import is_litter
+
 _ROOT = Path(__file__).parents[3]
 _IMPORT = re.compile(r"^\s*from (rsem_core[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
@@ -20,7 +22,8 @@ class SourceDigests:
             files: set[Path] = set()
             self._gather(module, files)
             for folder in {file.parent for file in files}:
-                files.update(file for file in folder.glob("templates/**/*") if file.is_file())
+                templates = folder.glob("templates/**/*")
+                files.update(f for f in templates if f.is_file() and not is_litter(f.name))
             whole = "\0".join(self._text(file) for file in sorted(files))
             self._digests[module] = hashlib.sha256(whole.encode()).hexdigest()[:16]
         return self._digests[module]
@@ -38,5 +41,5 @@ class SourceDigests:
 
     def _text(self, file: Path) -> str:
         if file not in self._texts:
-            self._texts[file] = file.read_text(encoding="utf-8")
+            self._texts[file] = file.read_text(encoding="utf-8", errors="backslashreplace")
         return self._texts[file]

@@ -1,60 +1,91 @@
-"""Making a folder safe to run in after a kill."""
+"""Making a study's folder ready for a run: no lock of a dead run, and no report in the way."""
 
 import logging
 import os
-import socket
 import sys
+from collections.abc import Iterable
 from pathlib import Path
 
+from rsem_core.errors import RsemError
+
 _RECORDS = Path(".snakemake")
-_RUNNING = _RECORDS / "rsem-running"
-_OUR_FILES = ("results/_validated/", "results/_verdict/")
-_ON_A_CLUSTER = "a cluster"
+_ALIVE = _RECORDS / "rsem-alive"
+_WHERE_JOBS_RAN = _RECORDS / "rsem-running"
+_OUR_FILES = (b"results/_validated/", b"results/_verdict/")
+_LOCALLY, _ON_A_CLUSTER = "locally", "a cluster"
 
 
 class Guard:
-    """Removes the locks that a killed run left, so that the same command resumes.
+    """Removes the Snakemake locks that a killed run left, so that the same command resumes.
 
-    Every run holds a shared lock that the system drops when it dies, and its workers die with it.
-    Neither holds for a run on another host, or for a cluster's jobs. So Snakemake's locks are
-    removed only if the run noted that its jobs were on this host.
+    A run holds a lock of the operating system's, which ends when the run dies, as its workers do.
+    A cluster's jobs outlive the run. So Snakemake's locks are removed only if nobody holds that
+    lock, and the last run noted that its jobs were local.
     """
 
     def __init__(self) -> None:
-        self._alone = False
-        if sys.platform == "win32":
-            return
-        import fcntl
-
         _RECORDS.mkdir(exist_ok=True)
-        held = os.open(_RUNNING, os.O_RDWR | os.O_CREAT)  # open until the run ends
-        try:
-            fcntl.flock(held, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            pass
-        except OSError:  # the file system has no locks
-            return
-        else:
-            self._recover(os.read(held, 1024).decode())
-        fcntl.flock(held, fcntl.LOCK_SH)
+        self._alive = os.open(_ALIVE, os.O_RDWR | os.O_CREAT)  # open until the run ends
+        self._is_alone = _try_to_lock(self._alive) and self._recover()
 
     def note_start(self, local: bool) -> None:
         if not local:
-            _RUNNING.write_text(_ON_A_CLUSTER)
-        elif self._alone and not _RUNNING.read_text():
-            _RUNNING.write_text(socket.gethostname())
+            _WHERE_JOBS_RAN.write_text(_ON_A_CLUSTER)
+        else:  # a run that does not hold the lock must not be taken for dead
+            _WHERE_JOBS_RAN.write_text(_LOCALLY if self._is_alone else "")
 
-    def _recover(self, jobs_were_on: str) -> None:
-        if jobs_were_on == socket.gethostname():
-            for listing in _RECORDS.glob("locks/*.lock"):
-                if listing.exists() and any(ours in listing.read_text() for ours in _OUR_FILES):
-                    for lock in listing.parent.glob(f"{listing.name.split('.')[0]}.*.lock"):
-                        lock.unlink()
-        self._alone = not any(_RECORDS.glob("locks/*.lock"))
-        if self._alone:
-            _RUNNING.write_text("")
-        elif jobs_were_on == _ON_A_CLUSTER:
-            logging.getLogger("snakemake.logging").warning(
-                "An earlier run's jobs may still be on the cluster. Wait for them or cancel them, "
-                "and then run `snakemake --unlock`."
-            )
+    def _recover(self) -> bool:
+        """Remove a dead local run's locks. True if none of ours is left."""
+        jobs_ran = _WHERE_JOBS_RAN.read_text() if _WHERE_JOBS_RAN.exists() else ""
+        ours = {
+            listing.name.split(".")[0]
+            for listing in _RECORDS.glob("locks/*.lock")
+            if any(path in listing.read_bytes() for path in _OUR_FILES)
+        }
+        if ours and jobs_ran != _LOCALLY:
+            if jobs_ran == _ON_A_CLUSTER:
+                logging.getLogger("snakemake.logging").warning(
+                    "An earlier run's jobs may still be on the cluster. Wait for them or cancel "
+                    "them, and then run `snakemake --unlock`."
+                )
+            return False
+        for number in ours:
+            for lock in _RECORDS.glob(f"locks/{number}.*.lock"):
+                lock.unlink()
+        return True
+
+
+def _try_to_lock(descriptor: int) -> bool:
+    """False if another run holds the lock, or if the file system has no locks."""
+    try:
+        if sys.platform == "win32":
+            import msvcrt
+
+            msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
+        else:
+            import fcntl
+
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except OSError:
+        return False
+    return True
+
+
+def remove_outdated_reports(outputs: Iterable[str]) -> None:
+    """Remove the files under reports/ that this run will make again.
+
+    No old page then stands beside new tables if the run stops halfway. And on Windows, where a
+    file that is open cannot be replaced, the user hears of it before the work and not after.
+    """
+    in_use = []
+    for path in map(str, outputs):
+        if path.startswith("reports/") and os.path.isfile(path):
+            try:
+                os.remove(path)
+            except PermissionError:
+                in_use.append(path)
+    if in_use:
+        raise RsemError(
+            f"{', '.join(sorted(in_use)[:5])} cannot be replaced. If it is open in Excel or "
+            "another program, close it and run again. Otherwise check its permissions."
+        )

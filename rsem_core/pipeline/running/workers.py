@@ -31,6 +31,7 @@ from rsem_core.pipeline.running.run import run_here
 _ENVIRONMENT = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 ) | {"PYTHONSAFEPATH": "1"}  # a file in the study's folder must not stand in for a module
+SECONDS_FOR_A_SIGNAL = 0.2  # Ctrl-C may reach a worker a moment before it reaches the run
 _SPARE_IMPORTS = ("analysis.stage_two", "analysis.validate")
 
 
@@ -43,6 +44,7 @@ class Workers:
         for _ in range(cpu_count()):
             self._idle.put(None)
         self._wants_spare = spare
+        self._interrupted = _note_ctrl_c()
         # loky renews a worker whose memory has grown, which is no news to a user.
         warnings.filterwarnings("ignore", "A worker (stopped|was restarted)", UserWarning, "loky")
 
@@ -54,6 +56,8 @@ class Workers:
             worker.submit(run_here, *call).result()
         except BrokenProcessPool as error:
             worker = None
+            if self._interrupted.wait(SECONDS_FOR_A_SIGNAL):
+                raise RsemError("The job was interrupted.") from None
             raise RsemError(
                 "The job's process ended. If it ran out of memory, use fewer --cores."
             ) from error
@@ -74,12 +78,25 @@ class Workers:
         return _new_worker()
 
 
+def _note_ctrl_c() -> threading.Event:
+    """An event that Ctrl-C sets, before it does what it did so far."""
+    pressed, earlier = threading.Event(), signal.getsignal(signal.SIGINT)
+
+    def note(number: int, frame: Any) -> None:
+        pressed.set()
+        earlier(number, frame)  # type: ignore[operator, misc]
+
+    if callable(earlier) and threading.current_thread() is threading.main_thread():
+        signal.signal(signal.SIGINT, note)
+    return pressed
+
+
 def _plain(files: Any) -> SimpleNamespace:
     """Snakemake's paths carry their rule, which a worker has no use for."""
     return SimpleNamespace(
         **{
-            name: str(own) if isinstance(own, str) else list(map(str, own))
-            for name, own in files.items()
+            name: str(paths) if isinstance(paths, str) else list(map(str, paths))
+            for name, paths in files.items()
         }
     )
 

@@ -2,6 +2,7 @@
 
 import csv
 from contextlib import ExitStack
+from pathlib import Path
 
 from rsem_core import storage
 from rsem_core.pipeline.artifacts.records import csv_rows, with_columns
@@ -10,6 +11,8 @@ from rsem_core.pipeline.running.run import Job
 
 
 def run(job: Job) -> None:
+    # The report makes this table after the others. An earlier one must not stand among them.
+    Path(job.output.tables[0]).with_name("verdicts.csv").unlink(missing_ok=True)
     with ExitStack() as stack:
         writers = {}
         for (name, columns), path in zip(TABLES.items(), job.output.tables, strict=True):
