@@ -5,9 +5,9 @@ import errno
 from collections.abc import Iterable
 
 _MACHINE_FAULTS = {
-    getattr(errno, name)
-    for name in ["ENOSPC", "EDQUOT", "EFBIG", "EROFS", "EIO", "ENOMEM", "EMFILE", "ENFILE", "ESTALE", "ETIMEDOUT", "EBUSY"]
-    if hasattr(errno, name)
+    *(errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS),  # no room to write
+    *(errno.ENOMEM, errno.EMFILE, errno.ENFILE),  # no memory, or too many open files
+    *(errno.EIO, errno.ESTALE, errno.ETIMEDOUT, errno.EBUSY),  # a disk or a network that fails
 }
 
 

@@ -25,10 +25,10 @@ def _describe(kind: type[BaseModel], fault: Any) -> str:
     if fault["type"] == "extra_forbidden":
         owners = list(_models_in(kind))
         nested = [
-            own.model_fields[step]
+            owner.model_fields[step]
             for step in path[:-1]
-            for own in owners
-            if step in own.model_fields
+            for owner in owners
+            if step in owner.model_fields
         ]
         near = [model for field in nested for model in _models_in(field.annotation, deep=False)]
         known = (near[-1] if near else kind).model_fields

@@ -12,7 +12,6 @@ from rsem_core.data.sample import Sample
 from rsem_core.data.settings import DataSettings
 from rsem_core.data.summary import Summary
 from rsem_core.data.summary.load import load_summary
-from rsem_core.data.wording import counted
 from rsem_core.errors import ConfigError, ModelError, RsemError
 from rsem_core.model.read import read_hypothesis
 from rsem_core.model.table import ParameterTable
@@ -23,6 +22,7 @@ from rsem_core.pipeline.config.study import Source, plan_study
 from rsem_core.stage_one.estimator import Estimator
 from rsem_core.stage_one.weighting.unweighted import unweighted_columns
 from rsem_core.validation import validated
+from rsem_core.wording import counted
 
 
 class Faults:

@@ -15,10 +15,10 @@ from rsem_core.data.load import read_columns
 from rsem_core.data.preparing.names import fold
 from rsem_core.data.preparing.selection import role_names
 from rsem_core.data.settings import DataSettings
-from rsem_core.data.wording import quote
 from rsem_core.errors import DataError
 from rsem_core.model.lavaan.tokens import is_name
 from rsem_core.validation import validated
+from rsem_core.wording import quote
 
 MOST_INDICATORS = 6
 MOST_DESCRIBED = 200

@@ -61,9 +61,9 @@ def _merged(base: Any, over: Any) -> Any:
 def _with_numbers(value: Any) -> Any:
     """Within a `--config` value, Snakemake leaves every scalar as text."""
     if isinstance(value, Mapping):
-        return {key: _with_numbers(own) for key, own in value.items()}
+        return {key: _with_numbers(item) for key, item in value.items()}
     if isinstance(value, list):
-        return [_with_numbers(own) for own in value]
+        return [_with_numbers(item) for item in value]
     if isinstance(value, str):
         return None if value == "null" else scalar(value)
     return value
@@ -73,13 +73,13 @@ def _respelled(value: Any, as_read: Any, typed: Any) -> Any:
     """`value` with the typed spelling, wherever a Snakefile has left it as it was read."""
     if value == as_read:
         return typed
-    if not all(isinstance(own, Mapping) for own in (value, as_read, typed)):
+    if not all(isinstance(form, Mapping) for form in (value, as_read, typed)):
         return value
     shared = [key for key in as_read if key in typed]
     for section in shared:
         if value == as_read[section]:  # as a module is given
             return typed[section]
     return {
-        key: _respelled(own, as_read[key], typed[key]) if key in shared else own
-        for key, own in value.items()
+        key: _respelled(item, as_read[key], typed[key]) if key in shared else item
+        for key, item in value.items()
     }

@@ -71,10 +71,10 @@ class Study:
 def plan_study(content: Mapping[str, Any], place: str = "config") -> Study:
     """Check the config and the models. No data file is opened."""
     config = validated(Config, content, place)
-    entries = [(name, own, place) for name, own in config.datasets.items()]
+    entries = [(name, settings, place) for name, settings in config.datasets.items()]
     if sheet := config.datasets_table:
         more = validated(Config, {"datasets": read_sheet(sheet)}, sheet).datasets
-        entries += [(name, own, sheet) for name, own in more.items()]
+        entries += [(name, settings, sheet) for name, settings in more.items()]
     if not entries and not config.simulations:
         raise ConfigError(f"{place}: there is nothing to do. Add `datasets:` or `simulations:`.")
 
@@ -85,8 +85,8 @@ def plan_study(content: Mapping[str, Any], place: str = "config") -> Study:
 
     sources = [
         source
-        for name, settings, own_place in entries
-        for key in [f"{own_place}: datasets.{name}"]
+        for name, settings, defined_in in entries
+        for key in [f"{defined_in}: datasets.{name}"]
         for source in _matches(_source(name, settings, config, models_of, key), key)
     ]
     _require_distinct([source.folder for source in sources], f"{place}: the datasets")
@@ -123,7 +123,7 @@ def _source(
     models = {model.name: model for model in observed}
     _require_distinct([model.name for model in observed], f"{key}: the models")
     for pair in pairs:
-        if unknown := [own for own in pair if own not in models]:
+        if unknown := [model for model in pair if model not in models]:
             hint = suggestion(unknown[0], models) or " Add it to `models`."
             raise ConfigError(f"{key}.compare: '{unknown[0]}' is not one of its models.{hint}")
         if pair[0] == pair[1]:
@@ -152,9 +152,9 @@ def _source(
         folder=name,
         settings=settings,
         variables=variables,
-        estimators={Estimator.parse(own).folder: own for own in estimators},
+        estimators={Estimator.parse(estimator).folder: estimator for estimator in estimators},
         models=models,
-        observed={model.name: own for model, own in observed.items()},
+        observed={model.name: names for model, names in observed.items()},
         pairs=tuple(dict.fromkeys(pairs)),
         trial_pairs=tuple(trials),
         calibration=calibration,

@@ -163,7 +163,7 @@ class Plan:
         self, template: str, wildcards: Wildcards, fields: Iterable[dict[str, str]]
     ) -> list[str]:
         return [
-            template.format(dataset=wildcards.dataset, estimator=estimator, **own)
+            template.format(dataset=wildcards.dataset, estimator=estimator, **more)
             for estimator in self.source(wildcards).estimators
-            for own in fields
+            for more in fields
         ]

@@ -22,9 +22,9 @@ def run(job: Job) -> None:
             moments = Moments.load(job.input.moments)
             after = transform(sample, moments)
             transformed = _table(after)
-            own = [text for text in moments.warnings if text not in sample.warnings]
+            notices = [text for text in moments.warnings if text not in sample.warnings]
             tables["moments"] = columns_of(moments.table)
-            tables["warnings"] = messages("warning", own)
+            tables["warnings"] = messages("warning", notices)
             frames = diagnostics(sample, after, moments)
             tables |= {name: columns_of(frame) for name, frame in frames.items()}
         elif dataset.summary:

@@ -23,7 +23,7 @@ def build_experiment(settings: Mapping[str, Any]) -> Experiment:
     sizes = settings["sizes"]
     population = read_population(settings["population"], len(sizes))
     analyses = {}
-    for model in (Model(**own) for own in settings["models"]):
+    for model in (Model(**fields) for fields in settings["models"]):
         table = model.table(len(sizes))
         hypotheses = [read_hypothesis(text, table) for text in model.wald]
         analyses[model.name] = Analysis(

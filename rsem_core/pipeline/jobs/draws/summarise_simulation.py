@@ -23,15 +23,15 @@ def run(job: Job) -> list[str]:
     for cell in cells:
         experiment = build_experiment(cell["experiment"])
         record = Record.load(cell["batches"], cell["experiment"])
-        own = experiment_tables(experiment, record, job.settings["replications"])
-        for table, frame in own.items():
+        cell_tables = experiment_tables(experiment, record, job.settings["replications"])
+        for table, frame in cell_tables.items():
             parts[f"simulation_{table}"].append(frame.assign(n=sum(experiment.sizes)))
         warnings += [
             f"The model '{model}' has no fit to the population, so no true values. {reason}"
             for model, analysis in experiment.analyses.items()
             if (reason := analysis.why_no_truth)
         ]
-    frames = {table: _in_order(pd.concat(own), job.settings) for table, own in parts.items()}
+    frames = {table: _in_order(pd.concat(pieces), job.settings) for table, pieces in parts.items()}
     warnings = list(dict.fromkeys([*warnings, *_lost_replications(frames)]))
 
     tables: dict[str, Columns] = {t: {c: [] for c in TABLES[t]} for t in (*frames, "warnings")}

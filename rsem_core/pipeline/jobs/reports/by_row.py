@@ -19,12 +19,12 @@ def write_by_row(path: str, sample: Sample | None, columns: Mapping[str, Any]) -
         keys["id"] = [as_text(cell) for cell in sample.ids.astype(str).tolist()]
     if sample and sample.groups != ("",):
         keys["group"] = pa.array(map(as_text, sample.groups)).take(sample.group)
-    own = {as_text(name): pa.array(values, from_pandas=True) for name, values in columns.items()}
+    arrays = {as_text(name): pa.array(values, from_pandas=True) for name, values in columns.items()}
     with storage.replacing(path) as scratch:
-        write_csv(pa.table(keys | own), scratch)
+        write_csv(pa.table(keys | arrays), scratch)
 
 
 def fits_beside(moments: str, fits: Sequence[str]) -> Iterator[dict[str, Any]]:
     """The stored fits to the file `moments` that have a solution."""
-    own = (path for path in fits if Path(moments).parent in Path(path).parents)
-    return (fit for path in own if "solution" in (fit := storage.load_json(path, "fit")))
+    beside = (path for path in fits if Path(moments).parent in Path(path).parents)
+    return (fit for path in beside if "solution" in (fit := storage.load_json(path, "fit")))

@@ -13,7 +13,9 @@ from rsem_core.stage_one.transformation import smallest_passing_phi
 
 def run(job: Job) -> None:
     dataset = load_dataset(job.input.patterns)
-    tables: dict[str, Columns] = {name: {c: [] for c in own} for name, own in TABLES.items()}
+    tables: dict[str, Columns] = {
+        name: {c: [] for c in columns} for name, columns in TABLES.items()
+    }
     source = dataset.sample or dataset.summary
     variables = source.names if source else ()
 
@@ -40,8 +42,10 @@ def run(job: Job) -> None:
                 models[stored["model"]["name"]] = stored["model"]
                 keys["model"] = stored["model"]["name"]
             if "solution" in stored:
-                own = positions_among(stored["solution"]["variables"], variables)
-                keys["auxiliary"] = "; ".join(n for j, n in enumerate(variables) if j not in own)
+                modelled = positions_among(stored["solution"]["variables"], variables)
+                keys["auxiliary"] = "; ".join(
+                    n for j, n in enumerate(variables) if j not in modelled
+                )
             if kind == "comparison" and not source:
                 del stored["tables"]["warnings"]
             add(stored["tables"], **keys)

@@ -41,8 +41,8 @@ def run(job: Job) -> None:
         }
         for model, fit in fits.items():
             if estimator == results.baseline(model):
-                own = fit.parameters[list(PARAMETER)].assign(basis=comparison_bases(fit))
-                append(bases, columns_of(own), model=model)
+                rows = fit.parameters[list(PARAMETER)].assign(basis=comparison_bases(fit))
+                append(bases, columns_of(rows), model=model)
         if sample:
             pairs = [(fit.sandwich, fit.parameters) for fit in fits.values()]
             for model, table in zip(fits, influence_tables(pairs, sample, moments), strict=True):
