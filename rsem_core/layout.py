@@ -204,6 +204,21 @@ class Layout:
             of_outcomes[:, None] * of_outcomes,
         )
 
+    def rescaled(self, vector: np.ndarray, origins: np.ndarray, sds: np.ndarray) -> np.ndarray:
+        """(..., m): the statistics once the variables are (value - origin) / sd, for (..., q) each.
+
+        The outcomes' own origins are not subtracted, which keeps the map linear.
+        """
+        thresholds, intercepts, slopes, cov = self.unpack(vector)
+        sd, x = sds[..., self.outcomes], self.conditioned
+        shift = (slopes @ origins[..., x, None])[..., 0]
+        return self.pack(
+            thresholds - shift[..., self.threshold_items],
+            (intercepts + shift) / sd,
+            slopes * sds[..., None, x] / sd[..., None],
+            cov / (sd[..., None] * sd[..., None, :]),
+        )
+
     def without_means(self) -> "Layout":
         return replace(self, means=False)
 

@@ -1,7 +1,8 @@
 """One group's implied moments and their derivatives, in the reticular action model (RAM).
 
 Over t variables, the p observed ones first, y = M + A y + e with Cov(e) = S. With E = inv(I - A),
-the mean is E M and the covariance is E S E'.
+the mean is E M and the covariance is E S E'. An ordinal variable's y is its latent response. Its
+thresholds and its scale move no mean or covariance: see stage_two/responses.py.
 """
 
 from collections.abc import Sequence
@@ -10,34 +11,79 @@ from functools import cached_property
 
 import numpy as np
 
+from rsem_core.errors import ModelError
 from rsem_core.matrices import identity, inverse
 from rsem_core.model.table import Parameter
 from rsem_core.vech import halved_diagonal, pairs
 
+PATH, COVARIANCE, MEAN, THRESHOLD, SCALE = range(5)
+_KINDS = {
+    "=~": PATH,
+    "~": PATH,
+    "<~": PATH,
+    "~~": COVARIANCE,
+    "~1": MEAN,
+    "|": THRESHOLD,
+    "~*~": SCALE,
+}
+
 
 @dataclass(frozen=True, eq=False)
 class Cells:
-    """Where k parameters sit: A[i, j] for a path, S[i, j] for a covariance, else M[i]."""
+    """Where k parameters sit: A[i, j] for a path, and S[i, j] for a covariance.
 
+    A mean, a threshold or a scale belongs to one variable, which is both i and j. Each field has
+    the shape (k,).
+    """
+
+    kind: np.ndarray
     i: np.ndarray
     j: np.ndarray
-    is_path: np.ndarray
-    is_covariance: np.ndarray
-    is_mean: np.ndarray
+    cut: np.ndarray  # which of its variable's thresholds it is, from 0
 
     @classmethod
     def of(cls, parameters: Sequence[Parameter], variables: Sequence[str]) -> "Cells":
         index = {name: i for i, name in enumerate(variables)}
-        ends = [(p.rhs, p.lhs) if p.op == "=~" else (p.lhs, p.rhs or p.lhs) for p in parameters]
-        i, j = np.array([(index[a], index[b]) for a, b in ends], dtype=np.intp).reshape(-1, 2).T
-        is_covariance = np.array([p.op == "~~" for p in parameters], dtype=bool)
-        is_mean = np.array([p.op == "~1" for p in parameters], dtype=bool)
-        return cls(i, j, ~(is_covariance | is_mean), is_covariance, is_mean)
+        places = [_place(parameter, index) for parameter in parameters]
+        return cls(*np.array(places, dtype=np.intp).reshape(-1, 4).T.copy())
+
+    @classmethod
+    def joined(cls, parts: Sequence["Cells"]) -> "Cells":
+        return cls(*np.hstack([(part.kind, part.i, part.j, part.cut) for part in parts]))
+
+    def take(self, which: np.ndarray) -> "Cells":
+        """Some of the cells, by mask or by position."""
+        return Cells(self.kind[which], self.i[which], self.j[which], self.cut[which])
+
+    @cached_property
+    def is_path(self) -> np.ndarray:
+        return self.kind == PATH
+
+    @cached_property
+    def is_covariance(self) -> np.ndarray:
+        """Variances too."""
+        return self.kind == COVARIANCE
+
+    @cached_property
+    def is_variance(self) -> np.ndarray:
+        return self.is_covariance & (self.i == self.j)
+
+    @cached_property
+    def is_mean(self) -> np.ndarray:
+        return self.kind == MEAN
+
+    @cached_property
+    def is_threshold(self) -> np.ndarray:
+        return self.kind == THRESHOLD
+
+    @cached_property
+    def is_scale(self) -> np.ndarray:
+        return self.kind == SCALE
 
     @cached_property
     def matrix(self) -> np.ndarray:
-        """0 for A, 1 for S, 2 for M."""
-        return self.is_covariance + 2 * self.is_mean
+        """0 for A, 1 for S, 2 for M, and 3 for none of them."""
+        return np.minimum(self.kind, THRESHOLD)
 
     @cached_property
     def in_paths(self) -> np.ndarray:
@@ -51,8 +97,19 @@ class Cells:
 
     def units(self, scale: np.ndarray) -> np.ndarray:
         """(k,): each parameter's unit, from the variables' units (t,)."""
-        power = self.is_covariance.astype(int) - self.is_path
+        power = self.is_covariance.astype(int) - self.is_path - 2 * self.is_scale
         return scale[self.i] * scale[self.j] ** power
+
+
+def _place(parameter: Parameter, index: dict[str, int]) -> tuple[int, int, int, int]:
+    """One parameter's entry in each field of `Cells`."""
+    if parameter.op not in _KINDS:
+        raise ModelError(f"'{parameter.name}' has an operator that cannot be fitted.")
+    kind, left = _KINDS[parameter.op], index[parameter.lhs]
+    if kind in (PATH, COVARIANCE):
+        right = index[parameter.rhs]
+        return (kind, right, left, 0) if parameter.op == "=~" else (kind, left, right, 0)
+    return kind, left, left, int(parameter.rhs.removeprefix("t")) - 1 if kind == THRESHOLD else 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +142,7 @@ class Directions:
 def implied(cells: Cells, values: np.ndarray, scale: np.ndarray) -> Implied:
     """`scale` (t,) holds rough SDs, so that the inverse's pivots do not depend on units."""
     t = len(scale)
-    matrices = np.zeros((3, t, t))
+    matrices = np.zeros((4, t, t))
     matrices[cells.matrix, cells.i, cells.j] = values
     paths, residual_cov = matrices[0], (matrices[1] + matrices[1].T) * halved_diagonal(t)
     ratio = scale[:, None] / scale
@@ -101,16 +158,17 @@ def directions(cells: Cells, at: Implied) -> Directions:
 
 
 def curvature(
-    cells: Cells, moves: Directions, by_mean: np.ndarray, by_cov: np.ndarray
+    cells: Cells, moves: Directions, through_means: np.ndarray, by_cov: np.ndarray
 ) -> np.ndarray:
     """(k, k): the second derivatives of g' mu + tr(G Sigma) / 2, for g (p,) and G (p, p).
 
-    The moments are linear in S and M, so every term involves a path.
+    `by_cov` is G, and `through_means` (k, k) is g'u[a] c[b] at [a, b]. The moments are linear in S
+    and M, so every term involves a path.
     """
-    p = len(by_mean)
+    p = len(by_cov)
     u, v = moves.u[:, :p], moves.v[:, :p]
-    pulled = u @ by_cov
-    through_u = moves.u.T.take(cells.j, 0) * (pulled @ v.T + (u @ by_mean)[:, None] * moves.c)
-    through_v = moves.v.T.take(cells.j, 0) * (pulled @ (u * (1 - cells.in_paths / 2)).T)
+    u_g = u @ by_cov
+    through_u = moves.u.T.take(cells.j, 0) * (u_g @ v.T + through_means)
+    through_v = moves.v.T.take(cells.j, 0) * (u_g @ (u * (1 - cells.in_paths / 2)).T)
     half = (through_u + through_v) * cells.in_paths
     return half + half.T

@@ -76,6 +76,8 @@ class Moments:
     thresholds: np.ndarray | None = None  # (T,)
     predictors: tuple[str, ...] = ()
     pairwise: bool = False
+    # After `standardised`, the origin and the unit (G, q) that each variable had in the data
+    standardised_by: tuple[np.ndarray, np.ndarray] | None = None
 
     @classmethod
     def from_statistics(
@@ -245,6 +247,43 @@ class Moments:
             ordinal=ordinal,
             thresholds=thresholds,
             predictors=tuple(spelled[name] for name in self.predictors),
+        )
+
+    def standardised(self) -> "Moments":
+        """As if each continuous variable had been given mean 0 and SD 1 within each group.
+
+        As in lavaan's `std.ov`, the SD has the divisor n - 1, and counts as a known number.
+        """
+        if self.standardised_by is not None:
+            return self
+        (mu, sigma, gamma), layout, n = self.stacked(), self.layout, self.sizes[:, None]
+        is_continuous = np.array(layout.n_thresholds) == 0
+        origins = mu * is_continuous
+        sds = np.where(is_continuous, np.sqrt(sigma.diagonal(axis1=1, axis2=2) * n / (n - 1)), 1)
+
+        def rescaled(by_group: np.ndarray) -> np.ndarray:
+            return layout.rescaled(by_group, origins, sds)
+
+        def on_both_sides(matrix: np.ndarray) -> np.ndarray:
+            """For a symmetric (G m, G m)."""
+            for _ in range(2):
+                matrix = rescaled(matrix.reshape(-1, len(mu), layout.size)).reshape(matrix.shape).T
+            return matrix
+
+        parts = layout.unpack(rescaled(self.statistics))
+        x, y = layout.conditioned, layout.outcomes
+        parts = parts._replace(intercepts=parts.intercepts - (origins / sds)[:, y])
+        new_sigma = sigma / (sds[:, :, None] * sds[:, None])
+        new_mu, new_sigma = layout.joint(parts, np.zeros(len(x)), new_sigma[:, x[:, None], x])
+        new_gamma = rescaled(rescaled(gamma.swapaxes(0, 1)).T).swapaxes(0, 1)
+        return replace(
+            self,
+            mu=new_mu.reshape(self.mu.shape),
+            sigma=new_sigma.reshape(self.sigma.shape),
+            gamma=new_gamma.reshape(self.gamma.shape),
+            gamma_joint=None if self.gamma_joint is None else on_both_sides(self.gamma_joint),
+            thresholds=parts.thresholds.reshape(*self.mu.shape[:-1], -1) if self.ordinal else None,
+            standardised_by=(origins, sds),
         )
 
     def _factors_left_out(self, kept: Sequence[str]) -> dict[str, tuple[list[float], list[float]]]:

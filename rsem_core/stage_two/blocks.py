@@ -1,6 +1,7 @@
-"""The sample moments that a model is fitted to, in blocks of groups that are independent.
+"""The sample statistics that a model is fitted to, in blocks of groups that are independent.
 
-A block's moment vector stacks its groups' and has M entries. A group's share is f_g = n_g / n.
+A block's vector stacks the m statistics of each of its groups, and has M entries. A group's share
+is f_g = n_g / n, with the sizes that `effective_sizes` gives.
 """
 
 from dataclasses import dataclass
@@ -10,6 +11,7 @@ import numpy as np
 from scipy.linalg.lapack import dpocon, dpotrf, dpotrs
 
 from rsem_core.errors import EstimationError
+from rsem_core.layout import Layout
 from rsem_core.matrices import inverse_from_factor
 from rsem_core.stage_one.moments import Moments
 from rsem_core.vech import halves, unvech, vech
@@ -21,16 +23,21 @@ class Block:
 
     groups: tuple[int, ...]
     shares: np.ndarray  # (B,) f_g
+    layout: Layout  # of one group's statistics
+    statistics: np.ndarray  # (M,)
     mu: np.ndarray  # (B, p)
     sigma: np.ndarray  # (B, p, p)
-    gamma: np.ndarray  # (M, M): total n times the covariance of the moment vector
-    means: bool
+    gamma: np.ndarray  # (M, M): total n times the covariance of the statistics
     rank_limit: int  # Gamma's rank cannot be higher
     rank_source: str  # what sets that limit, for a message
     altered_from: "Block | None" = None  # when a convention has changed Gamma
 
+    @property
+    def means(self) -> bool:
+        return self.layout.means
+
     def pack(self, mean: np.ndarray, cov: np.ndarray) -> np.ndarray:
-        """(..., B, p) and (..., B, p, p) to (..., M)."""
+        """(..., B, p) and (..., B, p, p) to (..., M), if the layout is plain."""
         parts = np.concatenate([mean, vech(cov)], axis=-1) if self.means else vech(cov)
         return parts.reshape(*parts.shape[:-2], len(self.gamma))
 
@@ -44,9 +51,19 @@ class Block:
 
     @cached_property
     def halves(self) -> np.ndarray:
-        """(M,): 1/2 for a variance, and else 1."""
+        """(M,): 1/2 for a variance, and else 1, if the layout is plain."""
         size, p = self.mu.shape
         return np.tile(np.concatenate([np.ones(p * self.means), halves(p)]), size)
+
+    @property
+    def varies(self) -> np.ndarray:
+        """(M,): whether each statistic has a sampling variance beyond rounding.
+
+        The variance of a two-valued variable with equal halves has none, to first order.
+        """
+        sds = np.sqrt(self.sigma.diagonal(axis1=1, axis2=2))
+        units = np.concatenate([self.layout.units(sd) for sd in sds])
+        return self.gamma.diagonal() > 1e-12 * units**2
 
     @cached_property
     def gamma_inverse(self) -> np.ndarray:
@@ -71,7 +88,7 @@ class Block:
             raise EstimationError(
                 f"Gamma is singular: {self.rank_source} cannot support {size} moments."
             )
-        if self.gamma.diagonal().min() > 0:
+        if self.varies.all():
             scale = np.sqrt(self.gamma.diagonal())
             correlations = self.gamma / np.outer(scale, scale)
             norm = np.abs(correlations).sum(axis=0).max()
@@ -84,32 +101,51 @@ class Block:
         )
 
 
-def blocks_of(moments: Moments, means: bool) -> tuple[Block, ...]:
-    """A block for each group, or one for all if they share clusters or strata."""
-    mu, sigma, gamma = moments.stacked()
-    sizes, m = moments.sizes, gamma.shape[-1]
-    shares, first = sizes / sizes.sum(), 0 if means else len(moments.names)
-    parts: list[tuple[tuple[int, ...], np.ndarray]]
+def effective_sizes(moments: Moments) -> np.ndarray:
+    """(G,): the rows of each group. With ordinal data one less, as in lavaan and Mplus."""
+    return moments.sizes - (0 if moments.layout.is_plain else 1)
+
+
+def blocks_of(moments: Moments, layout: Layout) -> tuple[Block, ...]:
+    """A block for each group, or one for all if they share clusters or strata.
+
+    `layout` is that of the moments, perhaps without the means.
+    """
+    (mu, sigma, gamma), sizes = moments.stacked(), effective_sizes(moments)
+    shares, left_out = sizes / sizes.sum(), moments.layout.size - layout.size
+    statistics = moments.statistics[:, left_out:]
+    parts: list[tuple[list[int], np.ndarray]]
     if moments.gamma_joint is None:
-        views = gamma[:, first:, first:]  # a large Gamma is not copied for one group
-        parts = [((g,), views[g] / f if f < 1 else views[g]) for g, f in enumerate(shares)]
+        views = gamma[:, left_out:, left_out:]  # a large Gamma is not copied for one group
+        parts = [([g], views[g] / f if f < 1 else views[g]) for g, f in enumerate(shares)]
     else:
-        kept = np.flatnonzero(np.arange(len(moments.gamma_joint)) % m >= first)
-        parts = [(tuple(range(len(sizes))), moments.gamma_joint[np.ix_(kept, kept)])]
-    without_influence = moments.n_without_influence
-    if without_influence is None:
-        without_influence = np.zeros_like(sizes)
-    blocks = []
-    for groups, own_gamma in parts:
-        own = list(groups)
-        rows = sizes[own].sum()
-        limit, source = rows - len(own), f"{rows} rows"
-        if (kept := rows - without_influence[own].sum()) < rows:
-            limit, source = kept - len(own), f"the {kept} of {rows} rows that keep weight"
-        if len(own) < len(sizes):
-            source += f" in group '{moments.groups[own[0]]}'"
-        if 0 < moments.design_df < limit:
-            limit, source = moments.design_df, f"{moments.design_df} clusters (less the strata)"
-        block = Block(groups, shares[own], mu[own], sigma[own], own_gamma, means, limit, source)
-        blocks.append(block)
-    return tuple(blocks)
+        kept = np.flatnonzero(np.arange(len(moments.gamma_joint)) % gamma.shape[-1] >= left_out)
+        to_shares = np.sqrt(moments.sizes / moments.sizes.sum() / shares).repeat(layout.size)
+        joint = moments.gamma_joint[np.ix_(kept, kept)] * to_shares * to_shares[:, None]
+        parts = [(list(range(len(sizes))), joint)]
+    return tuple(
+        Block(
+            tuple(groups),
+            shares[groups],
+            layout,
+            statistics[groups].ravel(),
+            mu[groups],
+            sigma[groups],
+            block_gamma,
+            *_rank_limit(moments, groups),
+        )
+        for groups, block_gamma in parts
+    )
+
+
+def _rank_limit(moments: Moments, groups: list[int]) -> tuple[int, str]:
+    """The highest rank that these groups' Gamma can have, and what sets it."""
+    rows = kept = moments.sizes[groups].sum()
+    if moments.n_without_influence is not None:
+        kept = rows - moments.n_without_influence[groups].sum()
+    if 0 < moments.design_df < kept - len(groups):
+        return moments.design_df, f"{moments.design_df} clusters (less the strata)"
+    source = f"{rows} rows" if kept == rows else f"the {kept} of {rows} rows that keep weight"
+    if len(groups) < len(moments.groups):
+        source += f" in group '{moments.groups[groups[0]]}'"
+    return kept - len(groups), source

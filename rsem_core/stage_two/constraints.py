@@ -35,7 +35,9 @@ def linearise(problem: Problem, x: np.ndarray) -> Linearised:
     if not constraints:
         return _unconstrained(problem.k)
     expressions = [constraint.expression for constraint in constraints]
-    values, gradients = problem.differentiate(expressions, problem.values(x), problem.spread)
+    values, gradients = problem.differentiate(
+        expressions, problem.values(x), problem.table_jacobian
+    )
     lengths = np.linalg.norm(gradients, axis=1)
     lengths[lengths == 0] = 1.0
     equality = np.array([constraint.equality for constraint in constraints], dtype=bool)

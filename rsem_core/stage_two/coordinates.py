@@ -1,14 +1,15 @@
 """A model's values and implied moments as functions of unit-free coordinates x.
 
-The table's values follow x by `x @ spread`. That one linear map ties rows, gives every coordinate
-a natural unit, separates variables that are nearly collinear, and lets free intercepts absorb what
-the other parameters do to the means. So neither the units nor the origins of the data, nor those
-of time scores, reach the optimiser or the test of identification.
+The table's free values follow x by `x @ table_jacobian`. That one linear map ties rows, gives every
+coordinate a natural unit, separates variables that are nearly collinear, and lets free intercepts
+and thresholds absorb what the other parameters do to the means. So neither the units nor the
+origins of the data, nor those of time scores, reach the optimiser or the test of identification.
 """
 
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -18,6 +19,7 @@ from rsem_core.model.expressions import Expression
 from rsem_core.model.table import ParameterTable
 from rsem_core.stage_one.moments import Moments
 from rsem_core.stage_two.mixing import Mixing, find_mixing
+from rsem_core.stage_two.responses import ResponseDerivatives, ResponseModel, Responses
 from rsem_core.stage_two.starts import guess_groups
 
 COMPLEX_STEP = 1e-30
@@ -30,11 +32,20 @@ class FreeRows:
 
     cells: ram.Cells
     columns: np.ndarray  # (c,)
-    spread: np.ndarray | csr_array  # (c, r)
+    jacobian: np.ndarray | csr_array  # (c, r)
 
     def in_coordinates(self, by_row: np.ndarray) -> np.ndarray:
         """A symmetric (r, r) of second derivatives as (c, c)."""
-        return self.spread @ (self.spread @ by_row).T
+        return self.jacobian @ (self.jacobian @ by_row).T
+
+
+class Evaluation(NamedTuple):
+    """The model at one x. The sequences are by group."""
+
+    values: np.ndarray  # (rows,), the derived ones too
+    implied: Sequence[ram.Implied]
+    working: Sequence[ram.Implied]  # the same moments, from the working values
+    responses: Sequence[Responses]  # empty if the layout is plain
 
 
 class Coordinates:
@@ -46,50 +57,58 @@ class Coordinates:
     def __init__(self, table: ParameterTable, moments: Moments) -> None:
         """`moments` are those of the model's observed variables, in any order."""
         self.table, self.moments = table, moments
+        self.layout = moments.layout if table.has_means else moments.layout.without_means()
         self.variables = (*moments.names, *table.latent)
         self.p, self.k = len(moments.names), table.n_free
 
         group = np.array([row.group for row in table.parameters])
         self.rows = tuple(np.flatnonzero(group == g) for g in range(table.n_groups))
         self._by_group = [[table.parameters[row] for row in rows] for rows in self.rows]
-        self.cells = tuple(ram.Cells.of(own, self.variables) for own in self._by_group)
-        self.all_cells = self.cells[0]
+        self.all_cells = ram.Cells.of(table.parameters, self.variables)
+        self.cells = (self.all_cells,)
         if table.n_groups > 1:
-            self.all_cells = ram.Cells.of(table.parameters, self.variables)
-        self.free = np.array([row.free for row in table.parameters])  # (rows,) 0 if fixed
+            self.cells = tuple(self.all_cells.take(rows) for rows in self.rows)
+        self.free = np.array([row.free for row in table.parameters])  # (rows,) 0 if not free
+        self.derived = np.array([row.derived for row in table.parameters], dtype=bool)
         self.given = np.array([row.value for row in table.parameters], dtype=float)
-        self.base = np.where(self.free > 0, 0.0, self.given)
+        self.base = np.where((self.free > 0) | self.derived, 0.0, self.given)
 
         self.guessed, self.scales = self.guess()
         by_group = zip(self.cells, self.scales, strict=True)
         self.units = np.concatenate([cells.units(scale) for cells, scale in by_group])  # (rows,)
+        self.response_models = self._response_models(moments)
 
         ties = self.free == np.arange(1, self.k + 1)[:, None]  # (k, rows)
         self._averages = ties / ties.sum(axis=1, keepdims=True)
         self._free_units = self._averages @ self.units
-        self.working_spread = ties * self._free_units[:, None]
-        self._intercepts = np.flatnonzero(~(ties @ ~self.all_cells.is_mean))
-        self._absorbed = np.zeros((self.k, len(self._intercepts)))
+        self.working_jacobian = ties * self._free_units[:, None]
+        # The coordinates that are only intercepts or thresholds
+        is_location = self.all_cells.is_mean | self.all_cells.is_threshold
+        self._locations = np.flatnonzero(~(ties @ ~is_location))
+        self._absorbed = np.zeros((self.k, len(self._locations)))
         self.mixing: Mixing | None = None
         self._working_base = self.base
         with suppress(np.linalg.LinAlgError):  # the search reports paths with no inverse
-            self._separate_variables()
-            self._let_intercepts_absorb()
-        self.spread = self.working_spread  # (k, rows)
+            if self.layout.is_plain:
+                self._separate_variables()
+            self._let_locations_absorb()
+        self.table_jacobian = self.working_jacobian  # (k, rows), zero for derived rows
         if self.mixing:
-            self.spread = np.array([self.mixing.to_table(row) for row in self.working_spread])
-            self.spread *= self.free > 0
+            by_coordinate = [self.mixing.to_table(row) for row in self.working_jacobian]
+            self.table_jacobian = np.array(by_coordinate) * (self.free > 0)
+        self.spread, self.working_spread = self.table_jacobian, self.working_jacobian
 
     def guess(self, anchor: int | None = None) -> tuple[np.ndarray, list[np.ndarray]]:
         """A starting value for each row, and rough SDs (t,) in each group."""
         guesses = guess_groups(
             self._by_group, self.cells, self.moments, len(self.variables), anchor
         )
-        values = [own.values(cells) for own, cells in zip(guesses, self.cells, strict=True)]
-        return np.concatenate(values), [own.scale for own in guesses]
+        values = [guess.values(cells) for guess, cells in zip(guesses, self.cells, strict=True)]
+        return np.concatenate(values), [guess.scale for guess in guesses]
 
     def values(self, x: np.ndarray) -> np.ndarray:
-        working = self._working_base + x @ self.working_spread
+        """(rows,), with 0 for the derived rows."""
+        working = self._working_base + x @ self.working_jacobian
         if not self.mixing:
             return working
         return np.where(self.free > 0, self.mixing.to_table(working), self.base)
@@ -99,39 +118,51 @@ class Coordinates:
         if self.mixing:
             values = self.mixing.to_working(np.where(self.free > 0, values, self.base))
         x = self._averages @ values / self._free_units
-        x[self._intercepts] += x @ self._absorbed
+        x[self._locations] += x @ self._absorbed
         return x
 
-    def implied(self, x: np.ndarray) -> tuple[Sequence[ram.Implied], Sequence[ram.Implied]]:
-        """By group, for the table's values and the working ones. May raise LinAlgError."""
-        working = self._working_base + x @ self.working_spread
+    def evaluate(self, x: np.ndarray) -> Evaluation:
+        """Raises LinAlgError where the model implies no moments."""
+        values = self.values(x)
+        if self.response_models:
+            by_group = zip(self.response_models, self.rows, strict=True)
+            responses = [model.at(values[rows]) for model, rows in by_group]
+            joint = [at.joint for at in responses]
+            return Evaluation(
+                np.concatenate([r.values for r in responses]), joint, joint, responses
+            )
+        plain = self._implied(values)
         if not self.mixing:
-            plain = self._implied(working)
-            return plain, plain
-        plain = self._implied(self.values(x))
-        mixed = self.mixing.implied(plain, working)
-        return [replace(at, cov=own.cov) for at, own in zip(plain, mixed, strict=True)], mixed
+            return Evaluation(values, plain, plain, ())
+        mixed = self.mixing.implied(plain, self._working_base + x @ self.working_jacobian)
+        precise = [replace(at, cov=other.cov) for at, other in zip(plain, mixed, strict=True)]
+        return Evaluation(values, precise, mixed, ())
+
+    def row_directions(self, at: Evaluation, g: int, cells: ram.Cells) -> np.ndarray:
+        """(r, m): the derivatives of group g's statistics in the working values of r cells."""
+        if at.responses:
+            return ResponseDerivatives(at.responses[g], cells).jacobian()
+        return ram.directions(cells, at.working[g]).jacobian(self.p, self.layout.means)
 
     def with_fitted_means(self, x: np.ndarray) -> np.ndarray:
-        """x with the free intercepts at their least-squares values."""
-        if not len(self._intercepts):
+        """x with the free intercepts and thresholds at their least-squares values."""
+        if not len(self._locations):
             return x
-        gap, jacobian = self._mean_gap(x)
+        gap, jacobian = self._location_gaps(x)
         fitted = x.copy()
-        fitted[self._intercepts] += np.linalg.lstsq(jacobian[self._intercepts].T, gap)[0]
+        fitted[self._locations] += np.linalg.lstsq(jacobian[self._locations].T, gap)[0]
         return fitted
 
     def free_rows(self, groups: Sequence[int]) -> tuple[FreeRows, ...]:
         """Of some groups, all in the coordinates that reach any of them."""
-        spreads = [self.working_spread[:, self.rows[g]] for g in groups]
-        columns = np.flatnonzero(np.hstack(spreads).any(axis=1))
+        jacobians = [self.working_jacobian[:, self.rows[g]] for g in groups]
+        columns = np.flatnonzero(np.hstack(jacobians).any(axis=1))
         found = []
-        for g, spread in zip(groups, spreads, strict=True):
-            at, kept = self.cells[g], self.free[self.rows[g]] > 0
-            kinds = (at.is_path[kept], at.is_covariance[kept], at.is_mean[kept])
-            own = spread[columns][:, kept]
-            product = csr_array(own) if own.shape[1] > SPARSE_ABOVE else own
-            found.append(FreeRows(ram.Cells(at.i[kept], at.j[kept], *kinds), columns, product))
+        for g, jacobian in zip(groups, jacobians, strict=True):
+            kept = self.free[self.rows[g]] > 0
+            dense = jacobian[columns][:, kept]
+            part = csr_array(dense) if dense.shape[1] > SPARSE_ABOVE else dense
+            found.append(FreeRows(self.cells[g].take(kept), columns, part))
         return tuple(found)
 
     def differentiate(
@@ -143,9 +174,18 @@ class Coordinates:
         steps = np.vstack([np.zeros_like(values), jacobian])
         stepped = self.table.named_values((values + 1j * COMPLEX_STEP * steps).T)
         real = self.table.named_values(values)
-        slopes = [np.broadcast_to(np.imag(e.evaluate(stepped)), len(steps)) for e in expressions]
+        moved = [np.broadcast_to(np.imag(e.evaluate(stepped)), len(steps)) for e in expressions]
         results = np.array([e.evaluate(real) for e in expressions], dtype=float)
-        return results, np.array(slopes)[:, 1:] / COMPLEX_STEP
+        return results, np.array(moved)[:, 1:] / COMPLEX_STEP
+
+    def _response_models(self, moments: Moments) -> tuple[ResponseModel, ...]:
+        if self.layout.is_plain:
+            return ()
+        mu, sigma, _ = moments.stacked()
+        return tuple(
+            ResponseModel(self.layout, cells, self.derived[rows], self.scales[g], (mu[g], sigma[g]))
+            for g, (cells, rows) in enumerate(zip(self.cells, self.rows, strict=True))
+        )
 
     def _implied(self, values: np.ndarray) -> list[ram.Implied]:
         by_group = zip(self.cells, self.rows, self.scales, strict=True)
@@ -162,23 +202,32 @@ class Coordinates:
             # The guess knows nothing of what the fixed values add to the other variables.
             self.guessed = self.guessed * is_free + mixing.to_table(self._working_base)
 
-    def _mean_gap(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The means' residuals (G p,) and the implied means' derivatives (k, G p), in SDs."""
-        gaps, jacobians = [], []
-        for g, at in enumerate(self.implied(x)[1]):
-            moves, sd = ram.directions(self.cells[g], at), self.scales[g][: self.p]
-            gaps.append((self.moments.stacked()[0][g] - at.mean[: self.p]) / sd)
-            by_row = moves.u[:, : self.p] * moves.c[:, None] / sd
-            jacobians.append(self.working_spread[:, self.rows[g]] @ by_row)
+    def _location_gaps(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The residuals (n,) of all groups' thresholds and means, and the implied ones'
+        derivatives (k, n), both in SDs."""
+        at, layout, gaps, jacobians = self.evaluate(x), self.layout, [], []
+        n = layout.intercepts.stop
+        variables = layout.outcomes[np.concatenate([layout.threshold_items, layout.with_intercept])]
+        for g, sample in enumerate(self.moments.statistics[:, :n]):
+            if at.responses:
+                responses = at.responses[g]
+                gap = sample / responses.multipliers[:n] - responses.raw_locations()
+                by_row = ResponseDerivatives(responses, self.cells[g]).of_raw_locations()
+            else:
+                moves = ram.directions(self.cells[g], at.working[g])
+                gap, by_row = sample - at.working[g].mean[:n], moves.u[:, :n] * moves.c[:, None]
+            sd = self.scales[g][variables]
+            gaps.append(gap / sd)
+            jacobians.append(self.working_jacobian[:, self.rows[g]] @ (by_row / sd))
         return np.concatenate(gaps), np.hstack(jacobians)
 
-    def _let_intercepts_absorb(self) -> None:
+    def _let_locations_absorb(self) -> None:
         """Make each coordinate move the intercepts too, so as to leave the means where they are."""
-        if not len(self._intercepts):
+        if not len(self._locations):
             return
-        _, jacobian = self._mean_gap(self.with_fitted_means(self.coordinates(self.guessed)))
-        absorbed = np.linalg.lstsq(jacobian[self._intercepts].T, jacobian.T)[0].T
-        absorbed[self._intercepts] = 0.0
+        _, jacobian = self._location_gaps(self.with_fitted_means(self.coordinates(self.guessed)))
+        absorbed = np.linalg.lstsq(jacobian[self._locations].T, jacobian.T)[0].T
+        absorbed[self._locations] = 0.0
         # Any such map is valid, so dropping the slight entries only keeps the groups apart.
         self._absorbed = np.where(np.abs(absorbed) > 1e-3, absorbed, 0.0)
-        self.working_spread -= self._absorbed @ self.working_spread[self._intercepts]
+        self.working_jacobian -= self._absorbed @ self.working_jacobian[self._locations]

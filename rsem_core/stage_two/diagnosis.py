@@ -8,7 +8,9 @@ from rsem_core.stage_two.problem import Point, Problem
 
 def near_collinearity(problem: Problem) -> list[str]:
     """The information has the square of Sigma's condition number, so digits run out early."""
-    found = []
+    found: list[str] = []
+    if not problem.layout.is_plain:  # no weight inverts Sigma there
+        return found
     for g, sigma in enumerate(problem.moments.stacked()[1]):
         sd = np.sqrt(sigma.diagonal())
         correlations = sigma / np.outer(sd, sd)

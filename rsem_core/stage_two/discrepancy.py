@@ -4,6 +4,7 @@ For every method the gradient of F / 2 is -D W e, with D (k, M) the Jacobian of 
 moments, W the weight and e the working residual.
 """
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
@@ -11,67 +12,63 @@ from typing import Literal
 import numpy as np
 from scipy.linalg.lapack import dpotrf
 
+from rsem_core.errors import EstimationError, ModelError
+from rsem_core.layout import Parts
 from rsem_core.matrices import inverse_from_factor
 from rsem_core.model.ram import Directions
+from rsem_core.stage_one.moments import Moments
 from rsem_core.stage_two.blocks import Block
+from rsem_core.stage_two.weights import DiagonalWeight, FullWeight, NormalWeight, Weight
 from rsem_core.vech import halved_diagonal
 
-Method = Literal["ml", "gls", "adf"]
+Method = Literal["ml", "gls", "adf", "dwls", "uls"]
+ULS_SD_RANGE = (0.03, 100)  # beyond it, some residuals vanish beside others in F
 
 
 @dataclass(frozen=True, eq=False)
 class Misfit:
-    """A discrepancy at one value of the implied moments."""
+    """A discrepancy at one value of the implied statistics."""
 
     block: Block
     value: float
-    mean_gap: np.ndarray  # (B, p) d: sample less implied means
-    cov_gap: np.ndarray  # (B, p, p) sample less implied covariances
-    working_cov_gap: np.ndarray  # (B, p, p) the covariances' part of e
-    precision: np.ndarray | None  # (B, p, p) the K of a normal-theory W. None: W = inv(Gamma).
+    residual: np.ndarray  # (M,) r: sample less implied statistics
+    working: np.ndarray  # (M,) e, which is r for every method but ML
+    weight: Weight
+
+    @property
+    def mean_gap(self) -> np.ndarray:
+        """(B, p) d: sample less implied means, if the layout is plain."""
+        return self._gaps[0]
+
+    @property
+    def cov_gap(self) -> np.ndarray:
+        """(B, p, p): sample less implied covariances, if the layout is plain."""
+        return self._gaps[1]
 
     @cached_property
-    def residual(self) -> np.ndarray:
-        """(M,): r."""
-        return self.block.pack(self.mean_gap, self.cov_gap)
-
-    @cached_property
-    def working(self) -> np.ndarray:
-        """(M,): e."""
-        return self.block.pack(self.mean_gap, self.working_cov_gap)
-
-    def weight(self, rows: np.ndarray) -> np.ndarray:
-        """X W for X (..., M). The normal-theory W is never formed: it takes X to f K X K."""
-        block, precision = self.block, self.precision
-        if precision is None:
-            return rows @ block.gamma_inverse
-        mean, cov = block.unpack(rows)
-        shared = precision * block.shares[:, None, None]
-        if block.means:
-            mean = (mean[..., None, :] @ shared)[..., 0, :]
-        return block.pack(mean, precision @ cov @ shared) * block.halves
-
-    @cached_property
-    def pulls(self) -> tuple[np.ndarray, np.ndarray]:
+    def weighted_gaps(self) -> tuple[np.ndarray, np.ndarray]:
         """W e as g (B, p) and G (B, p, p): F / 2 falls by g' dmu + tr(G dSigma) / 2."""
-        if self.precision is None:
-            on_mean, on_cov = self.block.unpack(self.weight(self.working))
-            return on_mean, on_cov / halved_diagonal(on_cov.shape[-1])
-        shared = self.precision * self.block.shares[:, None, None]
-        on_mean = (shared @ self.mean_gap[:, :, None])[:, :, 0]
-        return on_mean, self.precision @ self.working_cov_gap @ shared
+        if isinstance(self.weight, NormalWeight):
+            return self.weight.times_matrices(*self.block.unpack(self.working))
+        on_mean, on_cov = self.block.unpack(self.weight.times(self.working))
+        return on_mean, on_cov / halved_diagonal(on_cov.shape[-1])
+
+    @cached_property
+    def _gaps(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.block.unpack(self.residual)
+
+    @property
+    def precision(self) -> np.ndarray | None:
+        return self.weight.precision if isinstance(self.weight, NormalWeight) else None
 
 
-class Discrepancy:
-    """F = r' W r with a fixed W, unless a subclass says otherwise."""
-
+class Discrepancy(ABC):
     def __init__(self, block: Block) -> None:
         self.block = block
 
-    def at(self, mu: np.ndarray, sigma: np.ndarray) -> Misfit:
-        """At implied moments of shapes (B, p) and (B, p, p)."""
-        block = self.block
-        return self._misfit(sigma, (block.mu - mu) * block.means, block.sigma - sigma)
+    @abstractmethod
+    def at(self, implied: Parts) -> Misfit:
+        """At the implied statistics, which have a leading axis of the block's B groups."""
 
     def tilt(self, moves: Directions, misfit: Misfit, b: int) -> Directions:
         """The directions in which the residual of the block's group b falls."""
@@ -81,23 +78,65 @@ class Discrepancy:
         """What the Hessian of F / 2 has beside D W D' and the model's curvature."""
         return 0.0
 
-    def _misfit(self, sigma: np.ndarray, mean_gap: np.ndarray, cov_gap: np.ndarray) -> Misfit:
-        misfit = Misfit(self.block, np.nan, mean_gap, cov_gap, cov_gap, self._fixed_precision())
-        return replace(misfit, value=float(misfit.weight(misfit.residual) @ misfit.residual))
 
-    def _fixed_precision(self) -> np.ndarray | None:
-        return None
+class LeastSquares(Discrepancy):
+    """F = r' W r, with a W that does not depend on the model."""
+
+    @property
+    @abstractmethod
+    def weight(self) -> Weight: ...
+
+    def at(self, implied: Parts) -> Misfit:
+        return self._misfit(self.block.statistics - self.block.layout.pack(*implied).ravel())
+
+    def _misfit(self, residual: np.ndarray) -> Misfit:
+        value = float(self.weight.times(residual) @ residual)
+        return Misfit(self.block, value, residual, residual, self.weight)
+
+
+class GeneralisedLeastSquares(LeastSquares):
+    """W is the normal-theory weight at the sample covariance."""
 
     @cached_property
-    def _sample(self) -> tuple[np.ndarray, np.ndarray]:
-        return _precisions_and_log_dets(self.block.sigma)
+    def weight(self) -> Weight:
+        return NormalWeight(self.block, _precisions_and_log_dets(self.block.sigma)[0])
 
 
-class GeneralisedLeastSquares(Discrepancy):
-    """F = r' W r, with the normal-theory W at the sample covariance."""
+class DistributionFree(LeastSquares):
+    """W = inv(Gamma)."""
 
-    def _fixed_precision(self) -> np.ndarray:
-        return self._sample[0]
+    @cached_property
+    def weight(self) -> Weight:
+        return FullWeight(self.block.gamma_inverse)
+
+
+class DiagonallyWeighted(LeastSquares):
+    """W is the inverse of Gamma's diagonal."""
+
+    @cached_property
+    def weight(self) -> Weight:
+        if not (varies := self.block.varies).all():
+            keys = self.block.layout.keys
+            named = " ".join(keys[int(np.argmin(varies)) % len(keys)]).strip()
+            raise EstimationError(
+                f"The statistic '{named}' has no sampling variance, so DWLS cannot weigh it."
+            )
+        return DiagonalWeight(1 / self.block.gamma.diagonal())
+
+
+class Unweighted(LeastSquares):
+    """W is the identity, times each group's share."""
+
+    @cached_property
+    def weight(self) -> Weight:
+        block, (least, most) = self.block, ULS_SD_RANGE
+        sd = np.sqrt(block.sigma.diagonal(axis1=1, axis2=2))
+        for b, i in np.argwhere((sd < least) | (sd > most)):
+            raise ModelError(
+                f"ULS takes each statistic in its own units, and '{block.layout.names[i]}' has an "
+                f"SD of {sd[b, i]:.3g}. Rescale it to an SD near 1, or use `method: dwls`."
+            )
+        return DiagonalWeight(block.shares.repeat(block.layout.size))
 
 
 class MaximumLikelihood(Discrepancy):
@@ -106,28 +145,33 @@ class MaximumLikelihood(Discrepancy):
     This is equation 10 of Yuan and Zhang. Raises LinAlgError outside the positive definite cone.
     """
 
-    def _misfit(self, sigma: np.ndarray, mean_gap: np.ndarray, cov_gap: np.ndarray) -> Misfit:
+    def at(self, implied: Parts) -> Misfit:
         block = self.block
-        precision, log_det = _precisions_and_log_dets(sigma)
-        working = cov_gap + _squares(mean_gap) if block.means else cov_gap
-        by_group = (precision * working).sum(axis=(1, 2)) + log_det - self._sample[1]
-        return Misfit(block, float(block.shares @ by_group), mean_gap, cov_gap, working, precision)
+        precision, log_det = _precisions_and_log_dets(implied.cov)
+        mean_gap, cov_gap = block.mu - implied.intercepts, block.sigma - implied.cov
+        residual = working = block.pack(mean_gap, cov_gap)
+        if block.means:
+            cov_gap = cov_gap + _squares(mean_gap)
+            working = block.pack(mean_gap, cov_gap)
+        by_group = (precision * cov_gap).sum(axis=(1, 2)) + log_det - self._sample_log_dets
+        value = float(block.shares @ by_group)
+        return Misfit(block, value, residual, working, NormalWeight(block, precision))
+
+    @cached_property
+    def _sample_log_dets(self) -> np.ndarray:
+        return _precisions_and_log_dets(self.block.sigma)[1]
 
     def second_order(self, moves: Directions, misfit: Misfit, b: int) -> np.ndarray:
         """tr(K Sigma_a G Sigma_b) + g' Sigma_a K mu_b + g' Sigma_b K mu_a, since W moves too."""
-        assert misfit.precision is not None
-        on_mean, on_cov = misfit.pulls[0][b], misfit.pulls[1][b]
+        assert isinstance(misfit.weight, NormalWeight)
+        on_mean, on_cov = misfit.weighted_gaps[0][b], misfit.weighted_gaps[1][b]
         u, v = moves.u[:, : len(on_mean)], moves.v[:, : len(on_mean)]
-        u_k_u, v_k_u, v_k_v = inner_products(u, v, misfit.precision[b])
+        u_k_u, v_k_u, v_k_v = inner_products(u, v, misfit.weight.precision[b])
         u_g_u, v_g_u, v_g_v = inner_products(u, v, on_cov)
         crossed = v_k_u * v_g_u.T
         if self.block.means:
             crossed += ((u @ on_mean)[:, None] * v_k_u + (v @ on_mean)[:, None] * u_k_u) * moves.c
         return u_k_u * v_g_v + v_k_v * u_g_u + crossed + crossed.T
-
-
-class DistributionFree(Discrepancy):
-    """F = r' inv(Gamma) r."""
 
 
 class RawMoments(DistributionFree):
@@ -136,8 +180,10 @@ class RawMoments(DistributionFree):
     There the raw second moments are S and Sigma + d d', and their covariance S_z is Gamma.
     """
 
-    def _misfit(self, sigma: np.ndarray, mean_gap: np.ndarray, cov_gap: np.ndarray) -> Misfit:
-        return super()._misfit(sigma, mean_gap, cov_gap - _squares(mean_gap))
+    def at(self, implied: Parts) -> Misfit:
+        block = self.block
+        mean_gap = (block.mu - implied.intercepts) * block.means
+        return self._misfit(block.pack(mean_gap, block.sigma - implied.cov - _squares(mean_gap)))
 
     def tilt(self, moves: Directions, misfit: Misfit, b: int) -> Directions:
         v = moves.v.copy()
@@ -146,7 +192,7 @@ class RawMoments(DistributionFree):
 
     def second_order(self, moves: Directions, misfit: Misfit, b: int) -> np.ndarray:
         """Without the part of the means' curvature that d scales, which only slows Newton."""
-        on_cov = misfit.pulls[1][b]
+        on_cov = misfit.weighted_gaps[1][b]
         of_means = moves.u[:, : len(on_cov)] * moves.c[:, None]
         return -of_means @ on_cov @ of_means.T
 
@@ -155,7 +201,15 @@ DISCREPANCIES: dict[str, type[Discrepancy]] = {
     "ml": MaximumLikelihood,
     "gls": GeneralisedLeastSquares,
     "adf": DistributionFree,
+    "dwls": DiagonallyWeighted,
+    "uls": Unweighted,
 }
+NORMAL_THEORY = (MaximumLikelihood, GeneralisedLeastSquares)
+
+
+def default_method(moments: Moments) -> Method:
+    """For the moments of a model's own variables."""
+    return "ml" if moments.layout.is_plain else "dwls"
 
 
 def inner_products(

@@ -7,10 +7,8 @@ import numpy as np
 
 from rsem_core.errors import EstimationError
 from rsem_core.matrices import identity, is_positive_definite
-from rsem_core.model import ram
 from rsem_core.stage_two.constraints import linearise, restore, tangent_basis
 from rsem_core.stage_two.problem import Point, Problem
-from rsem_core.vech import moment_units
 
 SINGULAR = 1e-11  # eigenvalue of the information, scaled to a unit diagonal
 REDUNDANT = 1e-12  # singular value of the Jacobian, whose rows are scaled to length 1
@@ -46,7 +44,7 @@ def require_identified(problem: Problem, start: Point) -> None:
 
 def flat_rows(problem: Problem, point: Point) -> np.ndarray:
     """The table's rows that can change together here and, to first order, change no moment."""
-    information = problem.information(problem.slopes(point))
+    information = problem.information(problem.derivatives(point))
     size = np.sqrt(np.abs(information.diagonal()))
     vanished = size**2 < VANISHED
     if vanished.any():
@@ -69,11 +67,11 @@ def stalled_coordinates(problem: Problem, point: Point) -> np.ndarray:
 
     F still curves along them, so the minimum is strict, but the information is zero.
     """
-    slopes = problem.slopes(point)
-    vanished = np.flatnonzero(problem.information(slopes).diagonal() < VANISHED)
+    derivatives = problem.derivatives(point)
+    vanished = np.flatnonzero(problem.information(derivatives).diagonal() < VANISHED)
     if not len(vanished):
         return vanished
-    curvature = problem.hessian_excess(point, slopes).diagonal()
+    curvature = problem.hessian_excess(point, derivatives).diagonal()
     return vanished[np.abs(curvature[vanished]) > np.sqrt(VANISHED)]
 
 
@@ -85,16 +83,16 @@ def _general_positions(
     problem: Problem, near: np.ndarray
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """A few random x that meet the equalities, each with its unit-free Jacobian (k, M)."""
-    equalities = np.array([own.equality for own in problem.table.constraints], dtype=bool)
-    p, means = problem.p, problem.table.has_means
+    equalities = np.array([c.equality for c in problem.table.constraints], dtype=bool)
     for shift in np.random.default_rng(0).uniform(0.05, 0.3, (2, problem.k)):
         x, unmet = restore(problem, near + shift, equalities)
         with suppress(np.linalg.LinAlgError):
+            model = problem.evaluate(x)
             parts = [
-                problem.working_spread[:, problem.rows[g]]
-                @ ram.directions(problem.cells[g], at).jacobian(p, means)
-                / moment_units(np.sqrt(np.abs(at.cov.diagonal()[:p])))[0 if means else p :]
-                for g, at in enumerate(problem.implied(x)[1])
+                problem.working_jacobian[:, problem.rows[g]]
+                @ problem.row_directions(model, g, problem.cells[g])
+                / problem.layout.units(np.sqrt(np.abs(at.cov.diagonal()[: problem.p])))
+                for g, at in enumerate(model.working)
             ]
             if not unmet.any() and np.isfinite(jacobian := np.hstack(parts)).all():
                 yield x, jacobian
@@ -110,7 +108,7 @@ def _scaled_basis(problem: Problem, x: np.ndarray, size: np.ndarray) -> np.ndarr
 
 def _moved_rows(problem: Problem, directions: np.ndarray) -> np.ndarray:
     """The rows that take part in any of the directions (k, f)."""
-    moves = np.abs(directions.T @ problem.working_spread / problem.units)
+    moves = np.abs(directions.T @ problem.working_jacobian / problem.units)
     return np.flatnonzero((moves > 1e-3 * moves.max(axis=1, keepdims=True)).any(axis=0))
 
 

@@ -30,11 +30,11 @@ def descend(
     """`point` must meet the constraints. Returns `known` once it is bound for that minimum."""
     damping, gain, last_promise = LEAST_DAMPING, np.inf, 0.0
     for step_count in range(1, max_steps + 1):
-        slopes = problem.slopes(point)
-        gradient = problem.gradient(point, slopes)
-        curvatures = [problem.information(slopes)]
+        derivatives = problem.derivatives(point)
+        gradient = problem.gradient(point, derivatives)
+        curvatures = [problem.information(derivatives)]
         if gain < FAR:
-            curvatures.insert(0, curvatures[0] + problem.hessian_excess(point, slopes))
+            curvatures.insert(0, curvatures[0] + problem.hessian_excess(point, derivatives))
         near = linearise(problem, point.x)
 
         while True:

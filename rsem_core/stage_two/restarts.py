@@ -45,7 +45,7 @@ def beyond_infinity(problem: Problem, point: Point) -> Point | None:
     variances = np.mean([at.cov.diagonal() for at in point.implied], axis=0)
     share = point.values**2 * np.abs(variances[cells.j] / variances[cells.i])
     is_loading = cells.is_path & (cells.j >= problem.p)
-    is_variance = cells.is_covariance & (cells.i == cells.j)
+    is_variance = cells.is_variance
     values = np.where(is_variance & (cells.i < problem.p), problem.guessed, values)
     crossed = False
     for factor in np.unique(cells.j[is_loading & (share > 2)]):
@@ -150,7 +150,7 @@ def _turned_to_constraints(problem: Problem, values: np.ndarray) -> np.ndarray:
 
 def _perturbed(problem: Problem, likely: list[np.ndarray]) -> Iterator[np.ndarray]:
     units, cells = problem.units, problem.all_cells
-    kinds = [cells.is_path, cells.is_covariance & (cells.i == cells.j)]
+    kinds = [cells.is_path, cells.is_variance | cells.is_scale]
     random = np.random.default_rng(0)
     inflation = 1.0  # larger variances in the end outweigh any fixed covariance
     for guessed in cycle(likely):

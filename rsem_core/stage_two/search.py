@@ -150,8 +150,8 @@ def _warnings(search: _Search, solution: Solution, own_start: bool) -> Iterator[
             f"{_runaways(problem, search.failure.point)} grow without bound or are not determined."
         )
     if len(solution.stalled):
-        rows = np.flatnonzero((solution.stalled @ problem.working_spread).any(axis=0))
-        rows = rows[~problem.all_cells.is_mean[rows]]
+        rows = np.flatnonzero((solution.stalled @ problem.working_jacobian).any(axis=0))
+        rows = rows[~(problem.all_cells.is_mean | problem.all_cells.is_threshold)[rows]]
         labels = dict.fromkeys(problem.table.parameters[row].label for row in rows)
         named = problem.names(rows) if "" in labels else ", ".join(map(repr, labels))
         yield (
@@ -183,6 +183,6 @@ def _runaways(problem: Problem, point: Point) -> str:
     rows = flat_rows(problem, point)
     if not len(rows):
         start = problem.with_fitted_means(problem.coordinates(problem.guessed))
-        travel = np.abs((point.x - start) @ problem.working_spread / problem.units)
+        travel = np.abs((point.x - start) @ problem.working_jacobian / problem.units)
         rows = np.flatnonzero(travel >= 0.2 * travel.max())
     return problem.names(rows)

@@ -153,4 +153,5 @@ def _mirror_image(problem: Problem, point: Point, signs: np.ndarray) -> Point | 
     values = point.values * np.concatenate(by_row)
     x = problem.coordinates(values)
     unmoved = np.abs(problem.values(x) - values) <= 1e-8 * (np.abs(values) + problem.units)
+    unmoved |= problem.derived
     return problem.at(x) if unmoved.all() and not linearise(problem, x).broken.any() else None

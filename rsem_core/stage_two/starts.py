@@ -26,10 +26,10 @@ class Guess:
     scale: np.ndarray
 
     def values(self, cells: Cells) -> np.ndarray:
-        """(k,) in the data's units; zero for intercepts."""
+        """(k,) in the data's units; zero for intercepts and thresholds."""
         at = (cells.i, cells.j)
         standardised = self.paths[at] * cells.is_path + self.residual_cov[at] * cells.is_covariance
-        return standardised * cells.units(self.scale)
+        return (standardised + cells.is_scale) * cells.units(self.scale)
 
 
 def guess_groups(
@@ -49,13 +49,51 @@ def guess_groups(
     ratios, shares = sd / sd[0], moments.sizes / moments.sizes.sum()
     pooled = (shares[:, None, None] * sigma / ratios[:, :, None] / ratios[:, None]).sum(axis=0)
     guesses = [guess_group(parameters[0], cells[0], pooled, t, anchor)]
-    for rows, own, ratio in zip(parameters[1:], cells[1:], ratios[1:], strict=True):
-        free = own.is_covariance & (own.i == own.j) & np.array([row.free > 0 for row in rows])
-        latent = np.where(np.isin(np.arange(p, t), own.i[free]), np.exp(np.log(ratio).mean()), 1.0)
+    if moments.ordinal:
+        stretch = _response_sds(parameters[0], cells[0], moments, guesses[0])
+        guesses = [
+            guess_group(parameters[0], cells[0], pooled * np.outer(stretch, stretch), t, anchor)
+        ]
+    for rows, at, ratio in zip(parameters[1:], cells[1:], ratios[1:], strict=True):
+        free = at.is_variance & np.array([row.free > 0 for row in rows])
+        latent = np.where(np.isin(np.arange(p, t), at.i[free]), np.exp(np.log(ratio).mean()), 1.0)
         guesses.append(
             replace(guesses[0], scale=guesses[0].scale * np.concatenate([ratio, latent]))
         )
     return guesses
+
+
+def _response_sds(
+    parameters: Sequence[Parameter], cells: Cells, moments: Moments, guess: Guess
+) -> np.ndarray:
+    """(p,): each variable's SD in the model, over its SD in the moments.
+
+    It is 1 for a continuous variable. A latent response takes its unit from its fixed scale, or
+    else from its fixed residual variance, or else from two fixed thresholds.
+    """
+    layout, fixed = moments.layout, _fixed_values(parameters)
+    stretch, sample = np.ones(len(moments.names)), moments.stacked_thresholds()[0]
+    is_theta = np.array([row.derived for row in parameters]) & cells.is_scale
+    for item in layout.ordinal:
+        is_fixed = (cells.i == item) & ~np.isnan(fixed)
+        scale, variance = (fixed[is_fixed & kind] for kind in (cells.is_scale, cells.is_variance))
+        cuts = is_fixed & cells.is_threshold
+        of_sample = sample[layout.outcomes[layout.threshold_items] == item][cells.cut[cuts]]
+        residual = guess.residual_cov[item, item] * guess.scale[item] ** 2
+        if len(scale) and scale[0] > 0:
+            stretch[item] = 1 / scale[0]
+        elif len(variance) and variance[0] > 0:
+            stretch[item] = np.sqrt(variance[0] / residual)
+        elif cuts.sum() > 1 and np.ptp(fixed[cuts]) > 0:
+            stretch[item] = np.ptp(fixed[cuts]) / np.ptp(of_sample)
+        elif is_theta[cells.i == item].any():  # a free variance is usually near the fixed ones, 1
+            stretch[item] = np.sqrt(1 / residual)
+    return stretch
+
+
+def _fixed_values(parameters: Sequence[Parameter]) -> np.ndarray:
+    """NaN for a row that is free or derived."""
+    return np.array([np.nan if row.free else row.value for row in parameters], dtype=float)
 
 
 def guess_group(
@@ -63,9 +101,9 @@ def guess_group(
 ) -> Guess:
     """From one group's parameters and the covariance matrix (p, p) of the observed variables."""
     p = len(sigma)
-    fixed = np.array([np.nan if row.free else row.value for row in parameters], dtype=float)
+    fixed = _fixed_values(parameters)
     is_path, is_loading = cells.is_path & (fixed != 0), loading_rows(parameters, cells, p)
-    is_variance = cells.is_covariance & (cells.i == cells.j)
+    is_variance = cells.is_variance
     fixed_variance = np.full(t, np.nan)
     fixed_variance[cells.i[is_variance]] = fixed[is_variance]
     n_factors = np.bincount(cells.i[is_loading], minlength=t)
@@ -74,9 +112,9 @@ def guess_group(
     observed = sigma / (scale[:p, None] * scale[:p])
     proxies, paths = np.eye(t, p), np.zeros((t, t))  # a proxy is a weighted sum of the observed
     for factor in indicators_first(cells.i[is_loading], cells.j[is_loading], p):
-        own = is_loading & (cells.j == factor)
-        items = cells.i[own]
-        parts, markers = proxies[items], fixed[own]
+        its_loadings = is_loading & (cells.j == factor)
+        items = cells.i[its_loadings]
+        parts, markers = proxies[items], fixed[its_loadings]
         among = parts @ observed @ parts.T
         loadings = _one_factor(among) if anchor is None else _anchored(among, anchor)
         proxy = loadings @ parts
