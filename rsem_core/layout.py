@@ -224,8 +224,8 @@ class Layout:
 
     def select(self, kept: Sequence[int]) -> "Layout":
         """For the variables at these positions, in this order. They include every predictor."""
-        names, counts = (tuple(of[i] for i in kept) for of in (self.names, self.n_thresholds))
-        return replace(self, names=names, n_thresholds=counts)
+        counts = tuple(self.n_thresholds[i] for i in kept)
+        return replace(self, names=tuple(self.names[i] for i in kept), n_thresholds=counts)
 
     def positions(self, kept: Sequence[int]) -> np.ndarray:
         """Where the statistics of `select(kept)` are among these."""

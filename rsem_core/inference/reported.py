@@ -44,11 +44,11 @@ class Reported:
         return cls(
             problem,
             point.values,
-            problem.spread,
+            problem.value_jacobian(point),
             problem.free,
             point.implied,
             point.working,
-            problem.working_spread,
+            problem.value_jacobian(point, working=True),
         )
 
     def transformed(

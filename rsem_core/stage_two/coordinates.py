@@ -65,7 +65,7 @@ class Coordinates:
         self.rows = tuple(np.flatnonzero(group == g) for g in range(table.n_groups))
         self._by_group = [[table.parameters[row] for row in rows] for rows in self.rows]
         self.all_cells = ram.Cells.of(table.parameters, self.variables)
-        self.cells = (self.all_cells,)
+        self.cells: tuple[ram.Cells, ...] = (self.all_cells,)
         if table.n_groups > 1:
             self.cells = tuple(self.all_cells.take(rows) for rows in self.rows)
         self.free = np.array([row.free for row in table.parameters])  # (rows,) 0 if not free
