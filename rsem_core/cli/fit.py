@@ -103,4 +103,4 @@ def _model(arguments: Namespace) -> Model:
 
 
 def _given(arguments: Namespace, *keys: str) -> dict[str, Any]:
-    return {key: value for key in keys if (value := getattr(arguments, key)) is not None}
+    return {key: value for key in keys if (value := getattr(arguments, key, None)) is not None}
