@@ -1,5 +1,5 @@
 # The example study. README.md in this folder describes every key; data/README.md credits the data.
-estimators: [NML, MH(0.05), MH(0.10), MH(0.20), RD(0.10)]
+estimators: [NML, MH(0.05), MH(0.10), MH(0.20), RD(0.10), screened]
 
 datasets:
   # Vectors and Statistics are missing where Algebra is low, so Algebra makes them missing at random.

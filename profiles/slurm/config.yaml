@@ -14,6 +14,7 @@ groups:
   sort_patterns: dataset
   stage_one: dataset
   diagnose: dataset
+  advise: dataset
   export_moments: dataset
   stage_two: dataset
   compare: dataset

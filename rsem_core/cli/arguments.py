@@ -37,7 +37,7 @@ def _fit(command: ArgumentParser) -> None:
     add = command.add_argument
     add("data", metavar="DATA", help="a data file")
     add("model", metavar="MODEL", help="a file in lavaan or EQS syntax, or the syntax in quotes")
-    add("--estimators", **_LIST, metavar="NAME", help="default: NML, three of MH, and RD(0.10)")
+    add("--estimators", **_LIST, metavar="NAME", help="default: NML, 3 of MH, RD and screened")
     add("--auxiliary", **_LIST, metavar="COLUMN", help="more variables for stage one alone")
     add("--unweighted", nargs="*", metavar="COLUMN", help="kept out of the weights; default: auto")
     add("--missing", **_LIST, metavar="CODE", help="codes that stand for a missing value")

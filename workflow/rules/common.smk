@@ -11,7 +11,6 @@ from rsem_core.pipeline.plan import batches as batching
 from rsem_core.pipeline.plan.analyses import Plan
 from rsem_core.pipeline.plan.resources import Requests
 from rsem_core.pipeline.running import receipts, recovery
-from rsem_core.pipeline.running.fingerprints import Fingerprints
 from rsem_core.pipeline.running.run import run_here as run_in_this_process
 from rsem_core.pipeline.running.workers import Workers
 
@@ -39,10 +38,8 @@ if workflow.is_main_process:
     guard = recovery.Guard()
 earlier_rules = set(workflow.rules)
 
-fingerprints = Fingerprints()
-plan = Plan(
-    study, lambda source: checkpoints.validate_and_split.get(source=source), fingerprints.of
-)
+plan = Plan(study, lambda source: checkpoints.validate_and_split.get(source=source))
+fingerprints = plan.fingerprints
 side_by_side = workflow.is_main_process and (workflow.resource_settings.cores or 1) > 1
 run_job = receipts.with_receipt(Workers(spare=side_by_side).run_job, fingerprints)
 run_here = receipts.with_receipt(run_in_this_process, fingerprints)

@@ -42,6 +42,7 @@ rule sensitivity:
         moments=plan.moments,
         fits=plan.fits,
         collected=paths.COLLECTED,
+        advice=paths.ADVICE,
     output:
         sensitivity=report_plan.SENSITIVITY,
         influence=report_plan.INFLUENCE,
@@ -60,6 +61,7 @@ rule dataset_page:
         patterns=paths.PATTERNS,
         moments=plan.moments,
         collected=paths.COLLECTED,
+        advice=paths.ADVICE,
         sensitivity=report_plan.SENSITIVITY,
     output:
         page=report(paths.PAGE, category="Datasets", labels={"dataset": "{dataset}"}),

@@ -31,6 +31,24 @@ rule diagnose:
         run_job(input, output, params[0], log)
 
 
+rule advise:
+    input:
+        patterns=paths.PATTERNS,
+        moments=plan.moments,
+    output:
+        advice=paths.ADVICE,
+        cells=paths.STRAY_CELLS,
+        rows=paths.ODD_ROWS,
+    log:
+        "logs/{dataset}/advise.log",
+    resources:
+        **requests.analysis,
+    params:
+        plan.advise,
+    run:
+        run_job(input, output, params[0], log)
+
+
 rule export_moments:
     input:
         moments=paths.MOMENTS,

@@ -3,7 +3,8 @@
 
 # NML is two-stage normal ML. MH(phi) downweights the outermost share phi of normal data.
 # RD(phi) sets far rows aside, and so finds a clump of odd rows that MH follows.
-estimators: [NML, MH(0.05), MH(0.10), MH(0.20), RD(0.10)]
+# screened is NML without the careless rows and stray cells. The report advises one of them.
+estimators: [NML, MH(0.05), MH(0.10), MH(0.20), RD(0.10), screened]
 
 datasets:
   study:

@@ -121,7 +121,7 @@ class Config(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid")
 
     estimators: Estimators = Field(
-        ["NML", "MH(0.05)", "MH(0.10)", "MH(0.20)", "RD(0.10)"],
+        ["NML", "MH(0.05)", "MH(0.10)", "MH(0.20)", "RD(0.10)", "screened"],
         description="The stage-one estimators.",
     )
     calibrate: CalibrateKey = Field(AUTO, description="Simulate each test's null distribution.")

@@ -15,19 +15,18 @@ from rsem_core.pipeline.artifacts import paths
 from rsem_core.pipeline.artifacts.parts import read_parts
 from rsem_core.pipeline.config.study import Source, Study
 from rsem_core.pipeline.plan.digest import SourceDigests
+from rsem_core.pipeline.running.fingerprints import Fingerprints
 
 Wildcards = Any
 THREADS_FROM = 5e9  # rows times squared moments, below which threads gain nothing
 
 
 class Plan:
-    def __init__(
-        self, study: Study, await_split: Callable[[str], object], fingerprint: Callable[[str], str]
-    ) -> None:
+    def __init__(self, study: Study, await_split: Callable[[str], object]) -> None:
         """`await_split` raises, as a checkpoint does, until a source's split has been made."""
         self.study = study
         self._await_split = await_split
-        self._fingerprint = fingerprint
+        self.fingerprints = Fingerprints()
         self._digests = SourceDigests()
 
     def settings(self, job: str, **settings: Any) -> str:
@@ -74,7 +73,7 @@ class Plan:
             folder=source.folder,
             reading=source.reading,
             variables=source.variables,
-            content=self._fingerprint(path) if os.path.isfile(path) else "absent",
+            content=self.fingerprints.of(path) if os.path.isfile(path) else "absent",
         )
 
     def validated(self, wildcards: Wildcards) -> str:
@@ -100,6 +99,11 @@ class Plan:
         """From the file's size, at four bytes a value, so that no file is opened."""
         path = source.settings.path
         return os.path.getsize(path) / (4 * len(source.variables)) if os.path.isfile(path) else 0
+
+    def advise(self, wildcards: Wildcards) -> str:
+        source = self.source(wildcards)
+        estimators = list(source.estimators.values())
+        return self.settings("analysis.advise", estimators=estimators, unweighted=source.unweighted)
 
     def stage_two(self, wildcards: Wildcards) -> str:
         source = self.source(wildcards)

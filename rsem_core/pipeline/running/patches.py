@@ -56,7 +56,8 @@ def decide_by_receipts(dag_class: Any, rules: Collection[Any], fingerprints: Fin
 
 def _settle(dag: Any, rules: Collection[Any], fingerprint: receipts.Fingerprint) -> set[Any]:
     """Return the jobs that are finished or current, and force the first ones that are not."""
-    settled, running = set(), set()
+    settled: set[Any] = set()
+    running: set[Any] = set()
     for started in getattr(dag, "_running", ()):
         running.update(started if started.is_group() else [started])
     for level in dag.toposorted():
