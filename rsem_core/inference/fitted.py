@@ -11,12 +11,14 @@ from rsem_core.inference.cautions import fit_warnings
 from rsem_core.inference.conventions import CONVENTIONS, NOT_WITH_A_DESIGN, ConventionName
 from rsem_core.inference.estimates.parameters import parameter_table
 from rsem_core.inference.reported import Reported
+from rsem_core.inference.rotation.solution import BlockRotation, find_rotations, rotated
 from rsem_core.inference.sandwich import Information, Sandwich
 from rsem_core.inference.testing.fit_tests import FitTest, fit_tests
 from rsem_core.model.table import ParameterTable
 from rsem_core.stage_one.moments import Moments
 from rsem_core.stage_two.diagnosis import near_collinearity
 from rsem_core.stage_two.discrepancy import DISCREPANCIES, Method
+from rsem_core.stage_two.exploratory import anchored, anchored_as
 from rsem_core.stage_two.problem import Problem
 from rsem_core.stage_two.search import Solution, solve
 
@@ -60,7 +62,12 @@ class Fitted:
     @cached_property
     def reported(self) -> Reported:
         """What every table of estimates reads. It needs no Gamma."""
-        return Reported.at(self.solution.problem, self.solution.point)
+        return rotated(Reported.at(self.solution.problem, self.solution.point), self.rotations)
+
+    @cached_property
+    def rotations(self) -> list[BlockRotation]:
+        unrotated = Reported.at(self.solution.problem, self.solution.point)
+        return find_rotations(unrotated, self.reference)
 
     @cached_property
     def sandwich(self) -> Sandwich:
@@ -87,8 +94,12 @@ def fit_table(
 ) -> Fitted:
     """Fit a parameter table. `start` and `reference` have a value for each of its rows."""
     _check_request(table, moments, method, convention)
-    problem = Problem(table, moments.select(table.observed), DISCREPANCIES[method])
-    return Fitted(_solved(problem, start), method, convention, information, reference)
+    moments = moments.select(table.observed)
+    table = anchored(table, moments) if start is None else anchored_as(table, start)
+    problem = Problem(table, moments, DISCREPANCIES[method])
+    return _with_rotation(
+        Fitted(_solved(problem, start), method, convention, information, reference)
+    )
 
 
 def refit(
@@ -102,7 +113,15 @@ def refit(
     known, start = fit.solution.problem, fit.solution.point.values
     _check_request(known.table, moments, method, convention)
     problem = known.with_moments(moments.select(known.table.observed), DISCREPANCIES[method])
-    return Fitted(_solved(problem, start), method, convention, information, fit.reported.values)
+    solution = _solved(problem, start)
+    return _with_rotation(Fitted(solution, method, convention, information, fit.reported.values))
+
+
+def _with_rotation(fit: Fitted) -> Fitted:
+    """A rotation that does not exist fails the fit, and not the first table that is asked for."""
+    if fit.solution.problem.table.efa:
+        _ = fit.reported
+    return fit
 
 
 def _solved(problem: Problem, start: np.ndarray | None) -> Solution:

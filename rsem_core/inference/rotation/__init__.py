@@ -1,0 +1,1 @@
+"""Exploratory factors: the criteria of rotation, and the rotated solution."""
