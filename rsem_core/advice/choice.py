@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
+from scipy.special import chdtrc
 
 from rsem_core.advice.evidence import cells_table, rows_table
 from rsem_core.advice.group import find_group
@@ -28,6 +29,8 @@ from rsem_core.stage_one.weighting.unweighted import (
 from rsem_core.wording import counted, listed
 
 USUAL_PHIS = ("MH(0.05)", "MH(0.10)", "MH(0.20)")
+REMOTE = 0.0001  # the chance of a row's distance in normal data
+TAIL_ROWS = 2  # remote rows for each row with a stray cell, beyond which the cells are a tail's tip
 MOST_NAMED = 3  # columns in one sentence
 NO_SIGN = (
     "Robust weights would describe only the typical rows, so a difference from NML is no sign of "
@@ -50,7 +53,8 @@ def advise(
     advice = findings.errors() or findings.group() or findings.shape()
     if advice.cause != "group":
         advice = replace(advice, rows=rows_table(sample, screening))
-    return replace(advice, cells=cells_table(sample, screening), notes=screening.notes)
+    notes = (*screening.notes, *findings.notes)
+    return replace(advice, cells=cells_table(sample, screening), notes=notes)
 
 
 class _Findings:
@@ -60,6 +64,7 @@ class _Findings:
         self, sample: Sample, unweighted: str | Sequence[str], known: Mapping[str, Moments | None]
     ) -> None:
         self._sample, self._unweighted, self._moments = sample, unweighted, dict(known)
+        self.notes: list[str] = []
         given = [Estimator.parse(name) for name in known]
         self._for_tails = [e.name for e in given if e.family in ("MH", "t") and e != NML]
 
@@ -74,7 +79,7 @@ class _Findings:
         found = self.screening
         by_cause = {"stray_cells": found.cells_shift, "careless_rows": found.rows_shift}
         shifts = {cause: shift for cause, shift in by_cause.items() if shift.matters}
-        if not shifts:
+        if not shifts or (list(shifts) == ["stray_cells"] and self._cells_are_a_tail()):
             return None
         culprits = {"stray_cells": self._stray_cells(), "careless_rows": self._careless_rows()}
         effects = [f"Without the {culprits[cause]}, {_moves(s)}." for cause, s in shifts.items()]
@@ -94,7 +99,8 @@ class _Findings:
         if self._sample.ordinal or not self._measured.any():
             return None
         name = self._redescending()
-        if not (rd := self._estimated(name)):
+        if not (rd := self._weighted(name)):
+            self.notes.append(f"No group of rows could be sought, since {name} has no solution.")
             return None
         members = find_group(self._sample, rd)
         shift = shift_between(self._sample, reweighted(self._sample, 1.0 * ~members))
@@ -146,6 +152,17 @@ class _Findings:
             return replace(plain, reason=reason, cause="lopsided", culprit=culprit)
         return self._by_kurtosis(plain, unweighted)
 
+    def _cells_are_a_tail(self) -> bool:
+        """Symmetric heavy tails put a few cells beyond the screen's limits, and many more rows
+        nearly as far out. Those cells are no errors, and weights alone deal with them."""
+        if not (huber := self._weighted(USUAL_HUBER.name)):
+            return False
+        remote = chdtrc(np.maximum(huber.rows.distance_df, 1), huber.rows.cases["d2"]) < REMOTE
+        with_stray = np.unique(self.screening.cells.position)
+        remote[with_stray] = False
+        is_tip = remote.sum() > TAIL_ROWS * (len(with_stray) + 1)
+        return bool(is_tip) and self.shape().cause == "heavy_tails"
+
     def _by_kurtosis(self, plain: Advice, unweighted: Mapping[str, str]) -> Advice:
         kurtosis = heaviest_tails(self._sample, unweighted)
         if kurtosis is None:
@@ -158,7 +175,7 @@ class _Findings:
             return replace(plain, reason=reason)
         heavy = f"The tails are symmetric and heavier than normal {evidence}"
         names = self._for_tails or USUAL_PHIS
-        candidates = {name: moments for name in names if (moments := self._estimated(name))}
+        candidates = {name: moments for name in names if (moments := self._weighted(name))}
         if not candidates:
             return replace(plain, reason=f"{heavy}, but no robust estimator has a solution.")
         name, why = nearest_normal(self._sample, candidates)
@@ -174,7 +191,10 @@ class _Findings:
         given = [name for name in self._moments if Estimator.parse(name).family == "RD"]
         return USUAL_RD.name if USUAL_RD.name in given else min(given, default=USUAL_RD.name)
 
-    def _estimated(self, name: str) -> Moments | None:
+    def _weighted(self, name: str) -> Moments | None:
+        """None if it has no solution. Ordinal variables have no weights by distance."""
+        if self._sample.ordinal:
+            return None
         if name not in self._moments:
             try:
                 self._moments[name] = estimate(
@@ -185,7 +205,7 @@ class _Findings:
         return self._moments[name]
 
     def _drivers(self, name: str) -> dict[str, float]:
-        moments = None if self._sample.ordinal else self._estimated(name)
+        moments = self._weighted(name)
         return weight_drivers(self._sample, moments) if moments else {}
 
     def _stray_cells(self) -> str:

@@ -6,8 +6,19 @@ import numpy as np
 
 from rsem_core.data.sample import Design, Sample
 
-NOTICEABLE = 0.05
-STANDARD_ERRORS = 1.5  # a correlation's is at most 1 / sqrt(n)
+
+@dataclass(frozen=True)
+class Limit:
+    """A move matters when it exceeds both `size` and `errors` / sqrt(n)."""
+
+    size: float
+    errors: float  # a correlation's standard error is at most 1 / sqrt(n)
+
+
+USUAL = Limit(0.05, 1.5)
+# Some honest rows suit a careless style by chance, and they are those that go against the
+# correlations. Leaving them out moves a correlation of real items by about 0.06.
+FOR_CARELESS_ROWS = Limit(0.07, 2.0)
 
 
 @dataclass(frozen=True)
@@ -19,22 +30,21 @@ class Shift:
     matters: bool = False
 
 
-def largest_shift(moves: np.ndarray, counts: np.ndarray, names: tuple[str, ...]) -> Shift:
-    """From the changes (G, q, q) of each group's correlations, and the rows behind each.
-
-    A move matters when it exceeds both 0.05 and 1.5 / sqrt(n).
-    """
+def largest_shift(
+    moves: np.ndarray, counts: np.ndarray, names: tuple[str, ...], limit: Limit = USUAL
+) -> Shift:
+    """From the changes (G, q, q) of each group's correlations, and the rows behind each."""
     sizes = np.abs(np.nan_to_num(moves))
-    matters = sizes > np.maximum(NOTICEABLE, STANDARD_ERRORS / np.sqrt(np.maximum(counts, 1)))
+    matters = sizes > np.maximum(limit.size, limit.errors / np.sqrt(np.maximum(counts, 1)))
     largest = np.unravel_index((sizes * matters if matters.any() else sizes).argmax(), sizes.shape)
     pair = tuple(sorted(names[column] for column in largest[1:]))
     return Shift(float(sizes[largest]), pair, bool(matters.any()))
 
 
-def shift_between(before: Sample, after: Sample) -> Shift:
+def shift_between(before: Sample, after: Sample, limit: Limit = USUAL) -> Shift:
     """For the same rows with other values or weights. Each pair uses the rows that have both."""
     (first, counts), (second, _) = pairwise_correlations(before), pairwise_correlations(after)
-    return largest_shift(second - first, counts, before.names)
+    return largest_shift(second - first, counts, before.names, limit)
 
 
 def pairwise_correlations(sample: Sample) -> tuple[np.ndarray, np.ndarray]:

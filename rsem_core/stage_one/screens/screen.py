@@ -10,7 +10,7 @@ from rsem_core.stage_one.latent.careless import CarelessFit, screen_careless
 from rsem_core.stage_one.latent.scales import find_item_scales, why_no_screen
 from rsem_core.stage_one.screens.findings import CARELESS_BELOW, Screening
 from rsem_core.stage_one.screens.stray_cells import find_stray_cells
-from rsem_core.stage_one.shift import Shift, reweighted, shift_between
+from rsem_core.stage_one.shift import FOR_CARELESS_ROWS, Shift, reweighted, shift_between
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,12 +57,15 @@ def screen(
     attentive, styles = np.ones(len(sample.rows)), np.full(len(sample.rows), "", dtype=object)
     for weights in estimated.values():
         attentive[weights.rows], styles[weights.rows] = weights.fit.attentive, weights.fit.styles
+    rows_shift = Shift()
+    if estimated:
+        rows_shift = shift_between(blanked, reweighted(blanked, attentive), FOR_CARELESS_ROWS)
     findings = Screening(
         cells=cells,
         cells_shift=shift_between(sample, blanked) if len(cells) else Shift(),
         attentive=attentive,
         styles=tuple(map(str, styles[attentive < CARELESS_BELOW])),
-        rows_shift=shift_between(blanked, reweighted(blanked, attentive)) if estimated else Shift(),
+        rows_shift=rows_shift,
         notes=(*notes, *reasons),
     )
     return findings, estimated

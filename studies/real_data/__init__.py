@@ -1,0 +1,1 @@
+"""The advice, the headline and the estimator `screened`, judged on real datasets."""
