@@ -64,12 +64,12 @@ def find_mixing(
     # Gram and Schmidt's steps, each against the earlier variables that can absorb this one
     matrix, done = np.eye(t), np.zeros(t, dtype=bool)
     for b in mixable[np.argsort(absorbs.sum(axis=0)[mixable], kind="stable")]:
-        earlier, own = matrix[:, absorbs[:, b] & done], matrix[:, b]
-        own = own - earlier @ np.linalg.lstsq(effects @ earlier, effects @ own)[0]
-        length = np.linalg.norm(effects @ own)
+        earlier, stand_in = matrix[:, absorbs[:, b] & done], matrix[:, b]
+        stand_in = stand_in - earlier @ np.linalg.lstsq(effects @ earlier, effects @ stand_in)[0]
+        length = np.linalg.norm(effects @ stand_in)
         done[b] = length > SAME * lengths[b]
         if done[b] and length < NEAR * lengths[b]:
-            matrix[:, b] = own / (length * scale[b])
+            matrix[:, b] = stand_in / (length * scale[b])
     if (matrix == identity(t)).all() or not _keeps_the_model(cells, free, matrix):
         return None
     return Mixing(matrix, np.linalg.inv(matrix), cells)
@@ -97,10 +97,10 @@ def _keeps_the_model(cells: Sequence[ram.Cells], free: np.ndarray, matrix: np.nd
 def _matrices(cells: Sequence[ram.Cells], values: np.ndarray, t: int) -> np.ndarray:
     """(G, 3, t, t): A, S, and M as the first column of a third matrix."""
     matrices, first = np.zeros((len(cells), 3, t, t)), 0
-    for own, where in zip(matrices, cells, strict=True):
+    for of_group, where in zip(matrices, cells, strict=True):
         part = values[first : first + len(where.i)]
-        own[where.matrix, where.i, where.j * ~where.is_mean] = part
-        own[1] += own[1].T * (1 - identity(t))
+        of_group[where.matrix, where.i, where.j * ~where.is_mean] = part
+        of_group[1] += of_group[1].T * (1 - identity(t))
         first += len(part)
     return matrices
 
@@ -110,4 +110,6 @@ def _mix(matrix: np.ndarray, cells: Sequence[ram.Cells], values: np.ndarray) -> 
     mixed = matrix @ _matrices(cells, values, len(matrix))
     mixed[:, 1] = mixed[:, 1] @ matrix.T
     by_group = zip(mixed, cells, strict=True)
-    return np.concatenate([own[at.matrix, at.i, at.j * ~at.is_mean] for own, at in by_group])
+    return np.concatenate(
+        [of_group[at.matrix, at.i, at.j * ~at.is_mean] for of_group, at in by_group]
+    )

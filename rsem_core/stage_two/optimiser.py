@@ -27,8 +27,8 @@ class Descent:
 def descend(
     problem: Problem, point: Point, max_steps: int, known: Descent | None = None
 ) -> Descent:
-    """`point` must meet the constraints. Returns `known` once it is bound for that minimum."""
-    damping, gain, last_promise = LEAST_DAMPING, np.inf, 0.0
+    """`point` must meet the constraints. Returns `known` on coming close to that minimum."""
+    damping, gain, last_fall = LEAST_DAMPING, np.inf, 0.0
     for step_count in range(1, max_steps + 1):
         derivatives = problem.derivatives(point)
         gradient = problem.gradient(point, derivatives)
@@ -39,8 +39,8 @@ def descend(
 
         while True:
             step, held = _step(gradient, curvatures, damping, near)
-            promise = -2 * gradient @ step
-            better, length = _line_search(problem, point, step, promise, held)
+            fall = -2 * gradient @ step  # of F over the step, to first order
+            better, length = _line_search(problem, point, step, fall, held)
             if better is not None:
                 break
             damping = max(100 * damping, 1e-4)
@@ -50,9 +50,9 @@ def descend(
         if known is not None and _is_just_above(better, known.point):
             return known
         newton = damping < 1e-8 and len(curvatures) > 1
-        if newton and _settled(point.x, step, promise, last_promise * (length == 1)):
+        if newton and _settled(point.x, step, fall, last_fall * (length == 1)):
             return Descent(better, not _is_saddle(curvatures, near, held), step_count, held)
-        last_promise = promise if newton and length == 1 and not held.any() else 0.0
+        last_fall = fall if newton and length == 1 and not held.any() else 0.0
         gain, point = point.discrepancy - better.discrepancy, better
         behind = point.discrepancy - known.point.discrepancy if known else -np.inf
         if step_count >= PATIENCE and gain * max_steps < behind:
@@ -67,21 +67,21 @@ def _is_just_above(point: Point, minimum: Point) -> bool:
     return -NOISE < above < 1e-3 and bool(close.all())
 
 
-def _settled(x: np.ndarray, step: np.ndarray, promise: float, last_promise: float) -> bool:
+def _settled(x: np.ndarray, step: np.ndarray, fall: float, last_fall: float) -> bool:
     """Whether this Newton step leaves x within about 1e-9 of the minimum.
 
-    Newton's error is squared at each step, so two full steps in a row foretell the next promise.
+    Newton's error is squared at each step, so two full steps in a row foretell the next fall of F.
     """
-    if promise < 1e-14:
+    if fall < 1e-14:
         return bool((np.abs(step) <= 1e-6 * (1 + np.abs(x))).all())
-    foretold = promise < 1e-8 and promise**3 < 1e-17 * last_promise**2
+    foretold = fall < 1e-8 and fall**3 < 1e-17 * last_fall**2
     return foretold and bool((np.abs(step) <= 1e-4 * (1 + np.abs(x))).all())
 
 
 def _step(
     gradient: np.ndarray, curvatures: list[np.ndarray], damping: float, near: Linearised
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The step along the binding constraints, once those that pull the wrong way are let go."""
+    """The step along the binding constraints, less the bounds that F falls by leaving."""
     ridge = damping * (curvatures[-1].diagonal() + 1e-6)
     held = near.binding
     while True:
@@ -117,14 +117,14 @@ def _solve_along(
 
 
 def _line_search(
-    problem: Problem, point: Point, step: np.ndarray, promise: float, held: np.ndarray
+    problem: Problem, point: Point, step: np.ndarray, fall: float, held: np.ndarray
 ) -> tuple[Point | None, float]:
     rounding = MIXED_NOISE if problem.mixing else NOISE
-    noise = rounding * (1 + point.discrepancy) if promise < 100 * rounding else 0.0
+    noise = rounding * (1 + point.discrepancy) if fall < 100 * rounding else 0.0
     for length in (1.0, 0.5, 0.25, 0.1):
         x, unmet = restore(problem, point.x + length * step, held)
         trial = None if unmet.any() else problem.at(x)
-        enough = point.discrepancy - 0.01 * length * promise + noise
+        enough = point.discrepancy - 0.01 * length * fall + noise
         if trial is not None and trial.discrepancy <= enough:
             return trial, length
     return None, 0.0

@@ -1,7 +1,11 @@
-"""The sequence of starts to try, from the likeliest to random ones."""
+"""The sequence of starts to try, from the likeliest to random ones.
+
+Each aimed family yields values for the table's rows, meant for one known kind of minimum.
+benchmarks/search_parts.py counts the fits that are lost when a family is left out.
+"""
 
 from collections.abc import Iterator
-from itertools import cycle, islice
+from itertools import chain, cycle, islice
 
 import numpy as np
 
@@ -49,10 +53,10 @@ def beyond_infinity(problem: Problem, point: Point) -> Point | None:
     values = np.where(is_variance & (cells.i < problem.p), problem.guessed, values)
     crossed = False
     for factor in np.unique(cells.j[is_loading & (share > 2)]):
-        own, variance = is_loading & (cells.j == factor), is_variance & (cells.i == factor)
+        loadings, variance = is_loading & (cells.j == factor), is_variance & (cells.i == factor)
         if variance.any() and problem.free[variance].all():
-            leader = own & (cells.i == cells.i[np.argmax(share * own)])
-            values[leader if problem.free[leader].all() else own & ~leader] *= -1
+            leader = loadings & (cells.i == cells.i[np.argmax(share * loadings)])
+            values[leader if problem.free[leader].all() else loadings & ~leader] *= -1
             values[variance] *= -1
             crossed = True
     values[is_variance & (values < 0)] *= 0.1  # Sigma must stay positive definite
@@ -63,7 +67,7 @@ def beyond_infinity(problem: Problem, point: Point) -> Point | None:
 
 def _feasible(problem: Problem, x: np.ndarray) -> tuple[Point | None, np.ndarray]:
     """A point near x, and which constraints could not be met."""
-    equalities = np.array([own.equality for own in problem.table.constraints], dtype=bool)
+    equalities = np.array([c.equality for c in problem.table.constraints], dtype=bool)
     x, unmet = restore(problem, x, equalities)
     return None if unmet.any() else problem.at(x), unmet
 
@@ -79,53 +83,81 @@ def _with_means(problem: Problem, values: np.ndarray) -> list[np.ndarray]:
 def _coordinates(problem: Problem, first: np.ndarray | None) -> Iterator[np.ndarray]:
     if first is not None:
         yield problem.coordinates(first)
-    likely: list[np.ndarray] = []
-    for values in _likely_values(problem):
-        if not any((values == known)[problem.free > 0].all() for known in likely):
-            likely.append(values)
+    aimed: list[np.ndarray] = []
+    for values in chain.from_iterable(family(problem) for family in AIMED_FAMILIES):
+        if not any((values == known)[problem.free > 0].all() for known in aimed):
+            aimed.append(values)
             yield from _with_means(problem, values)
-    for values in islice(_perturbed(problem, likely), 3 * MAX_STARTS):
+    for values in islice(random_starts(problem, aimed), 3 * MAX_STARTS):
         yield from _with_means(problem, values)
 
 
-def _likely_values(problem: Problem) -> Iterator[np.ndarray]:
-    """Each is aimed at one known kind of minimum. Where that cannot arise it repeats the guess."""
-    guessed, units = problem.guessed, problem.units
-    yield _turned_to_constraints(problem, np.where(np.isnan(problem.given), guessed, problem.given))
+def plain_starts(problem: Problem) -> Iterator[np.ndarray]:
+    """Our guess with the user's `start()` values, and then without them."""
+    given = np.where(np.isnan(problem.given), problem.guessed, problem.given)
+    yield _turned_to_constraints(problem, given)
     yield problem.guess()[0]  # in a refit, `guessed` is for the earlier moments
-    # A product can be zero by each of its factors.
+
+
+def branch_starts(problem: Problem) -> Iterator[np.ndarray]:
+    """A constraint such as a*b == 0 can hold by each of its parameters being zero."""
     for row in curved_rows(problem)[:6]:
-        yield np.where(problem.free == problem.free[row], 0.0, guessed)
+        yield np.where(problem.free == problem.free[row], 0.0, problem.guessed)
 
-    cells = problem.all_cells
-    i, j, is_path = cells.i, cells.j, cells.is_path
-    from_latent = is_path & (j >= problem.p)
-    # Between two fixed loadings, as in a growth curve of free shape, go in a straight line.
-    between = guessed.copy()
-    for factor in np.unique(j[from_latent]):
-        own = from_latent & (j == factor)
-        if (problem.free[own] == 0).sum() > problem.table.n_groups:
-            between[own] = interpolated(np.where(problem.free > 0, np.nan, problem.base)[own])
-    yield between
 
-    # A weak marker cannot change sign unless the factor's other loadings pass through infinity.
-    strength = np.abs(problem.base / units)
+def straight_line_starts(problem: Problem) -> Iterator[np.ndarray]:
+    """Free loadings between two fixed ones, as in a growth curve of free shape, lie on a line."""
+    cells, values = problem.all_cells, problem.guessed.copy()
+    from_latent = cells.is_path & (cells.j >= problem.p)
+    for factor in np.unique(cells.j[from_latent]):
+        rows = from_latent & (cells.j == factor)
+        if (problem.free[rows] == 0).sum() > problem.table.n_groups:
+            values[rows] = interpolated(np.where(problem.free > 0, np.nan, problem.base)[rows])
+    yield values
+
+
+def reversed_factor_starts(problem: Problem) -> Iterator[np.ndarray]:
+    """Each factor with a weak marker, reversed.
+
+    A descent cannot reverse it, since the other loadings would have to pass through infinity.
+    """
+    cells, strength = problem.all_cells, np.abs(problem.base / problem.units)
+    from_latent = cells.is_path & (cells.j >= problem.p)
     markers = np.flatnonzero(from_latent & (strength > 0) & (strength < 0.3))
-    markers = markers[np.isin(j[markers], j[from_latent & (problem.free > 0)])]
-    for factor in list(dict.fromkeys(j[markers[np.argsort(strength[markers])]]))[:4]:
-        yield _turned(problem, guessed, factor)
+    markers = markers[np.isin(cells.j[markers], cells.j[from_latent & (problem.free > 0)])]
+    for factor in list(dict.fromkeys(cells.j[markers[np.argsort(strength[markers])]]))[:4]:
+        yield _turned(problem, problem.guessed, factor)
 
-    # Nor can the gain of a feedback loop pass through 1. Start beyond it, by each of its paths.
+
+def strong_loop_starts(problem: Problem) -> Iterator[np.ndarray]:
+    """Each feedback loop with a gain above 1, which no descent from below can cross."""
+    cells, guessed, units = problem.all_cells, problem.guessed, problem.units
+    i, j, is_path = cells.i, cells.j, cells.is_path
     ends = dict.fromkeys(zip(i[is_path], j[is_path], strict=True))
     for to, source in [pair for pair in ends if pair[::-1] in ends][:4]:
         there, back = (is_path & (i == a) & (j == b) for a, b in ((to, source), (source, to)))
         sign = np.copysign(1, guessed[back][0])
         yield np.select([there, back], [4 * sign * units, 0.5 * sign * units], guessed)
 
-    # A factor can settle on any cluster of its indicators, and a panel on strong carry-over.
-    is_loading = loading_rows(problem.table.parameters, cells, problem.p)
+
+def anchored_starts(problem: Problem) -> Iterator[np.ndarray]:
+    """Each factor nearly equal to one indicator.
+
+    A factor can settle on any cluster of its indicators, and a panel on strong carry-over.
+    """
+    is_loading = loading_rows(problem.table.parameters, problem.all_cells, problem.p)
     for anchor in range(3 if problem.free[is_loading].any() else 1):
         yield problem.guess(anchor)[0]
+
+
+AIMED_FAMILIES = (
+    plain_starts,
+    branch_starts,
+    straight_line_starts,
+    reversed_factor_starts,
+    strong_loop_starts,
+    anchored_starts,
+)
 
 
 def _turned(problem: Problem, values: np.ndarray, factor: int) -> np.ndarray:
@@ -148,12 +180,13 @@ def _turned_to_constraints(problem: Problem, values: np.ndarray) -> np.ndarray:
     return values
 
 
-def _perturbed(problem: Problem, likely: list[np.ndarray]) -> Iterator[np.ndarray]:
+def random_starts(problem: Problem, aimed: list[np.ndarray]) -> Iterator[np.ndarray]:
+    """The aimed starts in turn, with seeded noise."""
     units, cells = problem.units, problem.all_cells
     kinds = [cells.is_path, cells.is_variance | cells.is_scale]
     random = np.random.default_rng(0)
     inflation = 1.0  # larger variances in the end outweigh any fixed covariance
-    for guessed in cycle(likely):
+    for guessed in cycle(aimed):
         noise, shift = random.normal(size=(2, len(units)))
         paths = guessed * np.exp(0.4 * noise) + 0.3 * units * shift
         variances = guessed * np.exp(0.4 * noise) * inflation

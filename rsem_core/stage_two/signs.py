@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rsem_core.notices import Notice
 from rsem_core.stage_two.constraints import linearise
 from rsem_core.stage_two.problem import Point, Problem
 from rsem_core.stage_two.starts import first_clear, guess_group, indicators_first, loading_rows
@@ -53,13 +54,16 @@ def oriented(problem: Problem, point: Point, reference: np.ndarray | None = None
     return point
 
 
-def doubtful_directions(problem: Problem, point: Point) -> list[str]:
+def doubtful_directions(problem: Problem, point: Point) -> list[Notice]:
     """A warning for each factor that a slightly different sample would reverse."""
     doubts, noise = [], 1 / np.sqrt(problem.moments.sizes)  # about a loading's standard error
     cells = problem.cells[0]
     with_means = cells.i[cells.is_mean & (problem.free[problem.rows[0]] > 0)].tolist()
+    rotated = {name for blocks in problem.table.efa for block in blocks for name in block.factors}
     for factor in _factors(problem, point, None):
         name, items = problem.variables[factor.index], factor.items
+        if name in rotated:  # the rotation has a rule of its own
+            continue
         if factor.index in with_means and factor.fixed.any():  # a trend also shows in the means
             continue
         if factor.fixed.any():
@@ -71,11 +75,12 @@ def doubtful_directions(problem: Problem, point: Point) -> list[str]:
             signs = set(_leaders(factor, pooled, se).values())
             weak = [items[first_clear(pooled, -se)]] if len(signs) > 1 else []
         if weak:
-            doubts.append(
+            message = (
                 f"The direction of '{name}' rests on its weak indicator "
                 f"'{problem.variables[weak[0]]}', so a similar sample may reverse it. "
                 "Put a strong indicator first."
             )
+            doubts.append(Notice("weak_direction", message, name))
     return doubts
 
 
@@ -85,10 +90,8 @@ def _may_turn(problem: Problem, point: Point, reference: np.ndarray | None) -> b
     from_latent = cells.is_path & (cells.j >= problem.p)
     if reference is not None and (point.values * reference > 0)[from_latent].all():
         return False
-    for own, rows in zip(problem.cells, problem.rows, strict=True):
-        markers = np.bincount(
-            own.j, own.is_path & (problem.base[rows] != 0), len(problem.variables)
-        )
+    for at, rows in zip(problem.cells, problem.rows, strict=True):
+        markers = np.bincount(at.j, at.is_path & (problem.base[rows] != 0), len(problem.variables))
         if not markers[problem.p :].all():
             return True
     return False
@@ -103,18 +106,18 @@ def _factors(problem: Problem, point: Point, reference: np.ndarray | None) -> li
     by_cell = np.zeros((3, len(problem.rows), t, t))
     pairs: dict[tuple[int, int], None] = {}
     for g, (cells, rows) in enumerate(zip(problem.cells, problem.rows, strict=True)):
-        kept = loading_rows([parameters[row] for row in rows], cells, problem.p)
-        i, j, own = cells.i[kept], cells.j[kept], rows[kept]
+        kept = loading_rows([parameters[number] for number in rows], cells, problem.p)
+        i, j, row = cells.i[kept], cells.j[kept], rows[kept]
         sd = np.sqrt(np.abs(point.implied[g].cov.diagonal())) + 1e-12 * problem.scales[g]
-        standardised = point.values[own] * sd[j] / sd[i]
-        by_cell[:, g, i, j] = standardised, problem.free[own] == 0, stated[own] / problem.units[own]
+        standardised = point.values[row] * sd[j] / sd[i]
+        by_cell[:, g, i, j] = standardised, problem.free[row] == 0, stated[row] / problem.units[row]
         pairs |= dict.fromkeys(zip(i.tolist(), j.tolist(), strict=True))
     items, factors = np.array(list(pairs), dtype=np.intp).reshape(-1, 2).T
     found = []
     for index in indicators_first(items, factors, problem.p):
-        own = items[factors == index]
-        loadings, fixed, starts = by_cell[..., index][..., own]
-        found.append(_Factor(index, own, loadings, fixed > 0, starts))
+        indicators = items[factors == index]
+        loadings, fixed, starts = by_cell[..., index][..., indicators]
+        found.append(_Factor(index, indicators, loadings, fixed > 0, starts))
     return found
 
 
@@ -127,12 +130,14 @@ def _pooled(problem: Problem, loadings: np.ndarray) -> np.ndarray:
 def _leading_sign(problem: Problem, factor: _Factor, loadings: np.ndarray) -> float:
     """1 if these loadings (m,) point by the rule, else -1."""
     leaders, plain = _leaders(factor, loadings, CLOSE), problem.moments.rows.plain_correlations
-    own = next(iter(leaders.values()))
+    by_this_fit = next(iter(leaders.values()))
     if plain is None or len(set(leaders.values())) == 1:
-        return own
+        return by_this_fit
     parameters = [problem.table.parameters[row] for row in problem.rows[0]]
     paths = guess_group(parameters, problem.cells[0], plain, len(problem.variables), None).paths
-    return leaders.get(next(iter(_leaders(factor, paths[factor.items, factor.index], 0.0))), own)
+    return leaders.get(
+        next(iter(_leaders(factor, paths[factor.items, factor.index], 0.0))), by_this_fit
+    )
 
 
 def _leaders(factor: _Factor, loadings: np.ndarray, margin: float) -> dict[int, float]:
@@ -149,7 +154,7 @@ def _leaders(factor: _Factor, loadings: np.ndarray, margin: float) -> dict[int, 
 def _mirror_image(problem: Problem, point: Point, signs: np.ndarray) -> Point | None:
     """With the variables multiplied by `signs` (G, t). None if the model does not allow that."""
     by_group = zip(signs, problem.cells, strict=True)
-    by_row = [own[at.i] * np.where(at.is_mean, 1.0, own[at.j]) for own, at in by_group]
+    by_row = [sign[at.i] * np.where(at.is_mean, 1.0, sign[at.j]) for sign, at in by_group]
     values = point.values * np.concatenate(by_row)
     x = problem.coordinates(values)
     unmoved = np.abs(problem.values(x) - values) <= 1e-8 * (np.abs(values) + problem.units)
