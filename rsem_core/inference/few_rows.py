@@ -1,0 +1,278 @@
+"""Which estimates rest on too few rows for a sandwich. See docs/methods.md.
+
+Suppose that a share s of an estimate's variance comes from the mean of a set of m rows. The
+sandwich measures that part by the rows' scatter about their own mean. So it misses a share
+h = 1 / m of it, and has only m - 1 degrees of freedom for the rest. Summed over the small sets,
+
+    bias = sum(s h)        df = (1 - bias)^2 / sum(s^2 h (1 - h))
+
+and z is about t(df) / sqrt(1 - bias). That predicts how often a true null is rejected. The shares
+come from normal theory, since the sandwich is what cannot be trusted here.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import chdtri, fdtrc, ndtri, stdtr
+
+from rsem_core.errors import EstimationError
+from rsem_core.layout import Layout
+from rsem_core.stage_one.moments import Moments
+from rsem_core.stage_one.small_sets import SmallSet, unidentified
+from rsem_core.stage_two.problem import Problem
+from rsem_core.vech import halved_diagonal, unvech
+
+LEVEL = 0.05
+LARGEST_SIZE = 0.075  # a test at that level may reject a true null this often, and no more
+ROWS_PER_SLOPE = 2  # a slope or a variance needs this many times the rows that a mean needs
+MANY_DF = 1e6
+
+
+def require_identified_levels(moments: Moments) -> None:
+    """Refuse the moments of a variable that some level does not observe."""
+    sets = moments.rows.small_sets
+    reasons = [unidentified(one, moments.names, moments.groups[one.group]) for one in sets]
+    if any(reasons):
+        raise EstimationError(" ".join([reason for reason in reasons if reason][:3]))
+
+
+@dataclass(frozen=True, eq=False)
+class _Source:
+    """The sampling error that one small set's means, or its slopes, pass on to the estimates.
+
+    The error is b independent vectors, each with an entry for y variables.
+    """
+
+    small_set: SmallSet
+    variables: np.ndarray  # (y,) their positions
+    columns: np.ndarray  # (c,) the coordinates that reach the set's group
+    response: np.ndarray  # (c, b, y): how the gradient of F / 2 follows the error
+    covariance: np.ndarray  # (y, y) of each vector
+    usual: np.ndarray  # (y, y) the same, as normal theory counts it: with no gaps and no weights
+    missed: np.ndarray  # (y, y) the part of `covariance` that a sandwich misses
+
+
+class Verdict(NamedTuple):
+    """How far the sandwich of a joint test can be trusted."""
+
+    bias: float  # the share of the variance that it misses
+    df: float
+    size: float  # how often the chi-square test rejects a true null at 5%
+    cause: str  # the set of rows that is most to blame
+    withheld: bool  # some combination of the tested estimates has no usable standard error
+
+    def p_value(self, statistic: float, n_tested: int) -> float:
+        """From Hotelling's distribution with these df, in place of chi-square."""
+        df2 = self.df - n_tested + 1
+        scaled = statistic * (1 - self.bias) * df2 / (self.df * n_tested)
+        return float(fdtrc(n_tested, df2, scaled)) if df2 > 0 else np.nan
+
+
+class FewRows:
+    """The small sets of rows of one fit, in its k coordinates."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        weighted: Sequence[tuple[np.ndarray, np.ndarray]],
+        bread: np.ndarray,
+        normal_meat: np.ndarray | None,
+    ) -> None:
+        """`weighted` holds each block's coordinates (c,) and its D W (c, M).
+
+        `normal_meat` (k, k) is D W Gamma W D' for normal data, if it is known already.
+        """
+        self._problem, self._weighted, self._bread = problem, weighted, bread
+        self._known_meat = normal_meat
+        self._sources = [
+            source for one in problem.moments.rows.small_sets for source in self._sources_of(one)
+        ]
+
+    def causes(self, gradients: np.ndarray) -> np.ndarray:
+        """(e,) texts: for gradients (e, k), the rows that are too few, or else ""."""
+        causes = np.full(len(gradients), "", dtype=object)
+        if not self._sources:
+            return causes
+        steps = np.nan_to_num(gradients) @ self._bread
+        total = ((steps @ self._normal_meat) * steps).sum(axis=1)
+        variances, missed = np.empty((2, len(self._sources), len(steps)))
+        for at, source in enumerate(self._sources):
+            response = np.tensordot(steps[:, source.columns], source.response, 1)
+            variances[at], usual, missed[at] = (
+                ((response @ matrix) * response).sum(axis=(1, 2))
+                for matrix in (source.covariance, source.usual, source.missed)
+            )
+            total += variances[at] - usual
+        total = np.maximum(total, variances.sum(axis=0))
+        # What a constraint holds still has a variance made of rounding errors.
+        rounding = 1e-18 * np.abs(self._bread).max(initial=0.0) * (gradients**2).sum(axis=1)
+        total[~(total > rounding)] = np.inf
+
+        bias = missed.sum(axis=0) / total
+        noise = (missed * (variances - missed)).sum(axis=0) / total**2
+        for e in np.flatnonzero(_size_of_z(bias, noise) > LARGEST_SIZE):
+            causes[e] = self._described(self._sources[missed[:, e].argmax()], steps[e])
+        return causes
+
+    def joint(self, gradients: np.ndarray) -> Verdict:
+        """For a Wald test of r independent combinations, with gradients (r, k).
+
+        The df match the total variance of the sandwich's entries to a Wishart matrix's.
+        """
+        r = len(gradients)
+        if not self._sources:
+            return Verdict(0.0, MANY_DF, LEVEL, "", False)
+        steps = gradients @ self._bread
+        total, variances, missed = steps @ self._normal_meat @ steps.T, [], []
+        for source in self._sources:
+            response = np.tensordot(steps[:, source.columns], source.response, 1)
+            variance, usual, lost = (
+                np.tensordot(response @ matrix, response, ((1, 2), (1, 2)))
+                for matrix in (source.covariance, source.usual, source.missed)
+            )
+            total += variance - usual
+            variances.append(variance)
+            missed.append(lost)
+        sizes, axes = np.linalg.eigh(total)
+        whiten = axes / np.sqrt(np.maximum(sizes, 1e-14 * sizes.max()))
+        shares, biases = (whiten.T @ np.array(parts) @ whiten for parts in (variances, missed))
+
+        blame = biases.trace(axis1=1, axis2=2)
+        kept = shares - biases
+        noise = np.vdot(biases, kept) + blame @ kept.trace(axis1=1, axis2=2)
+        bias = min(blame.sum() / r, 1.0)
+        df = min(r * (r + 1) * (1 - bias) ** 2 / max(noise, 1e-12), MANY_DF)
+        weakest = (whiten @ np.linalg.eigh(biases.sum(axis=0))[1][:, -1]) @ gradients
+        cause = self.causes(weakest[None])[0]
+        mostly = cause or self._described(self._sources[blame.argmax()], weakest @ self._bread)
+        size = Verdict(bias, df, np.nan, "", False).p_value(chdtri(r, LEVEL), r)
+        return Verdict(bias, df, size, mostly, bool(cause) or np.isnan(size))
+
+    def _sources_of(self, small_set: SmallSet) -> Iterator[_Source]:
+        moments = self._problem.moments
+        is_small = small_set.is_small[1:]
+        if not small_set.label and len(moments.groups) == 1:
+            # A small sample has its own warning. Only a column that it seldom observes counts here.
+            is_small = is_small & (2 * small_set.observed_rows[1:] <= small_set.rows)
+        if not is_small.any():
+            return
+        sigma = moments.stacked()[1][small_set.group]
+        fixed = {_spelling(name) for name in small_set.columns}
+        if small_set.label:
+            fixed |= {_spelling(name) for name in moments.predictors}
+        is_fixed = np.array([_spelling(name) in fixed for name in moments.names])
+        variables, residual = np.flatnonzero(~is_fixed), _partial_covariance(sigma, is_fixed)
+
+        columns, on_mean, on_cov = self._responses(small_set.group)
+        on_mean, on_cov = on_mean[:, None, variables], on_cov[:, :, variables]
+        # A whole group has a slope on every variable. Each covariance is then met twice.
+        slopes = small_set.slopes if small_set.label else np.linalg.cholesky(sigma / 2).T
+        rows = np.maximum(small_set.observed_rows[1:][variables], 1)
+        covariance = residual / np.maximum.outer(rows, rows)
+        usual = residual / (small_set.share * moments.sizes[small_set.group])
+        leverage = (is_small / np.maximum(small_set.effective_counts[1:], 1))[variables]
+        per_slope = ROWS_PER_SLOPE if small_set.unit == "row" else 1
+        for response, h in (
+            (on_mean + small_set.centre[None] @ on_cov, leverage),
+            (slopes @ on_cov, np.minimum(per_slope * leverage, 1.0)),
+        ):
+            if response.size:
+                missed = covariance * np.minimum.outer(h, h)
+                response = small_set.share * response
+                yield _Source(small_set, variables, columns, response, covariance, usual, missed)
+
+    def _responses(self, g: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Group g's coordinates (c,), and its part of D W as a (c, p) and A (c, p, p).
+
+        A change in the group's moments moves the gradient by a' dmu + tr(A dSigma) / 2.
+        """
+        if g not in self._responses_by_group:
+            problem, p = self._problem, self._problem.p
+            at, b = self._places[g]
+            columns, weighted = self._weighted[at]
+            weighted = np.split(weighted, len(problem.blocks[at].groups), axis=1)[b]
+            if not problem.moments.layout.is_plain:
+                weighted = weighted @ _layout_jacobian(problem.moments, g).T
+            elif not problem.table.has_means:
+                weighted = np.hstack([np.zeros((len(weighted), p)), weighted])
+            on_cov = unvech(weighted[:, p:], p) / halved_diagonal(p)
+            self._responses_by_group[g] = columns, weighted[:, :p], on_cov
+        return self._responses_by_group[g]
+
+    @cached_property
+    def _responses_by_group(self) -> dict[int, tuple[np.ndarray, np.ndarray, np.ndarray]]:
+        return {}
+
+    @cached_property
+    def _places(self) -> dict[int, tuple[int, int]]:
+        """Each group's block, and its position in the block."""
+        blocks = enumerate(self._problem.blocks)
+        return {g: (at, b) for at, block in blocks for b, g in enumerate(block.groups)}
+
+    @cached_property
+    def _normal_meat(self) -> np.ndarray:
+        """(k, k): the covariance of the gradient of F / 2, for complete and normal data."""
+        moments = self._problem.moments
+        if self._known_meat is not None:
+            return self._known_meat / moments.sizes.sum()
+        meat = np.zeros_like(self._bread)
+        for g, (sigma, n) in enumerate(zip(moments.stacked()[1], moments.sizes, strict=True)):
+            columns, on_mean, on_cov = self._responses(g)
+            root = np.linalg.cholesky(sigma)
+            of_cov = (root.T @ on_cov @ root).reshape(len(columns), -1) / np.sqrt(2)
+            both = np.hstack([on_mean @ root, of_cov])
+            meat[np.ix_(columns, columns)] += both @ both.T / n
+        return meat
+
+    def _described(self, source: _Source, step: np.ndarray) -> str:
+        """Such as "the level 'd' of 'site' (1 row)". It names a variable that is seldom seen."""
+        small_set, moments = source.small_set, self._problem.moments
+        response = np.tensordot(step[source.columns], source.response, 1)
+        j = source.variables[((response**2).sum(axis=0) * source.missed.diagonal()).argmax()]
+        count, group = small_set.counts[1 + j], moments.groups[small_set.group]
+        size = f"{count:,} {small_set.unit}{'s' * (count != 1)}"
+        if count < small_set.counts[0]:
+            size += f" with '{moments.names[j]}'"
+        places = [small_set.label, f"group '{group}'" if group else ""]
+        return f"{' in '.join(filter(None, places)) or 'the sample'} ({size})"
+
+
+def _size_of_z(bias: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    """How often z rejects a true null, with noise = sum(s^2 h (1 - h))."""
+    kept = np.clip(1 - bias, 1e-9, 1.0)
+    df = np.clip(kept**2 / np.maximum(noise, 1e-12), 0.1, MANY_DF)
+    return 2 * stdtr(df, ndtri(LEVEL / 2) * np.sqrt(kept))
+
+
+def _spelling(name: str) -> tuple[str, ...]:
+    """A model may write a product's factors in any order."""
+    return tuple(sorted(name.split(":")))
+
+
+def _partial_covariance(sigma: np.ndarray, is_fixed: np.ndarray) -> np.ndarray:
+    """Of the other variables, given the fixed ones."""
+    sd = np.sqrt(sigma.diagonal())
+    correlations, free = sigma / np.outer(sd, sd), ~is_fixed
+    across = correlations[np.ix_(is_fixed, free)]
+    explained = across.T @ np.linalg.solve(correlations[np.ix_(is_fixed, is_fixed)], across)
+    return (correlations[np.ix_(free, free)] - explained) * np.outer(sd[free], sd[free])
+
+
+def _layout_jacobian(moments: Moments, g: int) -> np.ndarray:
+    """(p (p + 3) / 2, m): how the statistics follow the latent responses' means and covariances.
+
+    Only shares of a variance depend on it, so a forward difference is exact enough.
+    """
+    mu, sigma, _ = (by_group[g] for by_group in moments.stacked())
+    layout, plain = moments.layout, Layout(moments.names)
+    thresholds = np.atleast_2d(moments.statistics)[g, layout.thresholds]
+    centre = layout.statistics(thresholds, mu, sigma)
+    lengths = 1e-7 * plain.units(np.sqrt(sigma.diagonal()))
+    parts = []
+    for steps in np.array_split(np.diag(lengths), len(mu)):
+        moved = plain.unpack(steps)
+        parts.append(layout.statistics(thresholds, mu + moved.intercepts, sigma + moved.cov))
+    return (np.vstack(parts) - centre) / lengths[:, None]
