@@ -39,6 +39,11 @@ def require_identified_levels(moments: Moments) -> None:
         raise EstimationError(" ".join([reason for reason in reasons if reason][:3]))
 
 
+def withheld_note(cause: str) -> str:
+    """For a table's `note`, from an entry of `FewRows.causes`."""
+    return f"Too few rows for a standard error or a test: {cause}." if cause else ""
+
+
 @dataclass(frozen=True, eq=False)
 class _Source:
     """The sampling error that one small set's means, or its slopes, pass on to the estimates.
@@ -87,6 +92,7 @@ class FewRows:
         """
         self._problem, self._weighted, self._bread = problem, weighted, bread
         self._known_meat = normal_meat
+        self._responses_by_group: dict[int, tuple[np.ndarray, np.ndarray, np.ndarray]] = {}
         self._sources = [
             source for one in problem.moments.rows.small_sets for source in self._sources_of(one)
         ]
@@ -201,10 +207,6 @@ class FewRows:
             on_cov = unvech(weighted[:, p:], p) / halved_diagonal(p)
             self._responses_by_group[g] = columns, weighted[:, :p], on_cov
         return self._responses_by_group[g]
-
-    @cached_property
-    def _responses_by_group(self) -> dict[int, tuple[np.ndarray, np.ndarray, np.ndarray]]:
-        return {}
 
     @cached_property
     def _places(self) -> dict[int, tuple[int, int]]:

@@ -9,7 +9,8 @@ import pandas as pd
 from rsem_core.errors import ConfigError, EstimationError, ModelError
 from rsem_core.inference.cautions import fit_warnings
 from rsem_core.inference.conventions import CONVENTIONS, NOT_WITH_A_DESIGN, ConventionName
-from rsem_core.inference.estimates.parameters import parameter_table
+from rsem_core.inference.estimates.parameters import few_rows_warnings, parameter_table
+from rsem_core.inference.few_rows import require_identified_levels
 from rsem_core.inference.reported import Reported
 from rsem_core.inference.rotation.solution import BlockRotation, find_rotations, rotated
 from rsem_core.inference.sandwich import Information, Sandwich
@@ -57,7 +58,11 @@ class Fitted:
     @cached_property
     def warnings(self) -> tuple[str, ...]:
         """About this fit. Those about the data are on `moments`."""
-        return (*fit_warnings(self.sandwich), *self.reported.warnings)
+        return (
+            *fit_warnings(self.sandwich),
+            *few_rows_warnings(self.sandwich),
+            *self.reported.warnings,
+        )
 
     @cached_property
     def reported(self) -> Reported:
@@ -125,6 +130,7 @@ def _with_rotation(fit: Fitted) -> Fitted:
 
 
 def _solved(problem: Problem, start: np.ndarray | None) -> Solution:
+    require_identified_levels(problem.moments)
     try:
         return solve(problem, start)
     except EstimationError as error:

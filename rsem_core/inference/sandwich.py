@@ -8,6 +8,7 @@ from typing import Literal
 import numpy as np
 
 from rsem_core.inference.conventions import Convention
+from rsem_core.inference.few_rows import FewRows
 from rsem_core.inference.reported import Reported
 from rsem_core.inference.sensitivity import constraint_curvature, pull, spread_of_shares
 from rsem_core.inference.weights import weighted_square_trace, weighted_trace
@@ -121,9 +122,24 @@ class Sandwich:
             meat = self.problem.gather([own @ block.gamma @ own.T for own, block in by_block])
         return bread @ (meat + spread_of_shares(self.solution)) @ bread / self.multiplier
 
-    def errors(self, gradients: np.ndarray) -> np.ndarray:
-        """(e,): the standard errors behind z, p and intervals, from gradients (e, k)."""
-        return standard_errors(gradients, self.covariance)
+    @cached_property
+    def few_rows(self) -> FewRows:
+        """Which estimates rest on so few rows that these covariances fail for them."""
+        weighted = [(block.columns, block.weighted) for block in self.slopes]
+        normal_meat = self.expected_hessian if self.method in ("ml", "gls") else None
+        return FewRows(self.problem, weighted, self.bread, normal_meat)
+
+    def errors(self, gradients: np.ndarray, information: Information | None = None) -> np.ndarray:
+        """(e,): the standard errors behind z, p and intervals, from gradients (e, k).
+
+        They are NaN for an estimate that too few rows inform.
+        """
+        observed = (information or self.information) == "observed"
+        covariance = self.observed_covariance if observed else self.expected_covariance
+        errors = standard_errors(gradients, covariance)
+        if self.problem.moments.rows.small_sets:
+            errors[self.few_rows.causes(gradients) != ""] = np.nan
+        return errors
 
     def correction(self, statistic: float) -> float:
         """1 + F of Yuan and Bentler's equation 24, for a statistic that inverts Gamma."""

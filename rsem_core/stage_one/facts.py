@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from rsem_core.stage_one.screens.findings import Screening
+from rsem_core.stage_one.small_sets import SmallSet
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +25,7 @@ class RowFacts:
     # (G, C) by ordinal variable: the rows of each group in each of its categories
     category_counts: Mapping[str, np.ndarray] = field(default_factory=dict)
     screening: Screening | None = None  # what the screens found, under `screened`
+    small_sets: tuple[SmallSet, ...] = ()  # rare levels, tiny groups and thinly observed columns
 
     @property
     def distance_df(self) -> np.ndarray:
@@ -51,6 +53,7 @@ class RowFacts:
         return replace(
             self,
             gaps=None if self.gaps is None else self.gaps[:, kept],
+            small_sets=tuple(small_set.select(kept) for small_set in self.small_sets),
             plain_correlations=None if plain is None else plain[np.ix_(kept, kept)],
         )
 

@@ -97,7 +97,8 @@ def find_small_sets(
                 group=g,
                 columns=tuple(sample.names[j] for j in level.columns),
                 rows=len(rows),
-                share=sampling_weights[rows].sum() / sampling_weights[np.union1d(known, rows)].sum(),
+                share=sampling_weights[rows].sum()
+                / sampling_weights[np.union1d(known, rows)].sum(),
                 centre=centre,
                 slopes=slopes,
                 **counted,

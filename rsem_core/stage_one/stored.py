@@ -9,6 +9,7 @@ import numpy as np
 from rsem_core.notices import restored_notices, stored_notices
 from rsem_core.stage_one.facts import ColumnFacts, RowFacts, rows_without_influence
 from rsem_core.stage_one.screens.findings import Screening
+from rsem_core.stage_one.small_sets import SmallSet
 
 if TYPE_CHECKING:
     from rsem_core.stage_one.moments import Moments
@@ -34,6 +35,7 @@ def arrays_of(moments: "Moments") -> dict[str, Any]:
         "category_labels": columns.category_labels,
         "category_counts": {name: n.tolist() for name, n in rows.category_counts.items()},
         "product_factors": columns.product_factors,
+        "small_sets": [small_set.stored() for small_set in rows.small_sets],
         "notices": stored_notices(moments.warnings),
     }
     return {
@@ -57,6 +59,7 @@ def fields_from(stored: Mapping[str, np.ndarray]) -> dict[str, Any]:
         complete=bool(stored["complete"]),
         screening=Screening.from_arrays(stored),
         unweighted=labels.get("unweighted", {}),
+        small_sets=tuple(map(SmallSet.restored, labels.get("small_sets", ()))),
         category_counts={k: np.array(n) for k, n in labels.get("category_counts", {}).items()},
         **{name: stored.get(name) for name in _ROW_ARRAYS},
     )

@@ -7,9 +7,12 @@ from scipy.special import ndtr, ndtri
 from rsem_core.inference.reported import Reported
 from rsem_core.inference.sandwich import Sandwich, standard_errors
 from rsem_core.inference.tables import by_column, frame_of
+from rsem_core.notices import Notice
+from rsem_core.stage_one.small_sets import ORDINARY_ROWS
 from rsem_core.stage_two.problem import Point, Problem
 
 Z95 = float(ndtri(0.975))
+MOST_NAMED = 4  # parameters in one warning
 
 
 def normal_inference(est: np.ndarray, se: np.ndarray) -> dict[str, np.ndarray]:
@@ -32,8 +35,8 @@ def with_definitions(
 def both_errors(sandwich: Sandwich, gradients: np.ndarray) -> dict[str, np.ndarray]:
     """The columns `se_expected` and `se_observed`, from gradients (e, k)."""
     return {
-        "se_expected": standard_errors(gradients, sandwich.expected_covariance),
-        "se_observed": standard_errors(gradients, sandwich.observed_covariance),
+        "se_expected": sandwich.errors(gradients, "expected"),
+        "se_observed": sandwich.errors(gradients, "observed"),
     }
 
 
@@ -55,12 +58,42 @@ def parameter_table(sandwich: Sandwich) -> pd.DataFrame:
             **by_column(names, keys),
             **normal_inference(est, se),
             "std_all": std,
-            "std_all_se": standard_errors(std_gradients, sandwich.covariance),
+            "std_all_se": sandwich.errors(std_gradients),
             "se_naive": standard_errors(gradients, sandwich.naive_covariance),
             "se_corrected": se * (sandwich.se_correction if sandwich.method == "adf" else np.nan),
             **errors,
         }
     )
+
+
+def few_rows_warnings(sandwich: Sandwich) -> list[Notice]:
+    """For each set of rows that is too small, the parameters that lose their standard errors."""
+    problem, moments = sandwich.problem, sandwich.problem.moments
+    if not moments.rows.small_sets:
+        return []
+    table, warnings = problem.table, []
+    if len(moments.groups) == 1 and sandwich.n < ORDINARY_ROWS:
+        message = (
+            f"The sample has only {sandwich.n} rows. Sandwich standard errors are then too small, "
+            "and tests reject too often."
+        )
+        warnings.append(Notice("small_sample", message))
+    causes = sandwich.few_rows.causes(sandwich.reported.raw.gradients)
+    names = [problem.name(row) for row in range(len(table.parameters))]
+    names += [f"'{definition.name}'" for definition in table.definitions]
+    is_minor = [row.op == "~~" for row in table.parameters] + [False] * len(table.definitions)
+    for cause in sorted(set(causes) - {""}):
+        rows = sorted(np.flatnonzero(causes == cause), key=lambda row: (is_minor[row], names[row]))
+        listed = ", ".join(names[row] for row in rows[:MOST_NAMED])
+        if len(rows) > MOST_NAMED:
+            listed += f" and {len(rows) - MOST_NAMED} more"
+        message = (
+            f"Too few rows for a sandwich standard error: {cause}. Standard errors, tests and "
+            f"intervals are withheld for {listed}. Merge small levels or groups by `recode`, or "
+            "leave them out."
+        )
+        warnings.append(Notice("few_rows", message, cause))
+    return warnings
 
 
 def standardise(problem: Problem, point: Point) -> tuple[np.ndarray, np.ndarray]:

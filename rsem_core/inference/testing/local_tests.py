@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
+from rsem_core.inference.few_rows import LARGEST_SIZE, withheld_note
 from rsem_core.inference.sandwich import Sandwich
 from rsem_core.inference.testing.releasing import Release, release_directions, release_parameters
 from rsem_core.model.read import read_hypothesis
@@ -62,10 +63,18 @@ def wald_test(sandwich: Sandwich, hypothesis: Sequence[Constraint]) -> tuple[obj
         note = "The model already fixes this, or the statements contradict each other."
         return text, np.nan, np.nan, np.nan, note
     values, gradients = values @ mixtures[:, :df] / sizes[:df], axes[:df] @ sandwich.basis.T
+    verdict = sandwich.few_rows.joint(gradients)
+    if verdict.withheld:
+        return text, np.nan, df, np.nan, withheld_note(verdict.cause)
     covariance = gradients @ sandwich.covariance @ gradients.T
     if np.linalg.cond(covariance) > 1e12:
         return text, np.nan, df, np.nan, "Gamma is singular in the directions to be tested."
     statistic = values @ np.linalg.solve(covariance, values)
+    if verdict.size > LARGEST_SIZE:
+        note = (
+            f"The p is from an F distribution, which allows for small sets such as {verdict.cause}."
+        )
+        return text, statistic, df, verdict.p_value(statistic, df), note
     return text, statistic, df, chdtrc(df, statistic), ""
 
 
