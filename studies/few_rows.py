@@ -88,8 +88,18 @@ def clusters(rng, m):
 
 DESIGNS = {
     design.__name__: design
-    for design in (level, skewed, reference, joint, interaction, indirect, gaps)
-    + (group_mean, group_slope, clusters)
+    for design in (
+        level,
+        skewed,
+        reference,
+        joint,
+        interaction,
+        indirect,
+        gaps,
+        group_mean,
+        group_slope,
+        clusters,
+    )
 }
 
 

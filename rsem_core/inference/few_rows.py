@@ -18,6 +18,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtri, fdtrc, ndtri, stdtr
 
+from rsem_core.data.wording import counted
 from rsem_core.errors import EstimationError
 from rsem_core.layout import Layout
 from rsem_core.stage_one.moments import Moments
@@ -72,8 +73,9 @@ class Verdict(NamedTuple):
     def p_value(self, statistic: float, n_tested: int) -> float:
         """From Hotelling's distribution with these df, in place of chi-square."""
         df2 = self.df - n_tested + 1
-        scaled = statistic * (1 - self.bias) * df2 / (self.df * n_tested)
-        return float(fdtrc(n_tested, df2, scaled)) if df2 > 0 else np.nan
+        if not df2 > 0:
+            return np.nan
+        return float(fdtrc(n_tested, df2, statistic * (1 - self.bias) * df2 / (self.df * n_tested)))
 
 
 class FewRows:
@@ -177,8 +179,11 @@ class FewRows:
         # A whole group has a slope on every variable. Each covariance is then met twice.
         slopes = small_set.slopes if small_set.label else np.linalg.cholesky(sigma / 2).T
         rows = np.maximum(small_set.observed_rows[1:][variables], 1)
-        covariance = residual / np.maximum.outer(rows, rows)
         usual = residual / (small_set.share * moments.sizes[small_set.group])
+        if not small_set.label:
+            # Rows that happen to lie close together must not pass for a precise group.
+            residual = _at_least(sigma, self._pooled_sigma)
+        covariance = residual / np.maximum.outer(rows, rows)
         leverage = (is_small / np.maximum(small_set.effective_counts[1:], 1))[variables]
         per_slope = ROWS_PER_SLOPE if small_set.unit == "row" else 1
         for response, h in (
@@ -209,6 +214,11 @@ class FewRows:
         return self._responses_by_group[g]
 
     @cached_property
+    def _pooled_sigma(self) -> np.ndarray:
+        moments = self._problem.moments
+        return np.average(moments.stacked()[1], axis=0, weights=moments.sizes)
+
+    @cached_property
     def _places(self) -> dict[int, tuple[int, int]]:
         """Each group's block, and its position in the block."""
         blocks = enumerate(self._problem.blocks)
@@ -235,7 +245,7 @@ class FewRows:
         response = np.tensordot(step[source.columns], source.response, 1)
         j = source.variables[((response**2).sum(axis=0) * source.missed.diagonal()).argmax()]
         count, group = small_set.counts[1 + j], moments.groups[small_set.group]
-        size = f"{count:,} {small_set.unit}{'s' * (count != 1)}"
+        size = counted(int(count), small_set.unit)
         if count < small_set.counts[0]:
             size += f" with '{moments.names[j]}'"
         places = [small_set.label, f"group '{group}'" if group else ""]
@@ -252,6 +262,13 @@ def _size_of_z(bias: np.ndarray, noise: np.ndarray) -> np.ndarray:
 def _spelling(name: str) -> tuple[str, ...]:
     """A model may write a product's factors in any order."""
     return tuple(sorted(name.split(":")))
+
+
+def _at_least(sigma: np.ndarray, floor: np.ndarray) -> np.ndarray:
+    """`sigma`, raised to `floor` in each direction in which it is smaller."""
+    root = np.linalg.cholesky(floor)
+    sizes, axes = np.linalg.eigh(np.linalg.solve(root, np.linalg.solve(root, sigma).T))
+    return (root @ axes * np.maximum(sizes, 1.0)) @ (root @ axes).T
 
 
 def _partial_covariance(sigma: np.ndarray, is_fixed: np.ndarray) -> np.ndarray:

@@ -19,6 +19,7 @@ from rsem_core.stage_one.patterns import Patterns, sort_by_pattern
 from rsem_core.stage_one.screens.screen import EstimatedWeights, screen
 from rsem_core.stage_one.screens.stray_cells import find_stray_cells
 from rsem_core.stage_one.shift import reweighted
+from rsem_core.stage_one.small_sets import find_small_sets, unobserved_levels
 from rsem_core.stage_one.solving.failures import stray_cells_message
 from rsem_core.stage_one.weighting.distortion import distortion_warnings
 from rsem_core.stage_one.weighting.notices import weight_warnings
@@ -83,6 +84,8 @@ def estimate(
         warnings += distortion_warnings(weighted, estimator, sigma, suspects, solve)
     if screening:
         cases |= {key: cases[key] * screening.attentive for key in ("w1", "w2")}
+    small_sets = find_small_sets(sample, mu, sigma, cases["w1"]) if sandwich else ()
+    warnings += unobserved_levels(sample, small_sets)
     row_facts = RowFacts(
         cases=cases,
         complete=is_complete,
@@ -91,6 +94,7 @@ def estimate(
         gap_counts=patterns.counts if patterns and not is_complete else None,
         plain_correlations=plain_correlations,
         screening=screening,
+        small_sets=small_sets,
     )
 
     grouped = sample.groups != ("",)
@@ -221,5 +225,7 @@ def _explaining_failure(sample: Sample, g: int, estimator: Estimator) -> Iterato
         if estimator.redescends:
             has_stray = np.isin(np.arange(len(sample.rows)), find_stray_cells(sample)[0].position)
             message = stray_cells_message(estimator.name, has_stray[sample.group == g]) or message
+        if unobserved := unobserved_levels(sample):
+            raise EstimationError(unobserved[0]) from None
         name = sample.groups[g]
         raise EstimationError(f"Group '{name}': {message}" if name else message) from None

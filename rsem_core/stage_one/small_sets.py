@@ -5,7 +5,7 @@ one row has no scatter, however large the sample. Stage two does not see the row
 lists the sets that are small, and `inference/few_rows.py` finds the estimates that rest on them.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any, NamedTuple
@@ -13,6 +13,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rsem_core.data.sample import Sample
+from rsem_core.data.wording import counted
+from rsem_core.notices import Notice
 from rsem_core.stage_one.weighting.products import find_products
 
 ORDINARY_ROWS, ORDINARY_CLUSTERS = 30, 15  # a set that reaches both is never small
@@ -43,8 +45,8 @@ class SmallSet:
     def select(self, kept: Sequence[int]) -> "SmallSet":
         """For the variables at these positions."""
         with_whole = np.concatenate([[0], 1 + np.asarray(kept, dtype=np.intp)])
-        counted = {name: getattr(self, name)[with_whole] for name in _COUNTED}
-        return replace(self, centre=self.centre[kept], slopes=self.slopes[:, kept], **counted)
+        counts = {name: getattr(self, name)[with_whole] for name in _COUNTED}
+        return replace(self, centre=self.centre[kept], slopes=self.slopes[:, kept], **counts)
 
     def stored(self) -> dict[str, Any]:
         """For JSON."""
@@ -74,9 +76,9 @@ def find_small_sets(
     """Given stage one's means (G, q) and covariances (G, q, q), and its rows' weights (n,)."""
     n, design = len(sample.rows), sample.design
     levels, observed = _levels(sample), ~np.isnan(sample.values)
-    if not (levels or design) and len(sample.groups) == 1:
-        if observed.sum(axis=0).min() >= 2 * ORDINARY_ROWS:  # no estimator sets half of them aside
-            return ()
+    is_plain = not (levels or design) and len(sample.groups) == 1
+    if is_plain and observed.sum(axis=0).min() >= 2 * ORDINARY_ROWS:  # even with half set aside
+        return ()
     sampling_weights = design.weight if design else np.ones(n)
     weights, clusters = weights * sampling_weights, design.cluster if design else None
     whole, found = _Level("", np.ones(n, dtype=bool), ()), []
@@ -87,8 +89,8 @@ def find_small_sets(
             if not len(rows) or (level is not whole and len(rows) == len(in_group)):
                 continue
             seen = np.column_stack([np.ones(len(rows), dtype=bool), observed[rows]])
-            counted = _counted(seen, weights[rows], clusters, rows)
-            if not counted["is_small"].any():
+            counts = _counted(seen, weights[rows], clusters, rows)
+            if not counts["is_small"].any():
                 continue
             known = in_group[observed[in_group][:, level.columns].all(axis=1)]
             centre, slopes = _position(sample.values[rows], level, mu[g], sigma[g])
@@ -101,7 +103,7 @@ def find_small_sets(
                 / sampling_weights[np.union1d(known, rows)].sum(),
                 centre=centre,
                 slopes=slopes,
-                **counted,
+                **counts,
             )
             found.append(small_set)
     return tuple(found)
@@ -122,21 +124,25 @@ def unidentified(small_set: SmallSet, names: Sequence[str], group: str) -> str:
     listed = ", ".join(f"'{name}'" for name in np.array(names)[short])
     how_often = "too seldom" if observed[short].any() else "never"
     place = f" in group '{group}'" if group else ""
-    size = f"{small_set.rows:,} row{'s' * (small_set.rows != 1)}"
+    size = counted(small_set.rows, "row")
     return (
         f"{listed} {'are' if short.sum() > 1 else 'is'} {how_often} observed at {small_set.label}"
         f"{place} ({size}), so the means and covariances are not identified. Merge that level with "
-        "another by `recode`, or leave its rows out by `where`."
+        "another by `recode`, leave its rows out by `where`, or leave the variable out."
     )
 
 
-def unidentified_levels(sample: Sample) -> list[str]:
-    """The reasons of `unidentified`, for a sample on which stage one has failed."""
-    shape = (len(sample.groups), len(sample.names))
-    sigma = np.eye(shape[1]) * np.nanvar(sample.values, axis=0)
-    sets = find_small_sets(sample, np.zeros(shape), np.broadcast_to(sigma, (*shape, shape[1])))
-    reasons = (unidentified(one, sample.names, sample.groups[one.group]) for one in sets)
-    return [reason for reason in reasons if reason]
+def unobserved_levels(sample: Sample, sets: Sequence[SmallSet] | None = None) -> list[Notice]:
+    """The reasons of `unidentified`. Where stage one has failed, there are no `sets` yet."""
+    if sets is None:
+        shape = (len(sample.groups), len(sample.names))
+        sigma = np.eye(shape[1]) * np.nanvar(sample.values, axis=0)
+        sets = find_small_sets(sample, np.zeros(shape), np.broadcast_to(sigma, (*shape, shape[1])))
+    return [
+        Notice("unobserved_level", reason, small_set.columns)
+        for small_set in sets
+        if (reason := unidentified(small_set, sample.names, sample.groups[small_set.group]))
+    ]
 
 
 def _counted(
