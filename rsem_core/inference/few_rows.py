@@ -7,16 +7,17 @@ h = 1 / m of it, and has only m - 1 degrees of freedom for the rest. Summed over
     bias = sum(s h)        df = (1 - bias)^2 / sum(s^2 h (1 - h))
 
 and z is about t(df) / sqrt(1 - bias). That predicts how often a true null is rejected. The shares
-come from normal theory, since the sandwich is what cannot be trusted here.
+come from normal theory, since the sandwich is what cannot be trusted here. Where it is too often,
+p and the interval come from that t distribution. Where the rows are very few, nothing is given.
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import chdtri, fdtrc, ndtri, stdtr
+from scipy.special import chdtrc, chdtri, fdtrc, ndtr, ndtri, stdtr, stdtrit
 
 from rsem_core.data.wording import counted
 from rsem_core.errors import EstimationError
@@ -27,7 +28,10 @@ from rsem_core.stage_two.problem import Problem
 from rsem_core.vech import halved_diagonal, unvech
 
 LEVEL = 0.05
-LARGEST_SIZE = 0.075  # a test at that level may reject a true null this often, and no more
+# How often a z test at that level would reject a true null: it is corrected above the first
+# rate, and withheld above the second. For a set of under FEWEST_UNITS, the first rate withholds.
+CORRECTED_SIZE, WITHHELD_SIZE = 0.075, 0.20
+FEWEST_UNITS = 15
 ROWS_PER_SLOPE = 2  # a slope or a variance needs this many times the rows that a mean needs
 MANY_DF = 1e6
 
@@ -40,9 +44,69 @@ def require_identified_levels(moments: Moments) -> None:
         raise EstimationError(" ".join([reason for reason in reasons if reason][:3]))
 
 
-def withheld_note(cause: str) -> str:
-    """For a table's `note`, from an entry of `FewRows.causes`."""
-    return f"Too few rows for a standard error or a test: {cause}." if cause else ""
+@dataclass(frozen=True, eq=False)
+class Support:
+    """How well the rows support the sandwich of e estimates. Each field has the shape (e,)."""
+
+    cause: np.ndarray  # the rows that are too few, as text; empty where z can be trusted
+    withheld: np.ndarray
+    bias: np.ndarray  # the share of the variance that the sandwich misses
+    df: np.ndarray
+
+    @classmethod
+    def full(cls, e: int) -> "Support":
+        return cls(np.full(e, "", object), np.zeros(e, bool), np.zeros(e), np.full(e, MANY_DF))
+
+    @property
+    def corrected(self) -> np.ndarray:
+        return (self.cause != "") & ~self.withheld
+
+    @property
+    def widening(self) -> np.ndarray:
+        """What the width of a 95% interval is multiplied by: 1 as a rule, and NaN if withheld."""
+        factor, at = np.where(self.withheld, np.nan, 1.0), self.corrected
+        quantile = stdtrit(self.df[at], LEVEL / 2) / ndtri(LEVEL / 2)
+        factor[at] = quantile / np.sqrt(1 - self.bias[at])
+        return factor
+
+    @property
+    def notes(self) -> list[str]:
+        """For a table's `note`."""
+        return list(map(_note, self.cause, self.withheld))
+
+    def p_values(self, z: np.ndarray) -> np.ndarray:
+        p, at = 2 * ndtr(-np.abs(z)), self.corrected
+        p[at] = 2 * stdtr(self.df[at], -np.abs(z[at]) * np.sqrt(1 - self.bias[at]))
+        return p
+
+
+class JointSupport(NamedTuple):
+    """The same for a Wald test of several estimates."""
+
+    n_tested: int
+    cause: str = ""
+    withheld: bool = False
+    bias: float = 0.0
+    df: float = MANY_DF
+
+    @property
+    def note(self) -> str:
+        return _note(self.cause, self.withheld)
+
+    def p_value(self, statistic: float) -> float:
+        """From chi-square or, where the rows are few, from Hotelling's distribution."""
+        r, df2 = self.n_tested, self.df - self.n_tested + 1
+        if not self.cause:
+            return float(chdtrc(r, statistic))
+        if not df2 > 0:
+            return np.nan
+        return float(fdtrc(r, df2, statistic * (1 - self.bias) * df2 / (self.df * r)))
+
+
+def _note(cause: str, withheld: bool) -> str:
+    if withheld:
+        return f"Too few rows for a standard error or a test: {cause}."
+    return f"Corrected for few rows: {cause}." if cause else ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,23 +123,6 @@ class _Source:
     covariance: np.ndarray  # (y, y) of each vector
     usual: np.ndarray  # (y, y) the same, as normal theory counts it: with no gaps and no weights
     missed: np.ndarray  # (y, y) the part of `covariance` that a sandwich misses
-
-
-class Verdict(NamedTuple):
-    """How far the sandwich of a joint test can be trusted."""
-
-    bias: float  # the share of the variance that it misses
-    df: float
-    size: float  # how often the chi-square test rejects a true null at 5%
-    cause: str  # the set of rows that is most to blame
-    withheld: bool  # some combination of the tested estimates has no usable standard error
-
-    def p_value(self, statistic: float, n_tested: int) -> float:
-        """From Hotelling's distribution with these df, in place of chi-square."""
-        df2 = self.df - n_tested + 1
-        if not df2 > 0:
-            return np.nan
-        return float(fdtrc(n_tested, df2, statistic * (1 - self.bias) * df2 / (self.df * n_tested)))
 
 
 class FewRows:
@@ -99,11 +146,11 @@ class FewRows:
             source for one in problem.moments.rows.small_sets for source in self._sources_of(one)
         ]
 
-    def causes(self, gradients: np.ndarray) -> np.ndarray:
-        """(e,) texts: for gradients (e, k), the rows that are too few, or else ""."""
-        causes = np.full(len(gradients), "", dtype=object)
+    def support(self, gradients: np.ndarray) -> Support:
+        """Of the estimates with these gradients (e, k)."""
+        support = Support.full(len(gradients))
         if not self._sources:
-            return causes
+            return support
         steps = np.nan_to_num(gradients) @ self._bread
         total = ((steps @ self._normal_meat) * steps).sum(axis=1)
         variances, missed = np.empty((2, len(self._sources), len(steps)))
@@ -119,20 +166,25 @@ class FewRows:
         rounding = 1e-18 * np.abs(self._bread).max(initial=0.0) * (gradients**2).sum(axis=1)
         total[~(total > rounding)] = np.inf
 
-        bias = missed.sum(axis=0) / total
+        bias = np.clip(missed.sum(axis=0) / total, 0.0, 1 - 1e-9)
         noise = (missed * (variances - missed)).sum(axis=0) / total**2
-        for e in np.flatnonzero(_size_of_z(bias, noise) > LARGEST_SIZE):
-            causes[e] = self._described(self._sources[missed[:, e].argmax()], steps[e])
-        return causes
+        df = np.clip((1 - bias) ** 2 / np.maximum(noise, 1e-12), 0.1, MANY_DF)
+        size = 2 * stdtr(df, ndtri(LEVEL / 2) * np.sqrt(1 - bias))
+        for e in np.flatnonzero(size > CORRECTED_SIZE):
+            source = self._sources[missed[:, e].argmax()]
+            support.cause[e] = self._described(source, steps[e])
+            is_tiny = source.small_set.counts[0] < FEWEST_UNITS
+            support.withheld[e] = is_tiny or size[e] > WITHHELD_SIZE
+        return replace(support, bias=bias, df=df)
 
-    def joint(self, gradients: np.ndarray) -> Verdict:
+    def joint_support(self, gradients: np.ndarray) -> JointSupport:
         """For a Wald test of r independent combinations, with gradients (r, k).
 
         The df match the total variance of the sandwich's entries to a Wishart matrix's.
         """
         r = len(gradients)
         if not self._sources:
-            return Verdict(0.0, MANY_DF, LEVEL, "", False)
+            return JointSupport(r)
         steps = gradients @ self._bread
         total, variances, missed = steps @ self._normal_meat @ steps.T, [], []
         for source in self._sources:
@@ -154,10 +206,15 @@ class FewRows:
         bias = min(blame.sum() / r, 1.0)
         df = min(r * (r + 1) * (1 - bias) ** 2 / max(noise, 1e-12), MANY_DF)
         weakest = (whiten @ np.linalg.eigh(biases.sum(axis=0))[1][:, -1]) @ gradients
-        cause = self.causes(weakest[None])[0]
-        mostly = cause or self._described(self._sources[blame.argmax()], weakest @ self._bread)
-        size = Verdict(bias, df, np.nan, "", False).p_value(chdtri(r, LEVEL), r)
-        return Verdict(bias, df, size, mostly, bool(cause) or np.isnan(size))
+        alone = self.support(weakest[None])
+        cause = alone.cause[0] or self._described(
+            self._sources[blame.argmax()], weakest @ self._bread
+        )
+        found = JointSupport(r, cause, bool(alone.withheld[0]), bias, df)
+        size = found.p_value(chdtri(r, LEVEL))
+        if size <= CORRECTED_SIZE and not alone.cause[0]:
+            return JointSupport(r)
+        return found._replace(withheld=True) if np.isnan(size) else found
 
     def _sources_of(self, small_set: SmallSet) -> Iterator[_Source]:
         moments = self._problem.moments
@@ -250,13 +307,6 @@ class FewRows:
             size += f" with '{moments.names[j]}'"
         places = [small_set.label, f"group '{group}'" if group else ""]
         return f"{' in '.join(filter(None, places)) or 'the sample'} ({size})"
-
-
-def _size_of_z(bias: np.ndarray, noise: np.ndarray) -> np.ndarray:
-    """How often z rejects a true null, with noise = sum(s^2 h (1 - h))."""
-    kept = np.clip(1 - bias, 1e-9, 1.0)
-    df = np.clip(kept**2 / np.maximum(noise, 1e-12), 0.1, MANY_DF)
-    return 2 * stdtr(df, ndtri(LEVEL / 2) * np.sqrt(kept))
 
 
 def _spelling(name: str) -> tuple[str, ...]:

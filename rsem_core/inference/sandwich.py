@@ -138,7 +138,7 @@ class Sandwich:
         covariance = self.observed_covariance if observed else self.expected_covariance
         errors = standard_errors(gradients, covariance)
         if self.problem.moments.rows.small_sets:
-            errors[self.few_rows.causes(gradients) != ""] = np.nan
+            errors[self.few_rows.support(gradients).withheld] = np.nan
         return errors
 
     def correction(self, statistic: float) -> float:

@@ -2,8 +2,10 @@
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtri
 
+from rsem_core.data.wording import listing
+from rsem_core.inference.few_rows import Support
 from rsem_core.inference.reported import Reported
 from rsem_core.inference.sandwich import Sandwich, standard_errors
 from rsem_core.inference.tables import by_column, frame_of
@@ -15,10 +17,14 @@ Z95 = float(ndtri(0.975))
 MOST_NAMED = 4  # parameters in one warning
 
 
-def normal_inference(est: np.ndarray, se: np.ndarray) -> dict[str, np.ndarray]:
-    z = est / np.where(se > 0, se, np.nan)
-    limits = {"ci_lower": est - Z95 * se, "ci_upper": est + Z95 * se}
-    return {"est": est, "se": se, "z": z, "p": 2 * ndtr(-np.abs(z)), **limits}
+def normal_inference(
+    est: np.ndarray, se: np.ndarray, support: Support | None = None
+) -> dict[str, np.ndarray]:
+    """The columns from `est` to `ci_upper`. With `support`, they allow for few rows."""
+    support = support or Support.full(len(est))
+    z, margin = est / np.where(se > 0, se, np.nan), Z95 * se * support.widening
+    limits = {"ci_lower": est - margin, "ci_upper": est + margin}
+    return {"est": est, "se": se, "z": z, "p": support.p_values(z), **limits}
 
 
 def with_definitions(
@@ -56,7 +62,7 @@ def parameter_table(sandwich: Sandwich) -> pd.DataFrame:
     return frame_of(
         {
             **by_column(names, keys),
-            **normal_inference(est, se),
+            **normal_inference(est, se, sandwich.few_rows.support(gradients)),
             "std_all": std,
             "std_all_se": sandwich.errors(std_gradients),
             "se_naive": standard_errors(gradients, sandwich.naive_covariance),
@@ -67,7 +73,7 @@ def parameter_table(sandwich: Sandwich) -> pd.DataFrame:
 
 
 def few_rows_warnings(sandwich: Sandwich) -> list[Notice]:
-    """For each set of rows that is too small, the parameters that lose their standard errors."""
+    """For each set of rows that is too small, the parameters whose tests it affects."""
     problem, moments = sandwich.problem, sandwich.problem.moments
     if not moments.rows.small_sets:
         return []
@@ -78,21 +84,28 @@ def few_rows_warnings(sandwich: Sandwich) -> list[Notice]:
             "and tests reject too often."
         )
         warnings.append(Notice("small_sample", message))
-    causes = sandwich.few_rows.causes(sandwich.reported.raw.gradients)
+    support = sandwich.few_rows.support(sandwich.reported.raw.gradients)
     names = [problem.name(row) for row in range(len(table.parameters))]
     names += [f"'{definition.name}'" for definition in table.definitions]
     is_minor = [row.op == "~~" for row in table.parameters] + [False] * len(table.definitions)
-    for cause in sorted(set(causes) - {""}):
-        rows = sorted(np.flatnonzero(causes == cause), key=lambda row: (is_minor[row], names[row]))
-        listed = ", ".join(names[row] for row in rows[:MOST_NAMED])
-        if len(rows) > MOST_NAMED:
-            listed += f" and {len(rows) - MOST_NAMED} more"
-        message = (
-            f"Too few rows for a sandwich standard error: {cause}. Standard errors, tests and "
-            f"intervals are withheld for {listed}. Merge small levels or groups by `recode`, or "
-            "leave them out."
-        )
-        warnings.append(Notice("few_rows", message, cause))
+    for cause, withheld in sorted(set(zip(support.cause, support.withheld, strict=True))):
+        if not cause:
+            continue
+        affected = np.flatnonzero((support.cause == cause) & (support.withheld == withheld))
+        in_order = sorted((is_minor[row], names[row]) for row in affected)
+        listed = listing([name for _, name in in_order], MOST_NAMED)
+        if withheld:
+            message = (
+                f"Too few rows for a sandwich standard error: {cause}. Standard errors, tests and "
+                f"intervals are withheld for {listed}. Merge small levels or groups by `recode`, "
+                "or leave them out."
+            )
+        else:
+            message = (
+                f"Few rows: {cause}. The standard errors of {listed} are somewhat too small. Their "
+                "p values and intervals are corrected for that, by a t distribution."
+            )
+        warnings.append(Notice("too_few_rows" if withheld else "few_rows", message, cause))
     return warnings
 
 

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
-from rsem_core.inference.few_rows import LARGEST_SIZE, withheld_note
 from rsem_core.inference.sandwich import Sandwich
 from rsem_core.inference.testing.releasing import Release, release_directions, release_parameters
 from rsem_core.model.read import read_hypothesis
@@ -63,19 +62,14 @@ def wald_test(sandwich: Sandwich, hypothesis: Sequence[Constraint]) -> tuple[obj
         note = "The model already fixes this, or the statements contradict each other."
         return text, np.nan, np.nan, np.nan, note
     values, gradients = values @ mixtures[:, :df] / sizes[:df], axes[:df] @ sandwich.basis.T
-    verdict = sandwich.few_rows.joint(gradients)
-    if verdict.withheld:
-        return text, np.nan, df, np.nan, withheld_note(verdict.cause)
+    support = sandwich.few_rows.joint_support(gradients)
+    if support.withheld:
+        return text, np.nan, df, np.nan, support.note
     covariance = gradients @ sandwich.covariance @ gradients.T
     if np.linalg.cond(covariance) > 1e12:
         return text, np.nan, df, np.nan, "Gamma is singular in the directions to be tested."
     statistic = values @ np.linalg.solve(covariance, values)
-    if verdict.size > LARGEST_SIZE:
-        note = (
-            f"The p is from an F distribution, which allows for small sets such as {verdict.cause}."
-        )
-        return text, statistic, df, verdict.p_value(statistic, df), note
-    return text, statistic, df, chdtrc(df, statistic), ""
+    return text, statistic, df, support.p_value(statistic), support.note
 
 
 def _released_parameters(sandwich: Sandwich, g: int) -> list[tuple[object, ...]]:
