@@ -5,14 +5,16 @@ from collections.abc import Mapping, Sequence
 import pandas as pd
 
 from rsem_core.data.frame import sample_from_frame
+from rsem_core.data.sample import Sample
 from rsem_core.errors import ConfigError
 from rsem_core.inference.conventions import CONVENTIONS, ConventionName
 from rsem_core.inference.fit import Fit
 from rsem_core.inference.fitted import fit_table
 from rsem_core.inference.sandwich import Information
 from rsem_core.inference.testing import difference
-from rsem_core.model.read import read_model
-from rsem_core.model.settings import Default, ModelOptions, ModelType
+from rsem_core.model.outline import DataOutline
+from rsem_core.model.read import read_for
+from rsem_core.model.settings import Default, ModelOptions, ModelType, Parameterization
 from rsem_core.stage_one.estimate import estimate
 from rsem_core.stage_one.estimator import Estimator
 from rsem_core.stage_one.moments import Moments
@@ -30,7 +32,44 @@ def estimate_moments(
     design: Mapping[str, str] | None = None,
     unweighted: str | Sequence[str] = "auto",
 ) -> Moments:
-    """Stage one. NaN is missing; `variables` defaults to every column that has no other role."""
+    """Stage one: estimate the means and covariances, and their sampling covariance.
+
+    Parameters
+    ----------
+    frame : DataFrame
+        One row for each case. NaN is missing.
+    estimator : str
+        "NML", "screened", or a robust one such as "MH(0.10)" or "RD(0.10)".
+    variables : sequence of str, optional
+        The models' variables and any auxiliaries. By default, every column that has no other
+        role. List a product as "x:z".
+    group : str, optional
+        The column that holds each row's group.
+    group_order : sequence, optional
+        The groups' values, with the reference group first.
+    design : mapping, optional
+        The columns of a survey design, under the keys of a dataset's `design`.
+    unweighted : str or sequence of str
+        Columns whose values cost no row its weight. "auto" finds dummies and the like.
+
+    Returns
+    -------
+    Moments
+        Any number of models can be fitted to them.
+
+    Raises
+    ------
+    DataError
+        If the data cannot support the analysis.
+    EstimationError
+        If the estimates do not exist or were not found.
+
+    Examples
+    --------
+    >>> frame = pd.read_csv("data/democracy.csv")  # doctest: +SKIP
+    >>> moments = rsem.estimate_moments(frame, "MH(0.10)")  # doctest: +SKIP
+    >>> moments.table  # doctest: +SKIP
+    """
     sample = sample_from_frame(
         frame, variables, group=group, group_order=group_order, design=design
     )
@@ -42,7 +81,7 @@ def fit(
     moments: Moments,
     *,
     type: ModelType = "sem",
-    method: Method = "ml",
+    method: Method | None = None,
     std_lv: bool = False,
     group_equal: Sequence[str] = (),
     group_partial: Sequence[str] = (),
@@ -51,32 +90,127 @@ def fit(
     meanstructure: bool | None = None,
     defaults: Sequence[Default] = (),
     information: Information = "expected",
+    parameterization: Parameterization = "delta",
+    rotation: str | Mapping[str, object] = "geomin",
+    repeated: Mapping[str, Sequence[str]] | None = None,
+    std_ov: bool = False,
 ) -> Fit:
-    """Stage two, for a model in lavaan or EQS syntax.
+    """Stage two: fit a model to the moments.
 
-    Raises EstimationError when the model is not identified or does not converge.
+    Parameters
+    ----------
+    syntax : str
+        The model, in lavaan or EQS syntax.
+    moments : Moments
+        From `estimate_moments` or `Moments.from_summary`. They may have more variables than the
+        model has.
+    type : {"sem", "cfa", "growth", "lavaan"}
+        The lavaan function whose defaults complete the model.
+    method : {"ml", "gls", "adf", "dwls", "uls"}, optional
+        The discrepancy to minimise. By default ml, or dwls with ordinal variables.
+    std_lv : bool
+        Scale each factor by its (residual) variance, and not by its first loading.
+    group_equal : sequence of str
+        The kinds of parameter, such as "loadings", that are equal in all groups and on all
+        occasions of `repeated`.
+    group_partial : sequence of str
+        Exceptions to `group_equal`, such as "x3 ~ 1".
+    convention : {"standard", "rsem", "eqs"}
+        Whose tests and standard errors to give.
+    orthogonal : bool
+        Factors covary only where the syntax says so.
+    meanstructure : bool, optional
+        Whether to model the means. By default, a model with groups or occasions does.
+    defaults : sequence of str
+        More of lavaan's defaults than `type` has, such as "int.ov.free".
+    information : {"expected", "observed"}
+        The information matrix behind the standard errors.
+    parameterization : {"delta", "theta"}
+        Whether an ordinal item's total or residual variance sets its unit.
+    rotation : str or mapping
+        For `efa()` blocks: "geomin", "oblimin", "varimax" or "none", or keys as in
+        {"method": "geomin", "epsilon": 0.01} or {"method": "target", "target": {...}}.
+    repeated : mapping, optional
+        For each construct that is measured more than once, its factors in order of time.
+    std_ov : bool
+        Standardise the continuous observed variables first.
+
+    Returns
+    -------
+    Fit
+        Print it for a summary. Its tables are DataFrames.
+
+    Raises
+    ------
+    ModelError
+        If the syntax is wrong, or does not go with the moments.
+    EstimationError
+        If the model is not identified or does not converge.
+
+    Examples
+    --------
+    >>> result = rsem.fit("ind60 =~ x1 + x2 + x3; y1 ~ ind60", moments)  # doctest: +SKIP
+    >>> result.parameters  # doctest: +SKIP
     """
     for key, value, known in (
-        ("method", method, DISCREPANCIES),
+        ("method", method or "ml", DISCREPANCIES),
         ("convention", convention, CONVENTIONS),
     ):
         if value not in known:
             raise ConfigError(f"{key}: '{value}' is not one of {', '.join(known)}.")
     if meanstructure is None and not moments.has_means:
         meanstructure = False
-    keys: dict[str, object] = {"type": type, "std_lv": std_lv, "orthogonal": orthogonal}
-    keys |= {"group_equal": group_equal, "group_partial": group_partial, "defaults": defaults}
-    keys |= {"meanstructure": meanstructure, "information": information}
-    table = read_model(
-        syntax,
-        validated(ModelOptions, keys),
-        n_groups=len(moments.groups),
-        categories=moments.columns.categories,
-        columns=moments.columns.names,
-    )
+    keys = {
+        "type": type,
+        "std_lv": std_lv,
+        "group_equal": group_equal,
+        "group_partial": group_partial,
+        "orthogonal": orthogonal,
+        "meanstructure": meanstructure,
+        "defaults": defaults,
+        "information": information,
+        "parameterization": parameterization,
+        "rotation": rotation,
+        "repeated": repeated or {},
+        "std_ov": std_ov,
+    }
+    table = read_for(syntax, validated(ModelOptions, keys), outline_of(moments))
+    method = method or ("dwls" if table.ordinal or table.conditioned else "ml")
     return Fit(fit_table(table, moments, method, convention, information=information))
 
 
 def compare(restricted: Fit, general: Fit) -> pd.DataFrame:
-    """The difference tests. A pair that has none gets the reason in `note`, and no p."""
+    """Test a model against a more general one.
+
+    Parameters
+    ----------
+    restricted, general : Fit
+        Fits of the same variables to the same moments, by the same method.
+
+    Returns
+    -------
+    DataFrame
+        A row for each difference test, as in comparisons.csv. If the models are not nested,
+        there is no p-value, and `note` gives the reason.
+
+    Examples
+    --------
+    >>> metric = rsem.fit(syntax, moments, group_equal=["loadings"])  # doctest: +SKIP
+    >>> rsem.compare(metric, rsem.fit(syntax, moments))  # doctest: +SKIP
+    """
     return difference.compare(restricted.internal, general.internal)
+
+
+def outline_of(data: Moments | Sample) -> DataOutline:
+    """What a model's reader needs to know about these moments, or these rows."""
+    if isinstance(data, Sample):
+        thresholds = {name: len(found.values) - 1 for name, found in data.ordinal.items()}
+        return DataOutline(len(data.groups), data.groups, data.columns, data.categories, thresholds)
+    return DataOutline(
+        n_groups=len(data.groups),
+        group_names=data.groups,
+        columns=data.columns.names,
+        categories=data.columns.categories,
+        ordinal={name: len(categories) - 1 for name, categories in data.ordinal.items()},
+        conditioned=data.predictors,
+    )

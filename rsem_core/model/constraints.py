@@ -11,6 +11,7 @@ from rsem_core.model.draft import Key, key_of
 from rsem_core.model.expressions import Expression, parse_expression
 from rsem_core.model.source import Source, Statement, Token, spelled
 from rsem_core.model.table import Constraint, Definition, Parameter, ParameterTable
+from rsem_core.notices import Notice
 
 _ROUNDING = 1e-12
 
@@ -30,6 +31,7 @@ def add_constraints(
         if statement.op == ":=":
             continue
         constraint = read_constraint(statement, known, source)
+        _require_estimated(constraint, table, statement, source)
         if not constraint.expression.names <= constants.keys():
             constraints.append(constraint)
             continue
@@ -40,12 +42,40 @@ def add_constraints(
                 f"'{constraint.text}' cannot hold, because all that it names is fixed at other "
                 "values. Free a parameter with NA*, or remove the constraint.",
             )
-        notes.append(f"'{constraint.text}' names only fixed values and holds, so it adds nothing.")
+        message = f"'{constraint.text}' names only fixed values and holds, so it adds nothing."
+        notes.append(Notice("constraint_without_effect", message, constraint.text))
     return replace(table, constraints=tuple(constraints), notes=tuple(notes))
 
 
+def _require_estimated(
+    constraint: Constraint, table: ParameterTable, statement: Statement, source: Source
+) -> None:
+    """The optimiser cannot constrain a value that is computed only after it has run."""
+    names = set(constraint.expression.names)
+    for definition in reversed(table.definitions):
+        if definition.name in names:
+            names |= definition.expression.names
+    for row in table.parameters:
+        if row.label in names and (reason := _why_computed(row, table)):
+            message = f"'{constraint.text}' cannot constrain '{row.name}', {reason}"
+            raise source.error(statement.left[0].start, message)
+
+
+def _why_computed(row: Parameter, table: ParameterTable) -> str:
+    """Why a row's value is neither free nor fixed, with the remedy. Empty for most rows."""
+    if row.derived:
+        other = "theta" if table.parameterization == "delta" else "delta"
+        return (
+            f"which under {table.parameterization} follows from the other parameters. Set "
+            f"'parameterization: {other}'."
+        )
+    if table.efa and not table.exploratory_factors.isdisjoint((row.lhs, row.rhs)):
+        return "which the rotation changes. Test it with `wald`, or write ordinary factors."
+    return ""
+
+
 def add_bounds(
-    table: ParameterTable, bounds: Mapping[tuple[Key, int, str], float]
+    table: ParameterTable, bounds: Mapping[tuple[Key, int, str], float], source: Source
 ) -> ParameterTable:
     """`bounds` is by parameter, group, and 'lower' or 'upper'. A fixed parameter has none."""
     if not bounds:
@@ -54,8 +84,10 @@ def add_bounds(
     added: dict[tuple[int, str, float], Constraint] = {}  # once for rows that are tied
     for (key, group, side), value in bounds.items():
         if row := rows.get((key, group)):
-            own, limit = Expression((("name", row.handle),)), Expression((("number", value),))
-            sign, gap = (">", own.minus(limit)) if side == "lower" else ("<", limit.minus(own))
+            if reason := _why_computed(row, table):
+                raise source.error(None, f"{side}() cannot bound '{row.name}', {reason}")
+            named, limit = Expression((("name", row.handle),)), Expression((("number", value),))
+            sign, gap = (">", named.minus(limit)) if side == "lower" else ("<", limit.minus(named))
             text = f"({row.name}) {sign} {value:g}{_in_group(table, group)}"
             added.setdefault((row.free, side, value), Constraint(text, gap, equality=False))
     return replace(table, constraints=(*table.constraints, *added.values()))
@@ -68,12 +100,12 @@ def add_joint_tests(table: ParameterTable, sets: Mapping[str, Sequence[Key]]) ->
     rows, tests = _free_rows(table), {}
     for name, keys in sets.items():
         by_group = [[rows[k, g] for k in keys if (k, g) in rows] for g in range(table.n_groups)]
-        tied = len({tuple(row.free for row in own) for own in by_group}) == 1
-        for group, own in enumerate(by_group[:1] if tied else by_group):
-            if own:
+        tied = len({tuple(row.free for row in slopes) for slopes in by_group}) == 1
+        for group, slopes in enumerate(by_group[:1] if tied else by_group):
+            if slopes:
                 tests[name if tied else name + _in_group(table, group)] = tuple(
                     Constraint(f"({row.name}) == 0", Expression((("name", row.handle),)), True)
-                    for row in own
+                    for row in slopes
                 )
     return replace(table, joint_tests=tests)
 
@@ -88,7 +120,8 @@ def _in_group(table: ParameterTable, group: int) -> str:
 
 def constant_values(table: ParameterTable) -> dict[str, np.ndarray]:
     """The labels and definitions that depend on no free parameter."""
-    constants = {p.label: np.array(p.value) for p in table.parameters if p.label and not p.free}
+    fixed = [p for p in table.parameters if p.label and not p.free and not _why_computed(p, table)]
+    constants = {p.label: np.array(p.value) for p in fixed}
     for definition in table.definitions:
         if definition.expression.names <= constants.keys():
             constants[definition.name] = definition.expression.evaluate(constants)

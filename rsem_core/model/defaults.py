@@ -1,9 +1,11 @@
-"""What lavaan's functions add to a model. Observed predictors have free moments in all."""
+"""What lavaan's functions add to a model. Observed predictors have free moments under each."""
 
 from collections import Counter
-from itertools import combinations, combinations_with_replacement
+from itertools import combinations, combinations_with_replacement, product
 
 from rsem_core.model.draft import Draft, key_of
+from rsem_core.model.efa import add_block_covariances
+from rsem_core.model.occasions import add_residual_covariances
 from rsem_core.model.settings import ModelOptions
 from rsem_core.model.source import listed
 
@@ -12,21 +14,26 @@ def add_defaults(draft: Draft, options: ModelOptions) -> None:
     """Complete a draft that holds only what the text names."""
     _add_variances(draft, options)
     _add_covariances(draft, options)
+    add_residual_covariances(draft, options)
     if draft.pairs("~1") or options.type == "growth" or wants_means(draft, options):
         add_means(draft, options)
 
 
 def wants_means(draft: Draft, options: ModelOptions) -> bool:
-    if "intercepts" in options.group_equal or "means" in options.group_equal:
+    if draft.ordinal or draft.conditioned or {"intercepts", "means"} & set(options.group_equal):
         return True
-    return draft.n_groups > 1 if options.meanstructure is None else options.meanstructure
+    if options.meanstructure is None:
+        return draft.n_groups > 1 or bool(options.repeated)
+    return options.meanstructure
 
 
 def add_means(draft: Draft, options: ModelOptions) -> None:
     named = {name for name, _ in draft.pairs("~1")}
     indicators = {indicator for _, indicator in draft.pairs("=~")}
     free = draft.observed if options.has("int.ov.free") else draft.predictors
-    zero = [name for name in draft.observed if name not in named and name not in free]
+    for name in draft.ordinal:  # its thresholds take the intercept's place
+        draft.add(name, "~1", "", 0.0)
+    zero = [x for x in draft.observed if x not in named | draft.ordinal.keys() and x not in free]
     for name in draft.observed:
         draft.add(name, "~1", "", 0.0 if name in zero else None)
     for name in draft.latent:
@@ -34,10 +41,12 @@ def add_means(draft: Draft, options: ModelOptions) -> None:
     if any(draft.rows[name, "~1", ""][0].fixed != 0 for name in draft.latent):
         zero = [name for name in zero if name not in indicators]  # the factors carry their means
     if zero:
-        draft.notes.append(
+        draft.note(
+            "intercept_fixed_at_zero",
             f"As in lavaan's {options.type}(), the mean or intercept is fixed at 0 for "
             f"{listed(zero)}. Unless that is meant, the estimates and tests are distorted: add "
-            f"'{zero[0]} ~ 1' and so on, or free all with 'defaults: [int.ov.free]'."
+            f"'{zero[0]} ~ 1' and so on, or free all with 'defaults: [int.ov.free]'.",
+            zero,
         )
 
 
@@ -48,23 +57,22 @@ def _add_variances(draft: Draft, options: ModelOptions) -> None:
     zero = single if options.has("auto.fix.single") else set()
     usual = None if options.has("auto.var") else 0.0
     for name in draft.observed:
-        if name not in draft.predictors:
+        if name in draft.ordinal:
+            draft.add(name, "~~", name, 1.0)
+        elif name not in draft.predictors:
             draft.add(name, "~~", name, 0.0 if name in zero else usual)
     composites = {name for name, _ in draft.pairs("<~")}
-    free_later = "loadings" in options.group_equal and "lv.variances" not in options.group_equal
     for name in draft.latent:
         unscaled = 0.0 if name in composites else usual
-        fixed = 0.0 if name in zero else 1.0 if options.std_lv else unscaled
-        for row in draft.add(name, "~~", name, fixed)[1:]:
-            if options.std_lv and free_later and row.position is None:
-                row.fixed = None
+        draft.add(name, "~~", name, 0.0 if name in zero else 1.0 if options.std_lv else unscaled)
+    add_block_covariances(draft)
     if not options.has("auto.var"):
         _require_enough_variances(draft)
 
 
 def _require_enough_variances(draft: Draft) -> None:
     """An observed variable that nothing moves, or too few variances, make Sigma singular."""
-    variances = [rows[0] for (lhs, _, rhs), rows in draft.rows.items() if lhs == rhs]
+    variances = [draft.rows[x, "~~", x][0] for x, other in draft.pairs("~~") if x == other]
     unnamed = [row.lhs for row in variances if row.fixed == 0 and row.position is None]
     if sum(row.fixed != 0 for row in variances) + len(draft.predictors) >= len(draft.observed):
         moved = {x for _, x in draft.pairs("=~")} | {y for y, _ in draft.pairs("~")}
@@ -91,15 +99,43 @@ def _add_covariances(draft: Draft, options: ModelOptions) -> None:
         pairs += combinations([name for name in draft.latent if name not in dependent], 2)
     if options.has("auto.cov.y"):
         pairs += combinations([n for n in draft.latent + draft.observed if n in pure_outcomes], 2)
+    sources = {x: [x] for x in draft.observed + draft.latent}
+    sources |= {name: _sources(draft, name, dependent) for name in composites}
     for one, other in [*pairs, *combinations_with_replacement(draft.predictors, 2)]:
-        apart = options.orthogonal and one in draft.latent and other in draft.latent
-        draft.add(one, "~~", other, 0.0 if apart else None)
+        if key_of(one, "~~", other) in draft.rows:
+            continue
+        if options.orthogonal and one in draft.latent and other in draft.latent:
+            draft.add(one, "~~", other, 0.0)
+            continue
+        for pair in product(sources[one], sources[other]):
+            if pair[0] != pair[1] or one == other:
+                draft.add(pair[0], "~~", pair[1])
 
     exogenous = [name for name in draft.observed if name in causes and name not in dependent]
     absent = [(a, b) for a, b in combinations(exogenous, 2) if key_of(a, "~~", b) not in draft.rows]
-    if absent:
-        draft.notes.append(
+    # A model with products gets one warning, after the fit, about all that they need.
+    if absent and not any(":" in name for pair in absent for name in pair):
+        draft.note(
+            "predictors_uncorrelated",
             "As in lavaan, a predictor has no automatic covariances if it is named in '~~' or "
-            "'~ 1', or is a product with an outcome. These are 0 unless you add them: "
-            f"{listed([f'{a} ~~ {b}' for a, b in absent])}."
+            "'~ 1'. These are 0 unless you add them: "
+            f"{listed([f'{a} ~~ {b}' for a, b in absent])}.",
+            dict.fromkeys(name for pair in absent for name in pair),
         )
+
+
+def _sources(draft: Draft, name: str, dependent: set[str]) -> list[str]:
+    """The variables that carry the automatic covariances of `name`: as a rule, itself.
+
+    A composite has no residual that could covary, so its exogenous parts do in its place.
+    """
+    sources, waiting, seen = [], [name], {name}
+    while waiting:
+        variable = waiting.pop(0)
+        parts = [part for composite, part in draft.pairs("<~") if composite == variable]
+        if not parts or any(row.fixed != 0 for row in draft.rows[variable, "~~", variable]):
+            sources.append(variable)
+        elif variable not in dependent:
+            waiting += [part for part in parts if part not in dependent and part not in seen]
+            seen.update(parts)
+    return sources

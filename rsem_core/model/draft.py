@@ -1,9 +1,11 @@
 """A model under construction, which both readers fill in, and how it becomes a table's rows."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from rsem_core.model.source import MAX_PARAMETERS, MAX_VARIABLES, Source
 from rsem_core.model.table import Parameter, ParameterTable
+from rsem_core.notices import Notice
 
 Key = tuple[str, str, str]
 
@@ -27,6 +29,7 @@ class Row:
     start: float | None = None
     label: str = ""
     position: int | None = None  # where the text names it; None for a default
+    derived: bool = False  # as in `Parameter`
 
     @property
     def name(self) -> str:
@@ -46,7 +49,10 @@ class Draft:
     n_groups: int
     rows: dict[Key, list[Row]] = field(default_factory=dict)  # one for each group
     ties: list[tuple[Row, Row]] = field(default_factory=list)  # besides those of shared labels
-    notes: list[str] = field(default_factory=list)
+    notes: list[Notice] = field(default_factory=list)
+    ordinal: dict[str, int] = field(default_factory=dict)  # thresholds of each item
+    conditioned: tuple[str, ...] = ()
+    efa: dict[str, tuple[str, ...]] = field(default_factory=dict)  # factors of each block
 
     def __post_init__(self) -> None:
         self.source.check_size(len(self.observed) + len(self.latent), MAX_VARIABLES, "variables")
@@ -65,11 +71,22 @@ class Draft:
 
     def pairs(self, op: str) -> list[tuple[str, str]]:
         """The left and right sides of the parameters with an operator."""
-        return [(lhs, rhs) for lhs, own, rhs in self.rows if own == op]
+        return [(lhs, rhs) for lhs, operator, rhs in self.rows if operator == op]
+
+    def all_rows(self) -> list[Row]:
+        """In the order of the table: group by group."""
+        return [rows[group] for group in range(self.n_groups) for rows in self.rows.values()]
+
+    def note(self, code: str, message: str, subject: str | Iterable[str] = ()) -> None:
+        self.notes.append(Notice(code, message, subject))
+
+    def parameter_numbers(self) -> dict[Row, int]:
+        """A number for each row, which rows share if they are tied."""
+        return {row: number for number, tied in enumerate(self.tied_sets()) for row in tied}
 
     def tied_sets(self) -> list[list[Row]]:
         """All rows, in sets that are one parameter, in the order of the table."""
-        rows = [of_key[group] for group in range(self.n_groups) for of_key in self.rows.values()]
+        rows = self.all_rows()
         parent = {row: row for row in rows}
 
         def root(row: Row) -> Row:
@@ -79,7 +96,8 @@ class Draft:
             return row
 
         first: dict[str, Row] = {}
-        by_label = [(first.setdefault(row.label, row), row) for row in rows if row.label]
+        labelled = [row for row in rows if row.label and not row.derived]
+        by_label = [(first.setdefault(row.label, row), row) for row in labelled]
         for one, other in self.ties + by_label:
             parent[root(other)] = root(one)
         sets: dict[Row, list[Row]] = {}
@@ -93,37 +111,46 @@ class Draft:
         n_free = 0
         for tied in self.tied_sets():
             value, label, free = self._fixed_value(tied, notes), "", 0
-            if value is None:
+            if value is None and not tied[0].derived:
                 free = n_free = n_free + 1
                 value = next((row.start for row in tied if row.start is not None), None)
                 if len(tied) > 1:
                     label = next((row.label for row in tied if row.label), f".eq{free}.")
             for row in tied:
                 settled[row] = Parameter(
-                    row.lhs, row.op, row.rhs, row.group, free, value, row.label or label
+                    row.lhs,
+                    row.op,
+                    row.rhs,
+                    row.group,
+                    free,
+                    value,
+                    row.label or label,
+                    row.derived,
                 )
-        parameters = (settled[rows[g]] for g in range(self.n_groups) for rows in self.rows.values())
         return ParameterTable(
             observed=self.observed,
             latent=self.latent,
-            parameters=tuple(parameters),
+            parameters=tuple(settled[row] for row in self.all_rows()),
             n_groups=self.n_groups,
             has_means=any(op == "~1" for _, op, _ in self.rows),
             predictors=self.predictors,
             notes=tuple(dict.fromkeys(notes)),
+            ordinal=self.ordinal,
+            conditioned=self.conditioned,
         )
 
-    def _fixed_value(self, tied: list[Row], notes: list[str]) -> float | None:
+    def _fixed_value(self, tied: list[Row], notes: list[Notice]) -> float | None:
         """One fixed row fixes all that are tied to it."""
         first = next((row for row in tied if row.fixed is not None), None)
         if first is None:
             return None
         for row in tied:
             if row.fixed is None:
-                notes.append(
+                message = (
                     f"{self._described(row)} is fixed at {first.fixed:g}, because it is tied to "
                     f"{self._described(first)}, which is fixed."
                 )
+                notes.append(Notice("fixed_by_tie", message, row.name))
             elif row.fixed != first.fixed:
                 tie = f"the label '{row.label}'" if row.label else "an equality"
                 raise self.source.error(

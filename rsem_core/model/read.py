@@ -1,7 +1,7 @@
 """The model language: text in lavaan syntax or in EQS's, to a parameter table."""
 
 import codecs
-from collections.abc import Collection
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,13 +9,15 @@ from rsem_core.errors import ModelError
 from rsem_core.model.constraints import constant_values, read_constraint
 from rsem_core.model.eqs.reader import read_eqs
 from rsem_core.model.eqs.sections import is_eqs
-from rsem_core.model.groups import check_group_options
-from rsem_core.model.lavaan.formulas import Categories, keys_in
+from rsem_core.model.invariance import check_group_options
+from rsem_core.model.lavaan.formulas import FORMULA_OPERATORS, Formulas, keys_in, read_formulas
 from rsem_core.model.lavaan.reader import read_lavaan
 from rsem_core.model.lavaan.tokens import read_statements
+from rsem_core.model.outline import Categories, DataOutline, DeclaredOrdinal
 from rsem_core.model.settings import ModelOptions
 from rsem_core.model.source import MAX_CHARACTERS, Source
 from rsem_core.model.table import Constraint, ParameterTable
+from rsem_core.notices import Notice
 
 _MAX_BYTES = 4 * MAX_CHARACTERS + 4
 _MARKS = (  # the mark of UTF-32 starts with that of UTF-16
@@ -33,42 +35,94 @@ def read_model(
     source: str = "model",
     categories: Categories | None = None,
     columns: Collection[str] = (),
+    ordinal: Mapping[str, int] | None = None,
+    conditioned: Sequence[str] | None = None,
+    groups: Sequence[str] = (),
 ) -> ParameterTable:
     """The whole model, defaults filled in. `source` is what errors call the text.
 
-    `categories` has each categorical column's dummies, and `columns` all the data's names.
+    The other arguments describe the data, as the fields of `DataOutline` do.
     """
     if n_groups < 1:
         raise ValueError(f"n_groups is {n_groups}, and must be at least 1")
-    table = _read(Source.of(text, source), options, n_groups, categories or {}, columns)
+    data = DataOutline(n_groups, groups, columns, categories or {}, ordinal or {}, conditioned)
+    return read_for(text, options, data, source)
+
+
+def read_for(
+    text: str, options: ModelOptions, data: DataOutline, source: str = "model"
+) -> ParameterTable:
+    """As `read_model`, with the data described by one object."""
+    place = Source.of(text, source)
+    check_group_options(options, data.n_groups or 2, place)
+    exceptions = {entry: keys_in(entry, data.categories) for entry in options.group_partial}
+    reader = read_eqs if is_eqs(place.text) else read_lavaan
+    table = reader(place, options, data, exceptions)
+    if options.std_ov and (products := [name for name in table.observed if ":" in name]):
+        raise place.error(
+            None,
+            f"std_ov would standardise the product '{products[0]}' apart from its factors, and "
+            "distort the moderated effects. Remove it, and make the factors with scale() under "
+            "the dataset's `derive`.",
+        )
     hidden = [
-        f"'{name}' is a factor in this model, so the column of that name plays no part. To use "
-        "the column, give the factor another name."
+        Notice(
+            "factor_hides_column",
+            f"'{name}' is a factor in this model, so the column of that name plays no part. To "
+            "use the column, give the factor another name.",
+            name,
+        )
         for name in table.latent
-        if name in columns
+        if name in data.columns
     ]
     return replace(table, notes=(*table.notes, *hidden))
 
 
-def observed_variables(
-    text: str, options: ModelOptions, *, grouped: bool, source: str = "model"
-) -> tuple[str, ...]:
-    """The model's observed variables, after every check that needs no count of the groups."""
-    return _read(Source.of(text, source), options, None if grouped else 1, {}, ()).observed
-
-
-def _read(
-    source: Source,
+def provisional_table(
+    text: str,
     options: ModelOptions,
-    n_groups: int | None,
-    categories: Categories,
-    columns: Collection[str],
+    *,
+    grouped: bool,
+    ordinal: DeclaredOrdinal = (),
+    source: str = "model",
 ) -> ParameterTable:
-    check_group_options(options, n_groups or 2, source)
-    exceptions = {entry: keys_in(entry, categories) for entry in options.group_partial}
-    if is_eqs(source.text):
-        return read_eqs(source, options, n_groups or 2, exceptions)
-    return read_lavaan(source, options, n_groups, exceptions, categories, columns)
+    """The model after every check that needs no data file.
+
+    Its variables, predictors and labels are right. The counts of groups and thresholds are guesses.
+    """
+    items = ordinal_items(text, ordinal, source) if ordinal == "all" else ordinal
+    data = DataOutline(None if grouped else 1, ordinal=dict.fromkeys(items))
+    return read_for(text, options, data, source)
+
+
+def ordinal_items(text: str, ordinal: DeclaredOrdinal, source: str = "model") -> tuple[str, ...]:
+    """The variables that are ordinal in this model. One that is conditioned on is a number."""
+    observed, exogenous = variables_by_role(text, source)
+    if ordinal == "all":
+        return tuple(name for name in observed if name not in exogenous and ":" not in name)
+    predictors = () if is_eqs(text) else _formulas(Source.of(text, source)).predictors()
+    return tuple(name for name in observed if name in ordinal and name not in predictors)
+
+
+def variables_by_role(text: str, source: str = "model") -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """A model's observed variables, and those of them that predict and are never predicted."""
+    place = Source.of(text, source)
+    if is_eqs(place.text):
+        table = read_eqs(place, ModelOptions(), DataOutline(), {})
+        return table.observed, table.predictors
+    formulas = _formulas(place)
+    observed = tuple(name for name in formulas.variables if name not in formulas.latent)
+    causes = {mention.rhs for mention in formulas.of("~", "<~")}
+    causes -= {m.lhs for m in formulas.of("~", "|", "~*~")} | {m.rhs for m in formulas.of("=~")}
+    return observed, tuple(name for name in observed if name in causes)
+
+
+def has_exploratory_factors(text: str, source: str = "model") -> bool:
+    return not is_eqs(text) and bool(_formulas(Source.of(text, source)).efa)
+
+
+def _formulas(source: Source) -> Formulas:
+    return read_formulas([s for s in read_statements(source) if s.op in FORMULA_OPERATORS], source)
 
 
 def read_hypothesis(

@@ -2,10 +2,11 @@
 
 from typing import Any, Literal, Self, get_args
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
 ParameterKind = Literal[
     "loadings",
+    "thresholds",
     "intercepts",
     "means",
     "residuals",
@@ -34,9 +35,8 @@ _OF_TYPE: dict[ModelType, frozenset[str]] = {
     "lavaan": frozenset(),
 }
 _UNSUPPORTED = {  # lavaan's arguments, and what they ask for
-    "ordered": "ordinal models are not supported. Without the key, the items count as continuous.",
+    "ordered": "list ordinal variables under the dataset's key `ordinal`.",
     "cluster": "multilevel models are not supported. For clustered rows, set the dataset's design.",
-    "rotation": "exploratory factor analysis (EFA) is not supported. Name each loading.",
 }
 
 
@@ -118,12 +118,40 @@ class ModelOptions(BaseModel):
         "loading.",
     )
     group_equal: tuple[ParameterKind, ...] = Field(
-        default=(), description="The kinds of parameter that are equal in all groups."
+        default=(),
+        description="The kinds of parameter that are equal in all groups, and on all occasions "
+        "of `repeated`.",
     )
     group_partial: tuple[str, ...] = Field(
         default=(),
         description="Parameters that group_equal leaves alone, such as 'x3 ~ 1' or 'f =~ x2'.",
     )
+    parameterization: Parameterization = Field(
+        default="delta",
+        description="What sets the unit of an ordinal item's latent response: its total variance "
+        "(delta) or its residual variance (theta).",
+    )
+    rotation: Rotation = Field(
+        default=Rotation(), description="How exploratory factors are rotated."
+    )
+    repeated: dict[str, tuple[str, ...]] = Field(
+        default={},
+        description="For each construct that is measured more than once, its factors occasion by "
+        "occasion. Indicators are matched by position, and an item's residuals covary over time.",
+    )
+    std_ov: bool = Field(
+        default=False, description="Standardise the continuous observed variables before the fit."
+    )
+
+    @field_validator("repeated")
+    @classmethod
+    def _distinct_occasions(cls, repeated: dict[str, tuple[str, ...]]) -> object:
+        factors = [factor for occasions in repeated.values() for factor in occasions]
+        if twice := [factor for factor in factors if factors.count(factor) > 1]:
+            raise ValueError(f"'{twice[0]}' is listed twice. Remove one.")
+        if lone := [name for name, occasions in repeated.items() if len(occasions) < 2]:
+            raise ValueError(f"'{lone[0]}' needs two or more factors, one for each occasion.")
+        return repeated
 
     @model_validator(mode="before")
     @classmethod
@@ -135,3 +163,6 @@ class ModelOptions(BaseModel):
 
     def has(self, default: Default) -> bool:
         return default in self.defaults or default in _OF_TYPE[self.type]
+
+    def __hash__(self) -> int:
+        return hash(self.model_dump_json())

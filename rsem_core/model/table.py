@@ -8,6 +8,7 @@ import numpy as np
 
 from rsem_core.model.expressions import Expression
 from rsem_core.model.settings import Parameterization, Rotation
+from rsem_core.notices import Notice
 
 
 @dataclass(frozen=True)
@@ -82,7 +83,7 @@ class ParameterTable:
     predictors: tuple[str, ...] = ()  # observed and exogenous: they covary in the baseline model
     constraints: tuple[Constraint, ...] = ()
     definitions: tuple[Definition, ...] = ()  # each uses only labels and the ones before it
-    notes: tuple[str, ...] = ()  # what the user may not expect, such as a label that ties groups
+    notes: tuple[Notice, ...] = ()  # what the user may not expect, such as a label that ties groups
     # By a name such as 'y ~ race': that all of a categorical predictor's slopes are zero.
     joint_tests: dict[str, tuple[Constraint, ...]] = field(default_factory=dict, hash=False)
     ordinal: dict[str, int] = field(default_factory=dict, hash=False)  # thresholds of each item
@@ -97,6 +98,10 @@ class ParameterTable:
     @property
     def n_free(self) -> int:
         return max((parameter.free for parameter in self.parameters), default=0)
+
+    @property
+    def exploratory_factors(self) -> frozenset[str]:
+        return frozenset(f for shared in self.efa for block in shared for f in block.factors)
 
     @cached_property
     def named_rows(self) -> dict[str, int]:

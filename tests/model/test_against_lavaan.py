@@ -10,7 +10,7 @@ import pytest
 import rsem_core
 from rsem_core.inference.fitted import fit_table
 from rsem_core.model.draft import key_of
-from rsem_core.model.read import observed_variables, read_model
+from rsem_core.model.read import provisional_table, read_model
 from rsem_core.model.settings import ModelOptions
 
 FOLDER = Path(__file__).parent / "lavaan"
@@ -49,7 +49,7 @@ def test_same_parameters_ties_and_df(name):
     q = len(table.observed)
     moments = n_groups * (q * (q + 1) // 2 + q * table.has_means)
     assert moments - table.n_free + sum(c.equality for c in table.constraints) == answer["df"]
-    assert observed_variables(syntax, options, grouped=n_groups > 1, source="m") == table.observed
+    assert provisional_table(syntax, options, grouped=n_groups > 1).observed == table.observed
 
 
 @pytest.mark.parametrize("name", FITS)

@@ -7,7 +7,7 @@ import pytest
 from pydantic import ValidationError
 
 from rsem_core.errors import ModelError
-from rsem_core.model.read import observed_variables, read_hypothesis, read_model, read_model_file
+from rsem_core.model.read import provisional_table, read_hypothesis, read_model, read_model_file
 from rsem_core.model.settings import ModelOptions
 
 FACTOR = "f =~ x1 + x2 + x3"
@@ -103,9 +103,9 @@ def test_constraints_are_zero_or_positive_when_they_hold():
         (FACTOR + "; f ~~ v*f; v == 1", {"type": "cfa"}, "needs 'type: lavaan'"),
         (FACTOR + "; f ~ age; age ~~ age", {"type": "growth"}, "fixed at 0 for 'age'."),
         ("y ~ x; y ~~ y", {"type": "lavaan", "meanstructure": True}, "fixed at 0 for 'y'."),
-        ("y ~ m + z + m:z; m ~ z", {}, "unless you add them: 'z ~~ m:z'."),
+        ("y ~ x + z; x ~~ x", {}, "unless you add them: 'x ~~ z'."),
         ("c <~ 1*x + z; y ~ c", {"std_lv": True}, "Add 'c ~~ 0*c'"),
-        (FACTOR + "; c <~ 1*x + z; y ~ c", {}, "Write 'f ~~ 0*c'"),
+        ("c <~ 1*x + z; c ~ w; y ~ c", {}, "makes 'w' one more part of the composite 'c'"),
         ("y ~ c(a, b)*x", {"n_groups": 2, "group_equal": ["regressions"]}, "does not tie it"),
         (
             FACTOR,
@@ -155,13 +155,13 @@ def test_characters_pasted_from_a_pdf():
     assert read(pasted) == read("f =~ x1 + -0.5*x2 + a*x3; y ~ f")
 
 
-def test_observed_variables_checks_what_it_can_without_the_count_of_groups():
+def test_a_provisional_table_checks_what_it_can_without_the_count_of_groups():
     options = ModelOptions()
-    assert observed_variables("y ~ c(a, b, d)*x", options, grouped=True, source="m") == ("y", "x")
+    assert provisional_table("y ~ c(a, b, d)*x", options, grouped=True).observed == ("y", "x")
     with pytest.raises(ModelError, match="has 2 values, but there are 3 groups"):
-        observed_variables("y ~ c(a, b, d)*x + c(1, 2)*z", options, grouped=True, source="m")
+        provisional_table("y ~ c(a, b, d)*x + c(1, 2)*z", options, grouped=True, source="m")
     with pytest.raises(ModelError, match="has no groups"):
-        observed_variables("y ~ c(a, b)*x", options, grouped=False, source="m")
+        provisional_table("y ~ c(a, b)*x", options, grouped=False, source="m")
 
 
 def test_hypothesis_over_labels_and_definitions():
@@ -224,10 +224,10 @@ def test_unknown_options_are_refused(options):
 
 
 @pytest.mark.parametrize(
-    ("key", "name"), [("ordered", "ordinal"), ("cluster", "multilevel"), ("rotation", "EFA")]
+    ("key", "remedy"), [("ordered", "`ordinal`"), ("cluster", "multilevel models are not")]
 )
-def test_other_kinds_of_model_are_refused_by_name(key, name):
-    with pytest.raises(ValidationError, match=f"{name}.* not supported"):
+def test_lavaan_arguments_that_are_no_keys_are_refused_by_name(key, remedy):
+    with pytest.raises(ValidationError, match=remedy):
         ModelOptions(**{key: "x"})
 
 

@@ -1,5 +1,6 @@
 """An EQS model to a parameter table."""
 
+from dataclasses import replace
 from itertools import pairwise
 
 from rsem_core.model.constraints import add_constraints
@@ -8,7 +9,9 @@ from rsem_core.model.draft import Draft, Row
 from rsem_core.model.eqs.paths import Paths
 from rsem_core.model.eqs.sections import Program, read_program
 from rsem_core.model.eqs.statements import Cursor, read_labels
-from rsem_core.model.groups import Exceptions, tie_groups
+from rsem_core.model.invariance import Exceptions, add_ties
+from rsem_core.model.occasions import add_residual_covariances
+from rsem_core.model.outline import DataOutline
 from rsem_core.model.settings import ModelOptions
 from rsem_core.model.source import MAX_PARAMETERS, Source, Statement, Token
 from rsem_core.model.table import ParameterTable
@@ -19,8 +22,9 @@ Side = list[tuple[Token, list[Row]]]  # a token that stands for a parameter come
 
 
 def read_eqs(
-    source: Source, options: ModelOptions, n_groups: int, exceptions: Exceptions
+    source: Source, options: ModelOptions, data: DataOutline, exceptions: Exceptions
 ) -> ParameterTable:
+    n_groups = data.n_groups or 2
     for option in ("std_lv", "type", "defaults", "orthogonal"):
         if getattr(options, option) not in (False, "sem", "cfa", ()):
             message = f"{option} chooses lavaan's defaults, and an EQS file has none."
@@ -39,22 +43,29 @@ def read_eqs(
     paths = Paths(equations, variances, covariances, labels, n_groups, source)
     draft = paths.draft
     draft.notes += program.notes
+    if data.conditioned or any(name in data.ordinal for name in draft.observed):
+        message = "an EQS model cannot have ordinal variables. Write it in lavaan syntax."
+        raise source.error(None, message)
+    add_residual_covariances(draft, options)
     _add_means(draft, program, options)
-    tie_groups(draft, options, exceptions)
+    add_ties(draft, options, exceptions)
     statements = [s for cursor in cursors("CONSTRAINTS") for s in _equalities(cursor, paths)]
     statements += [s for cursor in cursors("INEQUALITIES") for s in _bounds(cursor, paths)]
     if n_groups > 1 and program.statements["CONSTRAINTS"]:
-        draft.notes.append("/CONSTRAINTS hold within each group. Only group_equal ties the groups.")
+        message = "/CONSTRAINTS hold within each group. Only group_equal ties the groups."
+        draft.note("eqs_constraints_within_groups", message)
     named = {row.label for rows in draft.rows.values() for row in rows if row.label}
-    return add_constraints(draft.table(), statements, named, source)
+    return add_constraints(replace(draft.table(), std_ov=options.std_ov), statements, named, source)
 
 
 def _add_means(draft: Draft, program: Program, options: ModelOptions) -> None:
     if any(op == "~1" for _, op, _ in draft.rows):
         for name in draft.predictors:
-            draft.notes.append(
+            draft.note(
+                "intercept_fixed_at_zero",
                 f"The mean of '{name}' is fixed at 0, because it has no equation with V999. "
-                "Unless that is meant, give it one, as in 'V5 = *V999 + E5;'."
+                "Unless that is meant, give it one, as in 'V5 = *V999 + E5;'.",
+                name,
             )
         for name in draft.observed + draft.latent:
             for row in draft.add(name, "~1", "", 0.0):

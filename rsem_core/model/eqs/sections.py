@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 from rsem_core.errors import suggestion
 from rsem_core.model.source import Source, Token
+from rsem_core.notices import Notice
 
 _MODEL = ("LABELS", "EQUATIONS", "VARIANCES", "COVARIANCES", "CONSTRAINTS", "INEQUALITIES")
 _SKIPPED = ("TITLE", "TECHNICAL", "PRINT", "OUTPUT", "SAVE", "DIAGRAM")
@@ -55,7 +56,7 @@ class Program:
         default_factory=lambda: {name: [] for name in _MODEL}
     )
     moment_analysis: int | None = None  # where ANALYSIS=MOMENT stands
-    notes: list[str] = field(default_factory=list)
+    notes: list[Notice] = field(default_factory=list)
 
 
 def is_eqs(text: str) -> bool:
@@ -80,7 +81,7 @@ def read_program(source: Source) -> Program:
                 _specify(program, statement, source)
         elif name in _NOTED:
             if statements or _NOTED[name] != _MOMENTS:
-                program.notes.append(f"/{name} in the EQS file is skipped: {_NOTED[name]}.")
+                program.notes.append(_skipped(f"/{name}", _NOTED[name]))
         elif name == "END":
             if end < len(text):
                 raise source.error(
@@ -129,7 +130,7 @@ def _specify(program: Program, tokens: list[Token], source: Source) -> None:
     short, value = keyword[:3], "".join(token.text for token in tokens[2:]).upper()
     if short in _DECIDED_BY_CONFIG:
         reason = _DECIDED_BY_CONFIG[short]
-        program.notes.append(f"{keyword}={value} in the EQS file is skipped: {reason}.")
+        program.notes.append(_skipped(f"{keyword}={value}", reason))
     elif short == "ANA" and value.startswith("MOM"):
         program.moment_analysis = position
     elif not (
@@ -139,3 +140,7 @@ def _specify(program: Program, tokens: list[Token], source: Source) -> None:
     ):
         remedy = "Set 'group' on the dataset instead." if short == "GRO" else "Remove it."
         raise source.error(position, f"{keyword}={value} is not supported. {remedy}")
+
+
+def _skipped(part: str, reason: str) -> Notice:
+    return Notice("eqs_part_skipped", f"{part} in the EQS file is skipped: {reason}.", part)

@@ -1,6 +1,6 @@
 """The parameters that lavaan formulas name, each once, with all its modifiers."""
 
-from collections.abc import Mapping, Sequence
+import re
 from dataclasses import dataclass, field
 from itertools import combinations_with_replacement, product
 
@@ -8,11 +8,11 @@ from rsem_core.errors import ModelError
 from rsem_core.model.draft import Key, key_of, name_of
 from rsem_core.model.lavaan.modifiers import Modifier, Setting, Term, read_terms
 from rsem_core.model.lavaan.tokens import read_statements
+from rsem_core.model.outline import Categories
 from rsem_core.model.source import MAX_PARAMETERS, Source, Statement, Token
 
-FORMULA_OPERATORS = ("=~", "<~", "~", "~~")
-
-Categories = Mapping[str, Sequence[str]]  # each categorical column's dummies
+FORMULA_OPERATORS = ("=~", "<~", "~", "~~", "|", "~*~")
+_EFA_FORM = 'Write it as in efa("a")*f1 + efa("a")*f2 =~ x1 + x2 + x3 + x4 + x5.'
 
 
 @dataclass
@@ -38,6 +38,7 @@ class Formulas:
     phantoms: dict[str, int] = field(default_factory=dict)  # where `f =~ 0` stands
     mentions: dict[Key, Mention] = field(default_factory=dict)
     slopes: dict[str, list[Key]] = field(default_factory=dict)  # of each path from a category
+    efa: dict[str, str] = field(default_factory=dict)  # the block of each exploratory factor
 
     def of(self, *ops: str) -> list[Mention]:
         return [mention for mention in self.mentions.values() if mention.op in ops]
@@ -49,8 +50,19 @@ class Formulas:
         causes = dict.fromkeys(m.rhs for m in self.of("~", "<~"))
         return tuple(x for x in causes if x not in elsewhere and given.isdisjoint(x.split(":")))
 
+    def blocks(self) -> dict[str, tuple[str, ...]]:
+        """The factors of each exploratory block."""
+        efa = self.efa
+        return {block: tuple(f for f in efa if efa[f] == block) for block in efa.values()}
+
     def add(self, left: Token, op: str, term: Term) -> None:
         target, modifiers = term
+        for settings, position in modifiers:
+            if settings[0].aspect == "efa":
+                raise self.source.error(position, f"efa() marks a factor. {_EFA_FORM}")
+        if op in ("|", "~*~"):
+            self._add_ordinal(left, op, term)
+            return
         if op == "=~" and target.text == "0" and not modifiers:
             self.phantoms[left.text] = target.start
             return
@@ -77,6 +89,20 @@ class Formulas:
                     for one, other in combinations_with_replacement(dummies, 2):
                         self._mention(one, "~~", other, token.start)
 
+    def _add_ordinal(self, left: Token, op: str, term: Term) -> None:
+        target, modifiers = term
+        [item] = self.names(left, may_be_categorical=False)
+        if op == "|" and not re.fullmatch("t[1-9][0-9]*", target.text):
+            message = f"'{target.text}' is not a threshold. Write them as in '{item} | t1 + t2'."
+            raise self.source.error(target.start, message)
+        if op == "~*~" and target.text != item:
+            message = f"a scale has the same name on both sides. Write '{item} ~*~ {item}'."
+            raise self.source.error(target.start, message)
+        key = (item, op, target.text)
+        mention = self.mentions.setdefault(key, Mention(*key, target.start))
+        mention.modifiers += modifiers
+        mention.modified.append(bool(modifiers))
+
     def names(self, token: Token, may_be_categorical: bool = True) -> list[str]:
         """The variables that a name stands for, which are now among `variables`."""
         if token.kind != "name" or token.text == "NA":
@@ -99,9 +125,9 @@ class Formulas:
                 "indicator. To treat it as a number, take it out of 'categorical'.",
             )
         names = []
-        for own in product(*(self.categories.get(part, [part]) for part in parts)):
-            swapped = ":".join(reversed(own))  # a product keeps its first spelling
-            names.append(swapped if swapped in self.variables else ":".join(own))
+        for columns in product(*(self.categories.get(part, [part]) for part in parts)):
+            swapped = ":".join(reversed(columns))  # a product keeps its first spelling
+            names.append(swapped if swapped in self.variables else ":".join(columns))
         self.variables.update(dict.fromkeys(names))
         return names
 
@@ -119,17 +145,23 @@ def read_formulas(
     statements: list[Statement], source: Source, categories: Categories | None = None
 ) -> Formulas:
     sides = [(_left_side(s, source), s.op, read_terms(s.right, source)) for s in statements]
-    latent = {left.text: None for lefts, op, _ in sides if op in ("=~", "<~") for left in lefts}
-    categories = {name: own for name, own in (categories or {}).items() if name not in latent}
+    factors = [left for lefts, op, _ in sides if op in ("=~", "<~") for left in lefts]
+    latent = dict.fromkeys(factor.target.text for factor in factors)
+    categories = {x: dummies for x, dummies in (categories or {}).items() if x not in latent}
     formulas = Formulas(source, categories, latent)
+    for factor, modifiers in factors:
+        for [(_, block)], position in modifiers:
+            if formulas.efa.setdefault(factor.text, str(block)) != block:
+                message = f"'{factor.text}' is in two exploratory blocks. Give it one."
+                raise source.error(position, message)
     count = 0
     for lefts, op, terms in sides:
         count += len(lefts) * sum(1 + len(term.modifiers) for term in terms)
         source.check_size(count, MAX_PARAMETERS, "parameters and modifiers")
         for left in lefts:
-            formulas.names(left)
+            formulas.names(left.target)
         for left, term in product(lefts, terms):
-            formulas.add(left, op, term)
+            formulas.add(left.target, op, term)
     for path in formulas.of("~", "<~"):
         for same in (path.rhs, "=~", path.lhs), (path.lhs, "<~", path.rhs):
             if same[1] != path.op and same in formulas.mentions:
@@ -155,16 +187,20 @@ def keys_in(text: str, categories: Categories | None = None) -> list[Key]:
     return [] if any(mention.modifiers for mention in mentions.values()) else list(mentions)
 
 
-def _left_side(statement: Statement, source: Source) -> list[Token]:
+def _left_side(statement: Statement, source: Source) -> list[Term]:
+    """Its only modifier is the efa() of a factor."""
     terms = read_terms(statement.left, source)
     for target, modifiers in terms:
-        if modifiers:
-            message = f"a modifier cannot stand before '{statement.op}'. Move it to the right side."
-            raise source.error(modifiers[0].position, message)
+        for settings, position in modifiers:
+            if settings[0].aspect != "efa":
+                message = f"a modifier cannot stand before '{statement.op}'."
+                raise source.error(position, f"{message} Move it to the right side.")
+            if statement.op != "=~" or settings[1:]:
+                raise source.error(position, f"efa() names one block before '=~'. {_EFA_FORM}")
         if ":" in target.text and statement.op in ("=~", "<~"):
             message = f"'{target.text}' is a product of columns. Give the factor another name."
             raise source.error(target.start, message)
-    return [term.target for term in terms]
+    return terms
 
 
 def _refuse_one_label(modifiers: list[Modifier], first: str, source: Source) -> None:

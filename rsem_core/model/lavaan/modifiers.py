@@ -8,12 +8,11 @@ from rsem_core.model.arithmetic import FUNCTIONS
 from rsem_core.model.expressions import parse_expression
 from rsem_core.model.source import Source, Token, spelled
 
-_OF_NUMBERS, _OF_NAMES = ("start", "lower", "upper"), ("label", "equal")
-_REMEDIES = {"efa": "Exploratory factor analysis (EFA) is not available: name each loading."}
+_OF_NUMBERS, _OF_NAMES = ("start", "lower", "upper"), ("label", "equal", "efa")
 
 
 class Setting(NamedTuple):
-    aspect: str  # fixed, or the function that wraps it: start, lower, upper, label or equal
+    aspect: str  # fixed, or the function that wraps it: start, lower, upper, label, equal or efa
     value: float | str | None  # `fixed` is None for NA, which frees the parameter
 
 
@@ -181,7 +180,7 @@ def _setting(tokens: list[Token], source: Source) -> Setting:
             raise source.error(first.start, message)
         return Setting("label", label)
     if (called := _called(tokens)) and called not in FUNCTIONS:
-        remedy = _REMEDIES.get(called, "Use a number, NA, a label, c(), start() or equal().")
+        remedy = "Use a number, NA, a label, c(), start() or equal()."
         raise source.error(first.start, f"the modifier {called}() is not supported here. {remedy}")
     expression = parse_expression(tokens, source)
     if expression.names:

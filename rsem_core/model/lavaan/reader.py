@@ -1,7 +1,7 @@
 """Lavaan syntax to a parameter table."""
 
 import re
-from collections.abc import Collection
+from collections import Counter
 from dataclasses import replace
 from typing import Any
 
@@ -9,48 +9,103 @@ from rsem_core.errors import suggestion
 from rsem_core.model.constraints import add_bounds, add_constraints, add_joint_tests
 from rsem_core.model.defaults import add_defaults
 from rsem_core.model.draft import Draft, Key, Row
-from rsem_core.model.groups import Exceptions, tie_groups
+from rsem_core.model.efa import identify_blocks
+from rsem_core.model.invariance import Exceptions, add_ties
+from rsem_core.model.lavaan.blocks import in_order_of_groups, merged, split_blocks
 from rsem_core.model.lavaan.cautions import cautions
 from rsem_core.model.lavaan.formulas import (
     FORMULA_OPERATORS,
-    Categories,
     Formulas,
     Mention,
     keys_in,
     read_formulas,
 )
 from rsem_core.model.lavaan.tokens import read_statements, refuse_arrows
+from rsem_core.model.ordinal import add_units, declare_ordinal
+from rsem_core.model.outline import DataOutline
 from rsem_core.model.settings import ModelOptions
 from rsem_core.model.source import Source
 from rsem_core.model.table import ParameterTable
 
+Given = dict[Row, dict[str, Any]]  # all that the modifiers say about each row that the text names
 _ASPECTS = {"fixed": "value", "start": "starting value", "equal": "equal()"}
 
 
 def read_lavaan(
-    source: Source,
-    options: ModelOptions,
-    n_groups: int | None,
-    exceptions: Exceptions,
-    categories: Categories,
-    columns: Collection[str],
+    source: Source, options: ModelOptions, data: DataOutline, exceptions: Exceptions
 ) -> ParameterTable:
-    """`n_groups` is None for as many groups as the modifiers imply, and at least two."""
     statements = read_statements(source)
-    others = [s for s in statements if s.op not in FORMULA_OPERATORS]
-    formulas = read_formulas(
-        [s for s in statements if s.op in FORMULA_OPERATORS], source, categories
+    relations = [s for s in statements if s.op not in (*FORMULA_OPERATORS, ":")]
+    statements = [s for s in statements if s.op in (*FORMULA_OPERATORS, ":")]
+    if blocks := split_blocks(statements, source):
+        blocks = in_order_of_groups(blocks, data, source)
+    texts = [block.statements for block in blocks] or [statements]
+    all_formulas = [read_formulas(text, source, data.categories) for text in texts]
+    mentions = [mention for formulas in all_formulas for mention in formulas.mentions.values()]
+    vectors = [modifier.settings for mention in mentions for modifier in mention.modifiers]
+    refuse_arrows(relations, {setting.value for vector in vectors for setting in vector}, source)
+    implied_groups = len(blocks) or next((len(vector) for vector in vectors if vector[1:]), 2)
+    if any(mention.op == "~1" for mention in mentions):  # in one block, and so in all
+        options = options.model_copy(update={"meanstructure": True})
+
+    drafts, given, markers = [], Given(), set[Key]()
+    for number, formulas in enumerate(all_formulas):
+        draft, given_here = _named_rows(formulas, data.n_groups or implied_groups)
+        markers |= _set_scales(draft, formulas, given_here, options, bool(relations))
+        declare_ordinal(draft, data, options)
+        add_defaults(draft, options)
+        drafts.append(draft)
+        given |= {
+            row: said for row, said in given_here.items() if not blocks or row.group == number
+        }
+    draft = merged(drafts, blocks) if blocks else drafts[0]
+    labelled = {row.label: row for row in given if row.label}
+    for row, settings in given.items():
+        if text := settings.get("equal"):
+            draft.ties.append((labelled.get(text) or _referred(text, row, draft), row))
+
+    table = _finished(draft, options, exceptions)
+    table = add_constraints(table, relations, set(labelled), source)
+    bounds = {
+        (row.key, row.group, side): settings[side]
+        for row, settings in given.items()
+        for side in ("lower", "upper")
+        if settings.get(side) is not None
+    }
+    slopes = {name: keys for formulas in all_formulas for name, keys in formulas.slopes.items()}
+    table = add_joint_tests(add_bounds(table, bounds, source), slopes)
+    notes = list(table.notes)
+    for formulas in all_formulas:
+        notes += cautions(table, formulas, markers, data.columns, in_block=bool(blocks))
+    return replace(table, notes=tuple(dict.fromkeys(notes)))
+
+
+def _finished(draft: Draft, options: ModelOptions, exceptions: Exceptions) -> ParameterTable:
+    """The steps that concern all groups at once, in the order in which they build on each other."""
+    add_units(draft, options.parameterization)
+    add_ties(draft, options, exceptions)
+    rotation = options.rotation
+    if options.orthogonal and draft.efa:
+        rotation = rotation.model_copy(update={"orthogonal": True})
+    efa = identify_blocks(draft, rotation)
+    return replace(
+        draft.table(),
+        parameterization=options.parameterization,
+        efa=efa,
+        rotation=rotation,
+        std_ov=options.std_ov,
     )
-    vectors = [m.settings for mention in formulas.mentions.values() for m in mention.modifiers]
-    refuse_arrows(others, {setting.value for vector in vectors for setting in vector}, source)
-    if options.std_lv and not formulas.latent:
-        raise source.error(None, "std_lv scales factors, but the model has none. Remove it.")
+
+
+def _named_rows(formulas: Formulas, n_groups: int) -> tuple[Draft, Given]:
+    """A draft of the parameters that the text names, with their modifiers applied."""
     draft = Draft(
-        source,
+        formulas.source,
         observed=tuple(name for name in formulas.variables if name not in formulas.latent),
         latent=tuple(formulas.latent),
         predictors=formulas.predictors(),
-        n_groups=n_groups or next((len(vector) for vector in vectors if vector[1:]), 2),
+        n_groups=n_groups,
+        efa=formulas.blocks(),
     )
     given = {
         row: _settings(draft, mention, row.group)
@@ -61,46 +116,54 @@ def read_lavaan(
         row.position = formulas.mentions[row.key].position
         row.fixed, row.start = settings.get("fixed"), settings.get("start")
         row.label = settings.get("label", "")
-    setters = [row for key in _scale_setters(formulas, options) for row in draft.rows.get(key, ())]
-    setters = [row for row in setters if "fixed" not in given[row]]
-    for row in setters:
-        _set_scale(row, draft)
-    add_defaults(draft, options)
-    labelled = {row.label: row for row in given if row.label}
-    for row, settings in given.items():
-        if text := settings.get("equal"):
-            draft.ties.append((labelled.get(text) or _referred(text, row, draft), row))
-    tie_groups(draft, options, exceptions)
+    return draft, given
 
-    table = add_constraints(draft.table(), others, set(labelled), source)
-    bounds = {
-        (row.key, row.group, side): settings[side]
-        for row, settings in given.items()
-        for side in ("lower", "upper")
-        if settings.get(side) is not None
-    }
-    table = add_joint_tests(add_bounds(table, bounds), formulas.slopes)
-    markers = {row.key for row in setters if row.op == "=~"}
-    return replace(table, notes=(*table.notes, *cautions(table, formulas, markers, columns)))
+
+def _set_scales(
+    draft: Draft, formulas: Formulas, given: Given, options: ModelOptions, has_relations: bool
+) -> set[Key]:
+    """Fix what sets each factor's scale by default. Returns the loadings that were so fixed."""
+    if options.std_lv and not formulas.latent:
+        raise draft.source.error(None, "std_lv scales factors, but the model has none. Remove it.")
+    keys = _scale_setters(formulas, options)
+    if options.has("auto.fix.first") and not options.std_lv:
+        keys += _first_weights_without_a_scale(formulas, given, has_relations)
+    rows = [row for key in keys for row in draft.rows.get(key, ()) if "fixed" not in given[row]]
+    for row in rows:
+        row.fixed = 1.0 if row.start is None else row.start
+        if row.start is not None:
+            draft.note(
+                "start_fixes_marker",
+                f"'{row.name}' sets the factor's scale, so start() fixes it at {row.start:g}, as "
+                "in lavaan. Add NA* to free it.",
+                row.name,
+            )
+    return {row.key for row in rows if row.op == "=~"}
 
 
 def _scale_setters(formulas: Formulas, options: ModelOptions) -> list[Key]:
     """The parameters that are 1 unless a modifier says otherwise."""
+    factors = [factor for factor in formulas.latent if factor not in formulas.efa]
     if options.std_lv:
-        return [(factor, "~~", factor) for factor in formulas.latent]
+        return [(factor, "~~", factor) for factor in factors]
     if not options.has("auto.fix.first"):
         return []
     markers = {m.lhs: m.rhs for m in reversed(formulas.of("=~"))}
-    return [(factor, "=~", markers[factor]) for factor in formulas.latent if factor in markers]
+    return [(factor, "=~", markers[factor]) for factor in factors if factor in markers]
 
 
-def _set_scale(row: Row, draft: Draft) -> None:
-    row.fixed = 1.0 if row.start is None else row.start
-    if row.start is not None:
-        draft.notes.append(
-            f"'{row.name}' sets the factor's scale, so start() fixes it at {row.start:g}, as in "
-            "lavaan. Add NA* to free it."
-        )
+def _first_weights_without_a_scale(
+    formulas: Formulas, given: Given, has_relations: bool
+) -> list[Key]:
+    """The first weight of each composite that has no indicator, value or tie to set its scale."""
+    uses = Counter(row.label for row in given if row.label and row.group == 0)
+    scaled = {mention.lhs for mention in formulas.of("=~")}
+    for row, settings in given.items():
+        may_be_held = row.label and (has_relations or uses[row.label] > 1)
+        if row.fixed or may_be_held or settings.get("equal"):
+            scaled |= {row.lhs, row.rhs}
+    first = {m.lhs: m.rhs for m in reversed(formulas.of("<~"))}
+    return [(name, "<~", part) for name, part in first.items() if name not in scaled]
 
 
 def _settings(draft: Draft, mention: Mention, group: int) -> dict[str, Any]:

@@ -16,8 +16,8 @@ _TOKEN = re.compile(
       | (?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)
       | (?P<name>[A-Za-z_.\x80-\U0010ffff][A-Za-z0-9_.\x80-\U0010ffff]*)
       | (?P<string>"[^"\n]*"|'[^'\n]*')
-      | (?P<unsupported>~[ ]*\*[ ]*~|\|~?|%|<?->|~=)
-      | (?P<relation>[=<~][ ]*~|~|==|:[ ]*=|[<>]=?)
+      | (?P<unsupported>\|~|%|<?->|~=)
+      | (?P<relation>~[ ]*\*[ ]*~|\||[=<~][ ]*~|~|==|:[ ]*=|[<>]=?)
       | (?P<symbol>\*\*|[-+*/^(),?:])
       | (?P<stray>.)
     )""",
@@ -26,16 +26,12 @@ _TOKEN = re.compile(
 _OPERATORS = (
     "Write '=~' for a factor and its indicators, '~' for a regression and '~~' for a covariance."
 )
-_CONTINUOUS = "is not supported. It is for ordinal data, and all variables are continuous here."
 _UNSUPPORTED = {
-    "|": f"the operator '|' (thresholds) {_CONTINUOUS}",
-    "~*~": f"the operator '~*~' (scale factors) {_CONTINUOUS}",
     "|~": "the operator '|~' (instruments) is not supported. Write the paths with '~'.",
     "%": "the operator '%' (group weights) is not supported. Remove the statement.",
     **{arrow: f"'{arrow}' is not an operator. {_OPERATORS}" for arrow in ("->", "<->", "~=")},
 }
 _BLOCKS = {
-    "group": "Set 'group' on the dataset, and write c(a, b)* where the groups differ.",
     "level": "This is a multilevel model. For one level in clustered rows, set 'design'.",
     "block": "Write one model.",
     "class": "Models have no latent classes here.",
@@ -49,20 +45,39 @@ _STRAY["'"] = _STRAY['"']
 
 
 def read_statements(source: Source) -> list[Statement]:
-    """As in lavaan, a line without an operator continues the statement before it."""
+    """As in lavaan, a line without an operator continues the statement before it.
+
+    The line `group: a` is a statement too, with the operator ':'.
+    """
     joined: list[list[Token]] = []
     complete = False
     for line in _lines(source):
         has_relation = any(token.kind == "relation" for token in line)
-        continues = bool(joined) and joined[-1][-1].text in ("+", "*", "~")
+        continues = bool(joined and joined[-1]) and joined[-1][-1].text in ("+", "*", "~")
+        if not has_relation and not continues and _heads_a_group(line):
+            joined += [[line[0], line[1]._replace(kind="relation"), *line[2:]], []]
+            complete = False
+            continue
         if not has_relation and not continues:
             _refuse_other_languages(line, source)
         if not joined or (has_relation and complete):
             joined.append(line)
+        elif complete and _starts_a_left_side(line, joined[-1]):
+            joined.append(line)
+            complete = False
         else:
             joined[-1] += line
         complete = complete or has_relation
-    return [_statement(tokens, source) for tokens in joined]
+    return [_statement(tokens, source) for tokens in joined if tokens]
+
+
+def _heads_a_group(line: list[Token]) -> bool:
+    return [token.text.lower() for token in line[:2]] == ["group", ":"]
+
+
+def _starts_a_left_side(line: list[Token], before: list[Token]) -> bool:
+    """A block's factors are often typed one to a line, with '=~' only after the last."""
+    return [token.text for token in line[:2]] == ["efa", "("] and before[-1].text != "+"
 
 
 def is_name(text: str) -> bool:
@@ -127,7 +142,9 @@ def stray_message(character: str) -> str:
 def _statement(tokens: list[Token], source: Source) -> Statement:
     places = [i for i, token in enumerate(tokens) if token.kind == "relation"]
     if not places:
-        message = "this statement has no operator. Use one of =~, <~, ~, ~~, ==, <, > and :=."
+        message = (
+            "this statement has no operator. Use one of =~, <~, ~, ~~, |, ~*~, ==, <, > and :=."
+        )
         raise source.error(tokens[0].start, message)
     if len(places) > 1:
         second = tokens[places[1]]

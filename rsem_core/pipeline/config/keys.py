@@ -1,7 +1,7 @@
 """The config, defined once. `config/README.md` describes it key by key."""
 
 import re
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal
 
 from pydantic import (
     AfterValidator,
@@ -10,13 +10,12 @@ from pydantic import (
     ConfigDict,
     Field,
     PlainSerializer,
-    model_validator,
 )
 
 from rsem_core.data.settings import DataSettings, Text
 from rsem_core.errors import ConfigError
 from rsem_core.inference.conventions import ConventionName
-from rsem_core.model.settings import ModelOptions
+from rsem_core.pipeline.config.models import ModelSettings
 from rsem_core.simulation.calibration.settings import AUTO, Calibrate
 from rsem_core.simulation.settings import BootstrapSettings, MonteCarloSettings
 from rsem_core.stage_one.estimator import Estimator
@@ -75,24 +74,6 @@ Estimators = Annotated[
     BeforeValidator(_listed),
     AfterValidator(_distinct),
 ]
-
-
-class ModelSettings(ModelOptions):
-    file: str | None = Field(None, description="The model's file, in lavaan or EQS syntax.")
-    syntax: str | None = Field(None, description="The model's text, in place of a file.")
-    method: Literal["ml", "gls", "adf"] = Field("ml", description="The stage-two discrepancy.")
-    invariance: bool = Field(
-        False, description="Expand to the configural, metric, scalar and strict models."
-    )
-    wald: Names = Field([], description="Hypotheses on the model's labels, for Wald tests.")
-
-    @model_validator(mode="after")
-    def _consistent(self) -> Self:
-        if (self.file is None) == (self.syntax is None):
-            raise ValueError("give either `file` or `syntax`.")
-        if self.invariance and self.group_equal:
-            raise ValueError("`invariance` sets `group_equal` at each step. Remove one of them.")
-        return self
 
 
 class DatasetSettings(DataSettings):
