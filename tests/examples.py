@@ -57,3 +57,27 @@ def normal_weight(sigma):
     weight = np.zeros((q + d.shape[1],) * 2)
     weight[:q, :q], weight[q:, q:] = inverse, 0.5 * d.T @ np.kron(inverse, inverse) @ d
     return weight
+
+
+def measurements(n=400, q=5, gaps=0.0, seed=1):
+    """Normal variables x0, x1, ... with unit variances and correlations of 0.6."""
+    random = np.random.default_rng(seed)
+    values = np.sqrt(0.6) * random.normal(size=(n, 1)) + np.sqrt(0.4) * random.normal(size=(n, q))
+    values[random.random(values.shape) < gaps] = np.nan
+    return pd.DataFrame(values).add_prefix("x")
+
+
+def careless_items(n=300, careless=36, style="one", gaps=0.0):
+    """Ten five-point items, of which the last four are worded the other way round.
+
+    The first rows give "one" answer throughout, or "any" answer.
+    """
+    random = np.random.default_rng(3)
+    responses = measurements(n, 10).to_numpy() * np.repeat([1, -1], [6, 4])
+    values = np.searchsorted([-1.3, -0.5, 0.5, 1.3], responses) + 1.0
+    if style == "one":
+        values[:careless] = random.choice([1, 2, 4, 5], (careless, 1))
+    else:
+        values[:careless] = random.integers(1, 6, (careless, 10))
+    values[random.random(values.shape) < gaps] = np.nan
+    return pd.DataFrame(values).add_prefix("x")
