@@ -7,8 +7,10 @@ import pandas as pd
 from rsem_core.advice import choice
 from rsem_core.advice.record import Advice
 from rsem_core.data.frame import sample_from_frame
+from rsem_core.threads import one_thread
 
 
+@one_thread
 def advise(
     frame: pd.DataFrame,
     *,

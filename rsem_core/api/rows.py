@@ -17,6 +17,7 @@ from rsem_core.simulation.calibration.settings import CalibrationSettings
 from rsem_core.simulation.settings import BootstrapSettings
 from rsem_core.stage_one import transformation
 from rsem_core.stage_one.moments import Moments
+from rsem_core.threads import one_thread
 from rsem_core.validation import validated
 
 
@@ -29,6 +30,7 @@ class Transformed:
     _sample: Sample
     _moments: Moments
 
+    @one_thread
     def procedures(self, fitted: Fit) -> tuple[pd.DataFrame, pd.DataFrame]:
         """The paper's three tests and three standard errors, for a fit to the same moments."""
         if not self._moments.rows.complete:
@@ -40,6 +42,7 @@ class Transformed:
         return three_procedures(fitted.internal, moments)
 
 
+@one_thread
 def transform(frame: pd.DataFrame, moments: Moments) -> Transformed:
     """Transform the frame that `moments` were estimated from."""
     sample = sample_of(frame, moments)
@@ -50,6 +53,7 @@ def transform(frame: pd.DataFrame, moments: Moments) -> Transformed:
     return Transformed(data, mardia, sample, moments)
 
 
+@one_thread
 def influence(fitted: Fit, frame: pd.DataFrame, moments: Moments, count: int = 3) -> pd.DataFrame:
     """For each estimate, the `count` rows of the frame (numbered from 1) that move it most."""
     _require_fitted_to(fitted, moments)
@@ -57,6 +61,7 @@ def influence(fitted: Fit, frame: pd.DataFrame, moments: Moments, count: int = 3
     return influence_table(fitted.internal.sandwich, fitted.parameters, sample, moments, count)
 
 
+@one_thread
 def scores(fitted: Fit, frame: pd.DataFrame, *, group: str | None = None) -> pd.DataFrame:
     """Each row's factor scores by the regression method, with the frame's index.
 
@@ -68,6 +73,7 @@ def scores(fitted: Fit, frame: pd.DataFrame, *, group: str | None = None) -> pd.
     return factor_scores(fitted.internal, sample).set_axis(frame.index)
 
 
+@one_thread
 def calibrate(
     fitted: Fit,
     frame: pd.DataFrame,
@@ -89,6 +95,7 @@ def calibrate(
     return calibrated_test(fitted.internal, sample, moments, settings.draws, settings.seed, other)
 
 
+@one_thread
 def bootstrap(
     fitted: Fit, frame: pd.DataFrame, moments: Moments, draws: int = 2000, seed: int = 1
 ) -> pd.DataFrame:

@@ -19,9 +19,11 @@ from rsem_core.stage_one.estimate import estimate
 from rsem_core.stage_one.estimator import Estimator
 from rsem_core.stage_one.moments import Moments
 from rsem_core.stage_two.discrepancy import DISCREPANCIES, Method
+from rsem_core.threads import one_thread
 from rsem_core.validation import validated
 
 
+@one_thread
 def estimate_moments(
     frame: pd.DataFrame,
     estimator: str = "MH(0.10)",
@@ -76,6 +78,7 @@ def estimate_moments(
     return estimate(sample, Estimator.parse(estimator), unweighted=unweighted)
 
 
+@one_thread
 def fit(
     syntax: str,
     moments: Moments,
@@ -179,6 +182,7 @@ def fit(
     return Fit(fit_table(table, moments, method, convention, information=information))
 
 
+@one_thread
 def compare(restricted: Fit, general: Fit) -> pd.DataFrame:
     """Test a model against a more general one.
 

@@ -6,7 +6,6 @@ from argparse import Namespace
 from typing import Any
 
 import pandas as pd
-from threadpoolctl import threadpool_limits
 
 from rsem_core.cli.reading import reading_keys
 from rsem_core.cli.side_by_side import Result, side_by_side
@@ -29,6 +28,7 @@ from rsem_core.stage_one.estimate import estimate
 from rsem_core.stage_one.estimator import Estimator
 from rsem_core.stage_one.moments import Moments
 from rsem_core.stage_one.normal_theory import summary_fields
+from rsem_core.threads import one_thread
 from rsem_core.validation import validated
 
 
@@ -43,7 +43,7 @@ def run(arguments: Namespace) -> int:
 
     results: dict[str, Result] = {}
     failures: dict[str, str] = {}
-    with threadpool_limits(1):
+    with one_thread:
         for name in ["NML"] if settings.summary else config.estimators:
             try:
                 results[name] = _analyse(data, name, settings, model, config.convention)

@@ -23,8 +23,10 @@ from rsem_core.inference.testing.indices import fit_indices
 from rsem_core.inference.testing.local_tests import score_table, wald_table
 from rsem_core.stage_one.moments import Moments
 from rsem_core.stage_two.discrepancy import Method
+from rsem_core.threads import one_thread
 
 
+@one_thread.methods
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit:
     """Only a model that converged and is identified has a `Fit`."""
