@@ -1,5 +1,6 @@
 """Exports that once gave a wrong number or a wrong message. All hold the rows of clean.csv."""
 
+import errno
 import gzip
 import zipfile
 from pathlib import Path
@@ -197,6 +198,17 @@ def test_faults_of_packed_files(tmp_path, refusal, monkeypatch):
     with zipfile.ZipFile(zipped, "a") as packed:
         packed.writestr("b.csv", TEXT)
     assert "2 files ('a.csv', 'b.csv')" in refusal(zipped, X)
+
+
+def test_a_full_disk_is_no_fault_of_the_data(tmp_path, load, monkeypatch):
+    def fill_disk(source, *rest):
+        source.close()
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    (tmp_path / "data.csv.gz").write_bytes(gzip.compress(TEXT.encode()))
+    monkeypatch.setattr(archive, "_copy", fill_disk)
+    with pytest.raises(OSError, match="No space"):
+        load(tmp_path / "data.csv.gz", X)
 
 
 def test_stacked_imputations_are_refused_by_name(load, parts, refusal):

@@ -1,10 +1,14 @@
+import gzip
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet
 import pyreadstat
 import pytest
 
+from rsem_core.data.frame import sample_from_frame
 from rsem_core.data.load import read_columns
 from rsem_core.data.settings import DataSettings
 
@@ -101,3 +105,49 @@ def test_read_columns_gives_the_whole_file_renamed(frame, tmp_path):
     np.testing.assert_array_equal(read["y"], frame["y"])
     assert list(read["school"]) == list(frame["school"])
     assert read_columns(DataSettings(path=str(HERE / "tibble.rds"))).shape == (6, 9)
+
+
+FILES = Path(__file__).parent / "files"
+R_NA = np.array([0x7FF00000000007A2], np.uint64).view(float)[0]  # a signalling NaN
+
+
+def is_ordinary_nan(value):
+    return np.float64(value).tobytes() == np.float64(np.nan).tobytes()
+
+
+def test_the_na_of_r_is_a_missing_value_like_any_other(load):
+    sample = load(FILES / "na_in_last_row.rds", [*"abc"])
+    assert len(sample.rows) == 60 and is_ordinary_nan(sample.values[-1, 0]) and not sample.warnings
+    (warning,) = load(FILES / "code_beside_na.rds", [*"abc"]).warnings
+    assert "'a' has -99 in 1 row" in warning
+
+
+@pytest.mark.parametrize("kind", ["float64", "object", "category", "Float64", "parquet"])
+def test_the_na_of_r_in_a_frame_or_another_format(kind, frame, tmp_path, load):
+    frame["x"] = np.append(frame.x[:-1], R_NA)
+    if kind == "parquet":
+        pyarrow.parquet.write_table(
+            pa.table(dict(frame[[*"xz"]].to_dict("list"))), tmp_path / "d.pq"
+        )
+        sample = load(tmp_path / "d.pq", [*"xz"])
+    else:
+        sample = sample_from_frame(frame.astype({"x": kind}), [*"xz"])
+    assert is_ordinary_nan(sample.values[-1, 0])
+    np.testing.assert_array_equal(sample.values[:-1, 0], frame.x[:-1])
+
+
+def test_a_range_of_missing_texts_and_an_rds_packed_by_zstd(tmp_path, load):
+    path = FILES / "text_with_na_range.rds"
+    assert read_columns(DataSettings(path=str(path)))["d"].value_counts().to_dict() == {"u": 20}
+    with pa.output_stream(tmp_path / "zstd.rds", compression="zstd") as packed:
+        packed.write(gzip.decompress(path.read_bytes()))
+    np.testing.assert_array_equal(
+        load(tmp_path / "zstd.rds", [*"ab"]).values, load(path, [*"ab"]).values
+    )
+
+
+def test_a_hidden_sheet_is_passed_over(load):
+    sample = load(FILES / "hidden_first_sheet.xlsx", [*"abc"])
+    twin = load(FILES / "text_with_na_range.rds", [*"abc"])
+    np.testing.assert_allclose(sample.values, twin.values)
+    assert not sample.warnings

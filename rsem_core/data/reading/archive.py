@@ -10,7 +10,7 @@ from pathlib import Path, PurePosixPath
 from typing import IO
 
 from rsem_core.data.settings import FORMAT_BY_SUFFIX, DataSettings
-from rsem_core.errors import DataError, suggestion
+from rsem_core.errors import DataError, is_machine_fault, suggestion
 from rsem_core.wording import counted, quoted
 
 MAX_UNPACKED_BYTES = 2 * 10**9
@@ -34,6 +34,8 @@ def unpacked(settings: DataSettings) -> Iterator[DataSettings]:
         try:
             plain = settings.model_copy(update={"path": str(_unpack(path, Path(folder)))})
         except (OSError, EOFError, RuntimeError, zlib.error, zipfile.BadZipFile) as error:
+            if is_machine_fault(error):
+                raise
             raise DataError(
                 f"It cannot be unpacked ({error!s:.150}). Check that it is whole, or unpack it "
                 "yourself."

@@ -1,6 +1,7 @@
 """A column of any type as numbers, with whatever is not a number kept as text."""
 
 import unicodedata
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
@@ -48,13 +49,25 @@ class Cells:
         return Cells(self.numbers[rows], text, self.are_labels)
 
 
+def as_floats(values: np.ndarray) -> np.ndarray:
+    """Doubles in which every missing value is NumPy's ordinary NaN. All numbers enter through here.
+
+    R's NA is a signalling NaN. Arithmetic on it warns, and `np.fmin` does not skip it.
+    """
+    with np.errstate(invalid="ignore"):
+        numbers = np.asarray(values, dtype=float)
+        missing = np.isnan(numbers)
+    is_ordinary = numbers[missing].view(np.uint64) == np.float64(np.nan).view(np.uint64)
+    return numbers if is_ordinary.all() else np.where(missing, np.nan, numbers)
+
+
 def number_cells(column: pd.Series, notation: Notation = PLAIN) -> Cells:
     """A column that should hold numbers: only the cells that do not will have a text."""
     if column.dtype.kind in "fiub":
         if isinstance(column.dtype, np.dtype):
-            return Cells(np.asarray(column.to_numpy(), dtype=float))
+            return Cells(as_floats(column.to_numpy()))
         floats = pa.array(column).cast(pa.float64(), safe=False)
-        return Cells(floats.to_numpy(zero_copy_only=False))
+        return Cells(as_floats(floats.to_numpy(zero_copy_only=False)))
 
     strings = as_strings(column, notation)
     if notation.decimal == "." and (numbers := _cast_all(strings)) is not None:
@@ -67,19 +80,22 @@ def number_cells(column: pd.Series, notation: Notation = PLAIN) -> Cells:
     return Cells(numbers, pc.if_else(unread, strings, None).to_numpy(zero_copy_only=False))
 
 
-def label_cells(column: pd.Series, notation: Notation = PLAIN) -> Cells:
-    """A column of labels: every observed cell has a text, and a number too if it reads as one."""
+def label_cells(column: pd.Series, notation: Notation = PLAIN, keep: Collection[str] = ()) -> Cells:
+    """A column of labels: every observed cell has a text, and a number too if it reads as one.
+
+    A word in `keep` is a label even if it usually means missing, as NA does.
+    """
     if len(column) > _MANY and column.iloc[:_MANY].is_unique:  # Ids gain nothing from codes.
-        return _each_label(column, notation)
+        return _each_label(column, notation, keep)
     codes, distinct = pd.factorize(column)
-    cells = _each_label(pd.Series(distinct), notation)
+    cells = _each_label(pd.Series(distinct), notation, keep)
     # The code of a missing cell is -1, which picks what is appended here.
     numbers, text = np.append(cells.numbers, np.nan), np.append(cells.labels, np.array([None]))
     return Cells(numbers[codes], text[codes], are_labels=True)
 
 
-def _each_label(column: pd.Series, notation: Notation) -> Cells:
-    strings = _trim(as_strings(column, notation, booleans=("False", "True")))
+def _each_label(column: pd.Series, notation: Notation, keep: Collection[str]) -> Cells:
+    strings = _trim(as_strings(column, notation, booleans=("False", "True")), keep)
     numbers = _parse(strings, notation)
     if not pc.all(pc.ascii_is_alnum(strings)).as_py():  # Plain ids, which are many, need nothing.
         strings = _tidy_labels(strings, notation.decimal)
@@ -154,9 +170,14 @@ def _cast_all(strings: pa.Array) -> np.ndarray | None:
     return numbers.to_numpy(zero_copy_only=False)
 
 
-def _trim(strings: pa.Array) -> pa.Array:
+def _trim(strings: pa.Array, keep: Collection[str] = ()) -> pa.Array:
     strings = pc.utf8_trim_whitespace(strings)
-    return pc.if_else(pc.is_in(strings, pa.array(MISSING_WORDS)), None, strings)
+    return without_missing_words(strings, keep)
+
+
+def without_missing_words(strings: pa.Array, keep: Collection[str] = ()) -> pa.Array:
+    words = pa.array([word for word in MISSING_WORDS if word not in keep], pa.string())
+    return pc.if_else(pc.is_in(strings, words), None, strings)
 
 
 def _parse(strings: pa.Array, notation: Notation) -> np.ndarray:

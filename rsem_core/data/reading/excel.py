@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from python_calamine import CalamineWorkbook
+from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
 from rsem_core.data.reading.header import HEAD_ROWS, find_header, given_names
 from rsem_core.data.reading.margins import LAST_ROWS, first_case, rows_of_statistics, skipped_lines
@@ -35,13 +35,16 @@ def open_table(settings: DataSettings, expected: Collection[str]) -> Table:
 
 
 def read_rows(settings: DataSettings) -> tuple[list[list[Any]], list[str]]:
-    """The sheet's cells from A1 on, and a warning if it was one of several."""
+    """The sheet's cells from A1 on, and a warning if it was one of several that are visible."""
     with CalamineWorkbook.from_path(settings.path) as book:
         names = book.sheet_names
         if settings.sheet is not None:
             names = [choose_sheet(settings.sheet, names)]
         else:
-            names = [name for name in names if book.get_sheet_by_name(name).height] or names[:1]
+            filled = [name for name in names if book.get_sheet_by_name(name).height]
+            sheets = book.sheets_metadata
+            visible = {sheet.name for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible}
+            names = [name for name in filled if name in visible] or filled or names[:1]
         rows: list[list[Any]] = book.get_sheet_by_name(names[0]).to_python(skip_empty_area=False)
     if rows and (hidden := hidden_cells(settings.path, names[0])):
         width = len(rows[0])  # A column beyond has no name, and so is not used.

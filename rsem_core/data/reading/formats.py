@@ -12,7 +12,7 @@ import pandas as pd
 from rsem_core.data.preparing.names import find_columns, fold
 from rsem_core.data.reading.table import Table
 from rsem_core.data.settings import DataSettings
-from rsem_core.errors import DataError
+from rsem_core.errors import DataError, is_machine_fault
 from rsem_core.wording import quote
 
 _READER_BY_FORMAT = {
@@ -65,9 +65,9 @@ def _unreadable(settings: DataSettings) -> Iterator[None]:
     """The libraries raise errors of every kind on a damaged file."""
     try:
         yield
-    except (DataError, MemoryError):
-        raise
     except Exception as error:
+        if isinstance(error, DataError) or is_machine_fault(error):
+            raise
         raise DataError(
             f"It cannot be read as {settings.file_format} ({error!s:.150}). Check that the file "
             "is whole and that its ending fits its format; if its text is at fault, set `encoding`."

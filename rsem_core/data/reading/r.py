@@ -2,10 +2,12 @@
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import rdata
 
 from rsem_core.data.reading.table import Table, choose_sheet
@@ -13,6 +15,8 @@ from rsem_core.data.screening.imputed import NOT_IMPUTED
 from rsem_core.data.settings import DataSettings
 from rsem_core.errors import DataError
 from rsem_core.wording import quoted
+
+_ZSTD_START = b"\x28\xb5\x2f\xfd"
 
 
 @dataclass(frozen=True)
@@ -56,7 +60,9 @@ def _frames(settings: DataSettings) -> dict[str, _Frame]:
     """The data frames by name. The other objects are not converted, since many cannot be."""
     is_single = settings.file_format == "RDS"
     try:
-        parsed = rdata.parser.parse_file(settings.path, extension=".rds" if is_single else ".rda")
+        parsed = rdata.parser.parse_data(
+            _content(settings.path), extension=".rds" if is_single else ".rda"
+        )
     except (NotImplementedError, ValueError) as error:
         if "RObjectType" not in str(error):
             raise
@@ -89,6 +95,15 @@ def _frames(settings: DataSettings) -> dict[str, _Frame]:
     if not frames:
         raise DataError("It holds no data frame. In R, save `as.data.frame(x)`.")
     return frames
+
+
+def _content(path: str) -> bytes:
+    """rdata unpacks all of R's compressions but zstd, which R has offered since version 4.5."""
+    data = Path(path).read_bytes()
+    if not data.startswith(_ZSTD_START):
+        return data
+    with pa.input_stream(path, compression="zstd") as stream:
+        return bytes(stream.read())
 
 
 def _pairs(node: Any) -> Iterator[tuple[Any, Any]]:

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from rsem_core.data.reading.cells import MISSING_WORDS
+from rsem_core.data.reading.cells import MISSING_WORDS, without_missing_words
 from rsem_core.data.reading.delimited.decoding import Bytes, lines_of, read_utf8
 from rsem_core.data.reading.delimited.layout import Layout, find_layout
 from rsem_core.data.reading.delimited.separator import find_separator, single_spaced, split_records
@@ -40,6 +40,10 @@ def open_table(settings: DataSettings, expected: Collection[str]) -> Table:
             columns = _read_regular(data, buffer, separator, layout, positions, ())
         if columns is None:
             columns = _read_irregular(data, separator, layout, positions)
+        # Labels keep a word such as NA, which may be a level. Numbers parse faster without it.
+        for at, column in enumerate(columns):
+            if positions[at] in numeric and column.type != pa.float64():
+                columns[at] = without_missing_words(column)
         return [pd.Series(pd.arrays.ArrowExtensionArray(column)) for column in columns]
 
     return Table(
@@ -107,13 +111,12 @@ def _read_regular(
                     key: pa.float64() if int(key) in floats else pa.string() for key in keys
                 },
                 null_values=MISSING_WORDS,
-                strings_can_be_null=True,
                 check_utf8=False,
             ),
         )
     except pa.ArrowInvalid:
         return None
-    if any(table[key].null_count < table.num_rows for key in spare):
+    if any(without_missing_words(table[key]).null_count < table.num_rows for key in spare):
         return None
     if data.find(b'"', start) >= 0:
         # Arrow takes a quotation mark after a space as text, and a stray one can swallow the
