@@ -16,6 +16,7 @@ from rsem_core.data.preparing.terms import multiply, split_products
 from rsem_core.data.reading.cells import label_cells, number_cells, ordered_levels, require_numbers
 from rsem_core.data.sample import Sample
 from rsem_core.data.screening.imputed import IMPUTATION_COLUMNS, NOT_IMPUTED, refuse_imputations
+from rsem_core.data.screening.labels import levels_read_as_missing, twin_labels
 from rsem_core.errors import ConfigError, DataError, suggestion
 from rsem_core.notices import Notice
 from rsem_core.wording import counted, quote, quoted
@@ -80,10 +81,15 @@ def sample_from_frame(
     def numbers(position: int) -> np.ndarray:
         return require_numbers(number_cells(column(position)), names[position], rows)
 
-    by_role = {
-        role: numbers(at) if role == "weight" else label_cells(column(at)).labels
-        for role, at in role_positions.items()
-    }
+    by_role, doubts = {}, []
+    for role, at in role_positions.items():
+        if role == "weight":
+            by_role[role] = numbers(at)
+        else:
+            cells = label_cells(column(at))
+            by_role[role] = cells.labels
+            doubts += levels_read_as_missing(names[at], column(at), cells)
+            doubts += twin_labels(names[at], cells.labels)
     items = _ordinal_variables(ordinal, predictors, [*plain, *products], products)
     if pairwise and not items:
         raise ConfigError("`pairwise` has no effect without `ordinal`; add that or remove it.")
@@ -109,7 +115,7 @@ def sample_from_frame(
         origins=origins,
     )
     sample = assemble(columns, group_order, settings)
-    warnings = sample.warnings
+    warnings = (*sample.warnings, *doubts)
     if lost := sum(count.dropped.get("missing group", 0) for count in sample.counts):
         warnings += (
             Notice(

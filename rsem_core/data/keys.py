@@ -72,7 +72,7 @@ class _Bounds(Strict):
 
 
 class CodeRange(_Bounds):
-    """A range of missing codes, open at an end that is left out."""
+    """A range of values under `missing` or `where`, open at an end that is left out."""
 
 
 class ColumnChecks(_Bounds):
@@ -85,6 +85,7 @@ class ColumnChecks(_Bounds):
 Codes = Annotated[
     list[Annotated[Value | CodeRange, AfterValidator(_one_code)]], BeforeValidator(_as_list)
 ]
+Conditions = Annotated[list[Value | CodeRange], Field(min_length=1), BeforeValidator(_as_list)]
 
 
 class DesignSettings(Strict):

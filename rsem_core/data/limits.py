@@ -1,9 +1,12 @@
-"""The size of problem that stage one accepts."""
+"""The size of problem that is accepted. Anything larger is refused before it takes memory."""
 
 from rsem_core.errors import DataError
 
 MAX_VARIABLES = 150
 MAX_CATEGORIES = 20  # of an ordinal variable
+MAX_LEVELS = 150  # of a `categorical` column
+MAX_GROUPS = 2000
+MAX_TIMES = 1000  # under `wide`
 _MATRICES_HELD = 7  # of Gamma's size, at stage one's peak
 
 

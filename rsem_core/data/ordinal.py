@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from rsem_core.data.limits import MAX_CATEGORIES
+from rsem_core.data.preparing.codes import as_number
 from rsem_core.data.preparing.origins import Origin
-from rsem_core.data.reading.cells import label_cells
+from rsem_core.data.reading.cells import label_cells, number_cells
 from rsem_core.data.sample import Categories, Sample
 from rsem_core.errors import DataError
 from rsem_core.wording import in_rows, listing, quote, quoted, spell
@@ -76,8 +77,7 @@ def _unused_categories(
             remedy = "Too few categories are left to merge it: leave out the variable or the group."
         else:
             neighbour = shared[np.abs(shared - values[at]).argmin()]
-            recode = origin.merging_recode(values[at], neighbour)
-            remedy = f"Merge it with its neighbour by `{recode}`."
+            remedy = origin.how_to_merge(values[at], neighbour)
         sentences.append(f"{fault} {remedy}")
     return sentences
 
@@ -85,18 +85,15 @@ def _unused_categories(
 def ordinal_numbers(column: pd.Series, name: str, categories: Categories) -> np.ndarray:
     """(n,) new rows' answers as the values of a fit's categories. An unseen one is refused.
 
-    An ordered factor is matched by its labels. Any other cell may be a value or a label.
+    A cell may hold a category's label, or its value unless the label is itself a number.
     """
     cells = label_cells(column)
-    by_label = dict(zip(categories.labels, categories.values, strict=True))
-    labelled = pd.Series(cells.labels, dtype=object).map(by_label).to_numpy(float)
-    numbers = np.where(np.isin(cells.numbers, categories.values), cells.numbers, np.nan)
-    if column.dtype.kind == "b" or pd.api.types.infer_dtype(column) == "boolean":
-        numbers = column.astype("Float64").to_numpy(float, na_value=np.nan)
-    # Labels that are numbers themselves come from a factor, and then say more than the values.
-    are_numbers = not np.isnan(label_cells(pd.Series(categories.labels)).numbers).all()
-    values = labelled if are_numbers else np.where(np.isnan(labelled), numbers, labelled)
-    values = np.where(np.isnan(cells.numbers) & np.isnan(values), numbers, values)
+    numbers = number_cells(column).numbers  # True and False are 1 and 0 here
+    values = np.full(len(column), np.nan)
+    for value, label in zip(categories.values, categories.labels, strict=True):
+        as_label = as_number(label)
+        values[numbers == (value if as_label is None else as_label)] = value
+        values[cells.labels == label] = value
     if (unseen := np.isnan(values) & ~cells.missing).any():
         raise DataError(
             f"{quote(name)} has {quoted(pd.unique(cells.labels[unseen]))} "

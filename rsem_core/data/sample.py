@@ -51,10 +51,19 @@ class Sample:
     steps: tuple[str, ...] = ()  # a sentence for each step that made columns or reshaped rows
     times: dict[str, str] = field(default_factory=dict)  # of each variable that `wide` made
     time_column: str = ""  # the column that held those times; empty without `wide`
+    # Under `wide`, `rows` has each person's first row. These are the (n,) rows of each time.
+    rows_by_time: dict[str, np.ndarray] = field(default_factory=dict)
     ordinal: dict[str, Categories] = field(default_factory=dict)  # in the order of `names`
     pairwise: bool = False  # whether each pair of ordinal data is estimated from its own rows
     # For each variable that reverses an item, the constant c such that answer = c - value.
     reversed_items: dict[str, float] = field(default_factory=dict)
+
+    def rows_of(self, variable: str) -> np.ndarray:
+        """(n,) the numbers of the input's rows that hold this variable's values.
+
+        They differ from `rows` in a long file, where each of a person's times has its own row.
+        """
+        return self.rows_by_time.get(self.times.get(variable, ""), self.rows)
 
 
 @dataclass(frozen=True, eq=False)

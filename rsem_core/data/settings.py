@@ -10,13 +10,13 @@ from rsem_core.data.keys import (
     AllOrNames,
     Codes,
     ColumnChecks,
+    Conditions,
     DesignSettings,
     ExcludeSettings,
     Strict,
     SummarySettings,
     Text,
     Value,
-    Values,
     WideSettings,
 )
 
@@ -83,8 +83,8 @@ class DataSettings(Strict):
         {}, description="For each column, what its values must satisfy: min, max, allowed, unique."
     )
     id: Text | None = Field(None, description="The column that names rows in diagnostics.")
-    where: dict[Text, Values] = Field(
-        {}, description="Keep the rows that have this value, or one of these, in each column."
+    where: dict[Text, Conditions] = Field(
+        {}, description="Keep the rows that have a value, a {min, max} range, or any of a list."
     )
     derive: dict[Text, Text] = Field({}, description="New columns, each with its formula.")
     wide: WideSettings | None = Field(

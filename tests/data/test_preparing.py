@@ -178,3 +178,18 @@ def test_the_grouping_column_is_no_variable(frame, refusal):
 def test_rows_without_a_group_are_shown_in_python(frame):
     frame.loc[:2, "school"] = None
     assert "3 rows with no value of" in sample_from_frame(frame, group="school").warnings[0]
+
+
+def test_a_value_of_a_long_file_is_traced_to_its_own_row(long, load, refusal):
+    sample = load(long, WAVES, **WIDE)
+    stored = Dataset.from_arrays(Dataset("a", "a.csv", "", sample).arrays()).sample
+    for at, name in enumerate(WAVES):
+        seen = ~np.isnan(stored.values[:, at])
+        lines = long.iloc[stored.rows_of(name)[seen] - 1]
+        np.testing.assert_array_equal(stored.values[seen, at], lines.wage)
+    last = long.index[(long.id == 105)][-1]
+    long.loc[last, "wage"] = 1e6
+    checks = {f"wage{long.year[last]}": {"max": 1000}}
+    assert f"1000000 in row {last + 1}." in refusal(long, WAVES, checks=checks, **WIDE)
+    long.loc[last, "wage"] = np.inf
+    assert f"in row {last + 1}." in refusal(long, WAVES, **WIDE)

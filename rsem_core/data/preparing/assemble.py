@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from rsem_core.data.keys import DesignSettings, ExcludeSettings
-from rsem_core.data.limits import MAX_CATEGORIES
+from rsem_core.data.limits import MAX_CATEGORIES, MAX_GROUPS
 from rsem_core.data.ordinal import declare_ordinal, distinct_values
 from rsem_core.data.preparing.codes import holds
 from rsem_core.data.preparing.design import build_design
@@ -40,6 +40,8 @@ class Columns:
     # Auxiliaries under `ordinal: all`, which stay continuous if they have too many values.
     ordinal_if_few: Collection[str] = ()
     origins: dict[str, Origin] = field(default_factory=dict)  # by variable
+    times: dict[str, str] = field(default_factory=dict)  # these two as in `Sample`
+    rows_by_time: dict[str, np.ndarray] = field(default_factory=dict)
 
 
 def assemble(
@@ -73,6 +75,8 @@ def assemble(
         ids=None if columns.ids is None else _fill_ids(columns.ids[keep], rows),
         design=None if design is None else build_design(design, by_role, rows),
         counts=counts,
+        times=columns.times,
+        rows_by_time={time: of_time[keep] for time, of_time in columns.rows_by_time.items()},
         reversed_items={
             name: origin.reversed_by
             for name, origin in columns.origins.items()
@@ -135,6 +139,12 @@ def _number_groups(
     present = [distinct[code] for code in pd.unique(codes[selected]) if code >= 0]
     if not present:
         raise DataError("The `group` column is missing in every row. Check `group` and `missing`.")
+    if len(present) > MAX_GROUPS:
+        raise DataError(
+            f"The `group` column has {len(present):,} groups, and the limit is {MAX_GROUPS:,}. "
+            "Use `split_by` to analyse each alone, or `design: {cluster: ...}` if they are "
+            "schools, sites or the like."
+        )
     wanted = None if order is None else [_label_of(given, present) for given in order]
     if wanted is not None and sorted(wanted) != sorted(present):
         raise DataError(

@@ -54,7 +54,7 @@ def unmatched_codes(
 
     def unmatched(codes: Iterable[Code], among: Iterable[str]) -> list[str]:
         return [
-            _show(code)
+            show_code(code)
             for code in codes
             if code not in MISSING_WORDS and not any(holds(columns[n], [code]).any() for n in among)
         ]
@@ -82,7 +82,7 @@ def unmatched_codes(
     ]
 
 
-def _show(code: Code) -> str:
+def show_code(code: Code) -> str:
     if isinstance(code, CodeRange):
         ends = code.model_dump(exclude_none=True)
         return "{" + ", ".join(f"{end}: {spell(value)}" for end, value in ends.items()) + "}"

@@ -9,6 +9,8 @@ from rsem_core.errors import DataError, suggestion
 from rsem_core.wording import listing, quote, quoted
 
 VARIABLE = "a variable of the analysis"
+_SIGN_NAMES = {"+": "plus", "-": "minus", "<": "lt", ">": "gt", "=": "eq", "≤": "le", "≥": "ge"}
+_SIGNS = {ord(sign): f"_{word}_" for sign, word in _SIGN_NAMES.items()}
 
 
 def fold(name: str) -> str:
@@ -16,11 +18,22 @@ def fold(name: str) -> str:
     return "".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
-def as_suffix(label: str) -> str:
-    """A time or a level as the end of a name that a model can use: `non-white` is `non_white`."""
-    return re.sub(
-        "_+", "_", "".join(c if c == "." or f"a{c}".isidentifier() else "_" for c in label)
-    )
+def as_suffixes(labels: Sequence[str]) -> list[str]:
+    """Times or levels as distinct ends of names that a model can use: `non-white` is `non_white`.
+
+    If two would be the same, as `A+` and `A-` would, the signs of all are spelled out.
+    """
+
+    def plain(label: str) -> str:
+        kept = (c if c == "." or f"a{c}".isidentifier() else "_" for c in label)
+        return re.sub("_+", "_", "".join(kept))
+
+    suffixes = [plain(label) for label in labels]
+    if len(set(suffixes)) == len(suffixes):
+        return suffixes
+    suffixes = [plain(label.translate(_SIGNS)).strip("_") for label in labels]
+    earlier = [suffixes[:at].count(suffix) for at, suffix in enumerate(suffixes)]
+    return [f"{end}_{n + 1}" if n else end for end, n in zip(suffixes, earlier, strict=True)]
 
 
 def check_roles(roles: Mapping[str, str], variables: Iterable[str], names: Sequence[str]) -> None:

@@ -22,19 +22,25 @@ _YAML_WORDS = ("yes", "no", "on", "off", "true", "false", "null")
 class Origin:
     """A column that holds the answers in one of the file's columns, perhaps under other numbers."""
 
-    column: str  # in the file
+    column: str | None  # in the file; None if a formula made something new
     labels: dict[float, str] = field(default_factory=dict)  # by value, where the file has them
     # By value: the file's codes for it, and what `recode` has to give a code to make it that value.
     codes: dict[float, tuple[str, ...]] = field(default_factory=dict)
     recode_to: dict[float, str] = field(default_factory=dict)
     reversed_by: float | None = None  # c, where answer = c - value
 
-    def merging_recode(self, value: float, neighbour: float) -> str:
-        """The config's line that makes `value` the same category as `neighbour`."""
+    def how_to_merge(self, value: float, neighbour: float) -> str:
+        """A sentence that says how to make `value` the same category as `neighbour`."""
+        if self.column is None:
+            return "Merge it with its neighbour in the formula under `derive`."
         target = self.recode_to.get(neighbour, spell(neighbour))
         codes = self.codes.get(value, (spell(value),))
         entries = ", ".join(f"{_as_yaml(code)}: {_as_yaml(target)}" for code in codes)
-        return f"recode: {{{_as_yaml(self.column)}: {{{entries}}}}}"
+        recode = f"recode: {{{_as_yaml(self.column)}: {{{entries}}}}}"
+        return f"Merge it with its neighbour by `{recode}`."
+
+
+DERIVED = Origin(None)
 
 
 def file_origin(

@@ -2,15 +2,18 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 
 from rsem_core.data.preparing.names import find_columns
 from rsem_core.data.preparing.origins import Origin
-from rsem_core.data.reading.cells import Cells, label_cells
+from rsem_core.data.reading.cells import Cells, label_cells, number_cells
 from rsem_core.errors import DataError
-from rsem_core.wording import quote
+from rsem_core.wording import quote, quoted
+
+Entry = TypeVar("Entry")
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +31,16 @@ class Records:
     origins: dict[str, Origin] = field(default_factory=dict)  # of the columns that hold one item
     # For each column under `wide`, the columns that were made of it, with their times.
     by_time: dict[str, dict[str, str]] = field(default_factory=dict)
+    rows_by_time: dict[str, np.ndarray] = field(default_factory=dict)  # as in `Sample`
+
+    @property
+    def times(self) -> dict[str, str]:
+        """The time of each column that `wide` made."""
+        return {name: time for made in self.by_time.values() for name, time in made.items()}
+
+    def rows_of(self, column: str) -> np.ndarray:
+        """(n,) the numbers of the file's rows that hold this column's cells."""
+        return self.rows_by_time.get(self.times.get(column, ""), self.rows)
 
     @property
     def selected(self) -> np.ndarray:
@@ -39,6 +52,7 @@ class Records:
             numbers={name: cells[at] for name, cells in self.numbers.items()},
             labels={name: cells[at] for name, cells in self.labels.items()},
             rows=self.rows[at],
+            rows_by_time={time: rows[at] for time, rows in self.rows_by_time.items()},
             left_out={reason: flags[at] for reason, flags in self.left_out.items()},
         )
 
@@ -51,19 +65,36 @@ class Records:
             return self.labels[column]
         return label_cells(pd.Series(self.numbers[column].numbers))
 
+    def as_numbers(self, column: str) -> Cells:
+        if column in self.numbers:
+            return self.numbers[column]
+        cells = number_cells(pd.Series(self.labels[column].labels, dtype=object))
+        if cells.text is not None:
+            words = quoted(filter(None, pd.unique(cells.text)))
+            raise DataError(
+                f"{quote(column)} is used as a number, but it holds {words}. If it is a predictor, "
+                "list it under `categorical`; otherwise give it numbers."
+            )
+        return cells
+
     def with_columns(
-        self, made: Mapping[str, np.ndarray], step: str, origins: Mapping[str, Origin] | None = None
+        self, made: Mapping[str, Cells], step: str, origins: Mapping[str, Origin] | None = None
     ) -> "Records":
         """The records with the columns that a step made, which replace any of the same names."""
-        numbers = self.numbers | {name: Cells(values) for name, values in made.items()}
-        kept = {name: origin for name, origin in self.origins.items() if name not in made}
+
+        def without_made(columns: dict[str, Entry]) -> dict[str, Entry]:
+            return {name: entry for name, entry in columns.items() if name not in made}
+
+        known = set(self.names)
+        labels = {name: cells for name, cells in made.items() if cells.are_labels}
+        numbers = {name: cells for name, cells in made.items() if name not in labels}
         return replace(
             self,
-            names=[*self.names, *(name for name in made if name not in self.numbers)],
-            numbers=numbers,
-            labels={name: cells for name, cells in self.labels.items() if name not in made},
+            names=[*self.names, *(name for name in made if name not in known)],
+            numbers=without_made(self.numbers) | numbers,
+            labels=without_made(self.labels) | labels,
             steps=(*self.steps, step),
-            origins=kept | dict(origins or {}),
+            origins=without_made(self.origins) | dict(origins or {}),
         )
 
 

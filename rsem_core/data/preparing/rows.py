@@ -6,26 +6,36 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from rsem_core.data.preparing.codes import holds
+from rsem_core.data.keys import CodeRange
+from rsem_core.data.preparing.codes import Code, holds, show_code
 from rsem_core.data.preparing.records import Records
 from rsem_core.data.reading.cells import Cells, sorted_labels
 from rsem_core.errors import DataError
 from rsem_core.notices import Notice
-from rsem_core.wording import counted, in_rows, quote, quoted
+from rsem_core.wording import counted, in_rows, listing, quote, quoted
 
 
-def apply_where(records: Records, where: Mapping[str, Sequence[float | str]]) -> Records:
+def apply_where(records: Records, where: Mapping[str, Sequence[Code]]) -> Records:
+    """Flag the rows that fail a condition. A missing value fails every condition."""
     selected = np.ones(len(records.rows), bool)
     for name, values in where.items():
         cells = records.labels[records.column(name, "named by `where`")]
         found = [holds(cells, [value]) for value in values]
-        if absent := [value for value, at in zip(values, found, strict=True) if not at.any()]:
+        meets = np.logical_or.reduce(found)
+        words = np.isnan(cells.numbers) & ~cells.missing & ~meets
+        if words.any() and any(isinstance(value, CodeRange) for value in values):
+            raise DataError(
+                f"`where` gives a range for {quote(name)}, but that column has "
+                f"{quoted(pd.unique(cells.labels[words]))} {in_rows(records.rows[words])}. Correct "
+                "them, list them under `missing`, or set `decimal` if they are numbers."
+            )
+        if absent := [show_code(v) for v, at in zip(values, found, strict=True) if not at.any()]:
             present = [label for label in pd.unique(cells.labels) if label is not None]
             raise DataError(
-                f"`where` asks for {quoted(absent)} in column {quote(name)}, which has "
+                f"`where` asks for {listing(absent)} in column {quote(name)}, which has "
                 f"{quoted(present) or 'no values'}. Spell the value as it is there."
             )
-        selected &= np.logical_or.reduce(found)
+        selected &= meets
     if not selected.any():
         raise DataError("No row meets all the conditions of `where`. Loosen one of them.")
     return replace(records, left_out=records.left_out | {"left out by `where`": ~selected})

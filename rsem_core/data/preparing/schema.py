@@ -106,9 +106,11 @@ def _describe(cases: pd.DataFrame, names: list[str], records: Records, remedy: s
     cases = cases.assign(order=cases["column"].map(names.index)).sort_values(["order", "index"])
     lines = []
     for (name, fault), found in cases.groupby(["column", "check"], sort=False):
-        first = found.head(_MOST_CELLS)
+        first, rows = found.head(_MOST_CELLS), records.rows_of(str(name))
+        is_per_person = records.by_time and name not in records.times
+        place = "for the person whose first row is" if is_per_person else "in row"
         places = ", ".join(
-            f"{_quoted_cell(value)} in row {records.rows[int(at)]}"
+            f"{_quoted_cell(value)} {place} {rows[int(at)]}"
             for value, at in zip(first["failure_case"], first["index"], strict=True)
         )
         more = f" and {len(found) - len(first):,} more" if len(found) > len(first) else ""

@@ -1,14 +1,17 @@
 """The preparing steps in their order, from a file's columns to a sample."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rsem_core.data.keys import ColumnChecks
+from rsem_core.data.keys import ColumnChecks, WideSettings
 from rsem_core.data.preparing.assemble import Columns, assemble
-from rsem_core.data.preparing.derive import derive, read_formulas
+from rsem_core.data.preparing.derive import derive, read_formulas, with_inputs
+from rsem_core.data.preparing.formulas import Formula
 from rsem_core.data.preparing.names import VARIABLE, check_roles, find_variables, fold
+from rsem_core.data.preparing.origins import DERIVED
 from rsem_core.data.preparing.records import Records
 from rsem_core.data.preparing.rows import apply_where, exclude_ids
 from rsem_core.data.preparing.schema import validate
@@ -33,7 +36,7 @@ class Variables:
     auxiliary: Sequence[str] = ()
 
     def ordinal(self, settings: DataSettings) -> list[str]:
-        """The names that `ordinal` declares. Under `all`, they are not dummies or products."""
+        """The names that `ordinal` declares. Under `all`, they are not predictors or products."""
         if settings.ordinal != "all":
             return settings.ordinal
         return [name for name in self.names if name not in self.predictors and ":" not in name]
@@ -53,65 +56,74 @@ def prepare_file(table: Table, settings: DataSettings, variables: Variables) -> 
     for name in set(IMPUTATION_COLUMNS).intersection(table.names) - {settings.split_by}:
         refuse_imputations(name, records.labels[name].labels[records.selected])
     checks = dict(settings.checks)
-    validate(records, _due(checks, records, settings.derive), records.numbers)
+    validate(records, _take_due(checks, records, formulas), records.numbers)
 
     if settings.wide:
-        # A formula waits for the wide rows only if it needs one of their columns.
-        for name, formula in list(formulas.items()):
-            if len(_known(formula.names, records)) == len(formula.names):
-                records = derive(records, name, formulas.pop(name), settings.derive[name])
-        validate(records, _due(checks, records, formulas))
-        wanted = [*plain, *role_names(settings).values(), *settings.categorical]
+        for name in _before_wide(formulas, records, settings.wide, str(settings.id)):
+            records = derive(records, name, formulas.pop(name))
+        validate(records, _take_due(checks, records, formulas))
+        wanted = [*plain, *role_names(settings).values()]
         wanted += [name for formula in formulas.values() for name in formula.names]
+        by_time = set(map(fold, settings.wide.columns))
+        wanted += [name for name in settings.categorical if fold(name) not in by_time]
         used = [records.column(name, VARIABLE) for name in _known(wanted, records)]
         records = widen(records, settings.wide, str(settings.id), used)
     for name, formula in formulas.items():
-        records = derive(records, name, formula, settings.derive[name])
+        records = derive(records, name, formula)
     validate(records, by_column(checks, records.names, "checks"))
     return records
+
+
+def _before_wide(
+    formulas: Mapping[str, Formula], records: Records, wide: WideSettings, id_name: str
+) -> list[str]:
+    """The formulas to compute on the long rows. The others wait for a row for each person.
+
+    A formula waits if it needs a wide column. So does center() or scale() of a column that does
+    not change over time, or persons with more rows would count for more in its mean.
+    """
+    needed = with_inputs([*wide.columns, wide.time, id_name], formulas)
+    ready, early = set(map(fold, records.names)), []
+    for name, formula in formulas.items():
+        can_wait = formula.needs_all_rows and fold(name) not in needed
+        if ready.issuperset(map(fold, formula.names)) and not can_wait:
+            early.append(name)
+            ready.add(fold(name))
+        else:
+            ready.discard(fold(name))  # if it replaces a column of the file
+    return early
 
 
 def prepare_part(records: Records, settings: DataSettings, variables: Variables) -> Sample:
     """The steps for one part of a split, which has dummies only of the levels that it holds."""
     answers = _answers(records, settings)
     plain, products = split_products(variables.names, records.names)
-    dummies = {}
-    for name, reference in settings.categorical.items():
-        if any(fold(variable).startswith(fold(name)) for variable in plain):
-            records, made = add_dummies(records, name, reference)
-            dummies[records.column(name, "named by `categorical`")] = tuple(made)
+    records, dummies = _add_all_dummies(records, settings, plain)
 
+    # Models may spell a name otherwise than the file does.
     found = sorted(zip(find_variables(plain, records.names), plain, strict=True))
     column_of = {variable: records.names[position] for position, variable in found}
-    roles = {
-        role: records.column(name, f"named by `{role}`")
-        for role, name in role_names(settings).items()
-    }
     categories = {name: dummies[column] for name, column in column_of.items() if column in dummies}
     values = {
-        name: records.numbers[name if variable in categories else column].numbers
+        name: records.as_numbers(name if variable in categories else column).numbers
         for variable, column in column_of.items()
         for name in categories.get(variable, (variable,))
     }
     multiplied = multiply(products, values, categories)
     answers |= {name: values[name] for made in categories.values() for name in made}
-    is_dummy = {name for made in dummies.values() for name in made}
-    items = {name: column for name, column in column_of.items() if name in values}
-    if settings.ordinal == "all":
-        ordinal = [
-            name
-            for name in variables.ordinal(settings)
-            if name in items and items[name] not in is_dummy
-        ]
-        if_few = [name for name in ordinal if name in variables.auxiliary]
-    else:
-        ordinal, if_few = _listed_ordinal(records, settings, items), []
-    by_role = {
-        role: records.numbers[column].numbers
-        if role == "weight"
-        else records.as_labels(column).labels
-        for role, column in roles.items()
+    not_items = {*dummies, *(name for made in dummies.values() for name in made)}
+    items = {name: column for name, column in column_of.items() if column not in not_items}
+    ordinal = _ordinal_variables(records, settings, variables, items)
+    if_few = [name for name in ordinal if settings.ordinal == "all" and name in variables.auxiliary]
+
+    roles = {
+        role: records.column(name, f"named by `{role}`")
+        for role, name in role_names(settings).items()
     }
+    by_role = {role: records.as_labels(roles[role]).labels for role in roles.keys() - {"weight"}}
+    if "weight" in roles:
+        by_role["weight"] = records.as_numbers(roles["weight"]).numbers
+    times = records.times
     columns = Columns(
         variables=values | multiplied,
         answers=answers or values,
@@ -122,26 +134,37 @@ def prepare_part(records: Records, settings: DataSettings, variables: Variables)
         design={role: by_role[role] for role in ("weight", "cluster", "stratum") if role in roles},
         ordinal=[name for name in ordinal if name not in if_few],
         ordinal_if_few=if_few,
-        origins={
-            name: records.origins[column]
-            for name, column in items.items()
-            if column in records.origins
-        },
+        origins={name: records.origins.get(column, DERIVED) for name, column in items.items()},
+        times={name: times[column] for name, column in items.items() if column in times},
+        rows_by_time=records.rows_by_time,
     )
     sample = assemble(columns, settings.group_order, settings.design, settings.exclude)
-    times = {name: time for made in records.by_time.values() for name, time in made.items()}
-    steps = [describe_product(name, sample) for name in multiplied]
     return replace(
         sample,
         warnings=(*sample.warnings, *records.warnings),
         categories=categories,
         columns=tuple(name for name in records.names if name),
         group_column=roles.get("group", ""),
-        steps=(*records.steps, *steps),
+        steps=(*records.steps, *(describe_product(name, sample) for name in multiplied)),
         pairwise=settings.pairwise,
-        times={name: times[column] for name, column in items.items() if column in times},
         time_column=records.column(settings.wide.time, "named by `wide`") if settings.wide else "",
     )
+
+
+def _add_all_dummies(
+    records: Records, settings: DataSettings, variables: Sequence[str]
+) -> tuple[Records, dict[str, tuple[str, ...]]]:
+    """Dummies of the `categorical` columns that the variables use, and their names by column."""
+    dummies = {}
+    for name, reference in settings.categorical.items():
+        if not any(fold(variable).startswith(fold(name)) for variable in variables):
+            continue
+        column = records.column(name, "named by `categorical`")
+        for at_time in records.by_time.get(column, [name]):
+            if any(re.match(rf"{re.escape(fold(at_time))}(_|$)", fold(v)) for v in variables):
+                records, made = add_dummies(records, at_time, reference)
+                dummies[records.column(at_time, "named by `categorical`")] = tuple(made)
+    return records, dummies
 
 
 def _answers(records: Records, settings: DataSettings) -> dict[str, np.ndarray]:
@@ -149,31 +172,32 @@ def _answers(records: Records, settings: DataSettings) -> dict[str, np.ndarray]:
     weight = settings.design.weight if settings.design else None
     answers = {}
     for name, cells in records.numbers.items():
-        origin = records.origins.get(name)
-        if origin and origin.column in settings.derive:  # changed in place
-            reversed_by = origin.reversed_by
-            if name == origin.column or name not in settings.derive:
-                answers[name] = (
-                    cells.numbers if reversed_by is None else reversed_by - cells.numbers
-                )
-        elif fold(name) != fold(weight or "") and (settings.wide or name not in settings.derive):
-            answers[name] = cells.numbers
+        origin = records.origins.get(name, DERIVED)
+        is_added = name in settings.derive and name != origin.column
+        if fold(name) == fold(weight or "") or (is_added and not settings.wide):
+            continue
+        answers[name] = cells.numbers
+        if origin.column in settings.derive and origin.reversed_by is not None:  # in place
+            answers[name] = origin.reversed_by - cells.numbers
     return answers
 
 
-def _listed_ordinal(records: Records, settings: DataSettings, items: dict[str, str]) -> list[str]:
-    """The variables that `ordinal` lists. `items` has the column of each variable.
+def _ordinal_variables(
+    records: Records, settings: DataSettings, variables: Variables, items: dict[str, str]
+) -> list[str]:
+    """Those of the `items`, which map variables to their columns, that `ordinal` declares.
 
     A column under `wide` stands for all its times. A column that no model uses is passed over.
     """
-    columns = {records.column(name, "named by `ordinal`") for name in settings.ordinal}
-    if both := columns & {
-        records.column(name, "named by `categorical`") for name in settings.categorical
-    }:
+    if settings.ordinal == "all":
+        return [name for name in variables.ordinal(settings) if name in items]
+    categorical = set(map(fold, settings.categorical))
+    if both := [name for name in settings.ordinal if fold(name) in categorical]:
         raise DataError(
-            f"{quoted(sorted(both))} is under both `ordinal` and `categorical`. Use `ordinal` for "
-            "an outcome or an indicator, and `categorical` for a predictor."
+            f"{quoted(both)} is under both `ordinal` and `categorical`. Use `ordinal` for an "
+            "outcome or an indicator, and `categorical` for a predictor."
         )
+    columns = {records.column(name, "named by `ordinal`") for name in settings.ordinal}
     columns |= {made for column in columns for made in records.by_time.get(column, ())}
     return [name for name, column in items.items() if column in columns]
 
@@ -183,9 +207,9 @@ def _known(wanted: Iterable[str], records: Records) -> list[str]:
     return [name for name in wanted if fold(name) in folded]
 
 
-def _due(
-    checks: dict[str, ColumnChecks], records: Records, later: Mapping[str, object]
+def _take_due(
+    checks: dict[str, ColumnChecks], records: Records, later: Mapping[str, Formula]
 ) -> dict[str, ColumnChecks]:
-    """Take from `checks` those of the columns that exist by now."""
+    """Take from `checks` those of the columns that exist by now, and are not derived `later`."""
     due = {name: checks.pop(name) for name in _known(list(checks), records) if name not in later}
     return by_column(due, records.names, "checks")

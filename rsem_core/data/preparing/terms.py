@@ -6,11 +6,11 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
-from rsem_core.data.limits import MAX_VARIABLES
+from rsem_core.data.limits import MAX_LEVELS
 from rsem_core.data.preparing.codes import holds
-from rsem_core.data.preparing.names import as_suffix, fold
+from rsem_core.data.preparing.names import as_suffixes, fold
 from rsem_core.data.preparing.records import Records, check_new_names
-from rsem_core.data.reading.cells import sorted_labels
+from rsem_core.data.reading.cells import Cells, sorted_labels
 from rsem_core.data.sample import Sample
 from rsem_core.errors import DataError
 from rsem_core.wording import counted, listing, quote, quoted
@@ -27,10 +27,11 @@ def add_dummies(records: Records, name: str, reference: str) -> tuple[Records, S
             f"`categorical` takes {quote(reference)} as the reference of {quote(name)}, whose rows "
             f"in use have {quoted(levels) or 'no values'}. Choose one of those."
         )
-    if not 2 <= len(levels) <= MAX_VARIABLES:
+    if not 2 <= len(levels) <= MAX_LEVELS:
         raise DataError(
-            f"`categorical` needs 2 to {MAX_VARIABLES} levels, and the rows in use have "
-            f"{quoted(levels)} in {quote(name)}. Leave the column out, or merge levels by `recode`."
+            f"`categorical` needs 2 to {MAX_LEVELS} levels, and the rows in use have "
+            f"{len(levels):,} in {quote(name)}: {quoted(levels)}. Leave the column out, or merge "
+            "levels by `recode`. Schools, sites and the like belong under `design` as `cluster`."
         )
     base, *also = pd.unique(cells.labels[is_reference])
     if also:
@@ -40,7 +41,7 @@ def add_dummies(records: Records, name: str, reference: str) -> tuple[Records, S
             "`recode`."
         )
     others = [level for level in levels if level != base]
-    names = [f"{name}_{as_suffix(level)}" for level in others]
+    names = [f"{name}_{suffix}" for suffix in as_suffixes(others)]
     check_new_names(names, records.names, "categorical")
     absent = cells.missing | ~selected
     position = pd.Index(others, dtype=object).get_indexer(pd.Index(cells.labels, dtype=object))
@@ -51,7 +52,7 @@ def add_dummies(records: Records, name: str, reference: str) -> tuple[Records, S
         f"Dummies of {name}, with their rows: {listing(sizes, 20)}; against {base} "
         f"({is_reference.sum():,}), and {(cells.missing & selected).sum():,} missing."
     )
-    return records.with_columns(dummies, step), names
+    return records.with_columns({dummy: Cells(dummies[dummy]) for dummy in names}, step), names
 
 
 def split_products(
@@ -76,7 +77,7 @@ def multiply(
     columns: Mapping[str, np.ndarray],
     categories: Mapping[str, tuple[str, ...]],
 ) -> dict[str, np.ndarray]:
-    """Each product once, missing where a factor is. A categorical factor gives one a dummy."""
+    """Each product once, missing where a factor is. A categorical factor gives one per dummy."""
     made: dict[tuple[str, ...], tuple[str, ...]] = {}
     for factors in products.values():
         for term in product(*(categories.get(factor, (factor,)) for factor in factors)):

@@ -34,7 +34,7 @@ def screen(sample: Sample, warn: bool = True) -> tuple[str, ...]:
         place = f" in group {quote(group)}" if group else ""
         _check_size(values, place)
         _check_clusters(sample, members, place)
-        _check_columns(values, names, sample.rows[members], place)
+        _check_columns(sample, members, values, place)
         observed = ~np.isnan(values)
         together = _rows_together(observed)
         _check_pairs(together, names, place)
@@ -69,11 +69,17 @@ def _check_clusters(sample: Sample, members: np.ndarray | slice, place: str) -> 
         )
 
 
-def _check_columns(values: np.ndarray, names: np.ndarray, rows: np.ndarray, place: str) -> None:
+def _check_columns(
+    sample: Sample, members: np.ndarray | slice, values: np.ndarray, place: str
+) -> None:
+    names = np.array(sample.names, dtype=object)
     low, high = np.fmin.reduce(values), np.fmax.reduce(values)
     faults = []
     if (infinite := np.flatnonzero(np.isinf(low) | np.isinf(high))).size:
-        found = [f"{quote(names[at])} {in_rows(rows[np.isinf(values[:, at])])}" for at in infinite]
+        found = [
+            f"{quote(name)} {in_rows(sample.rows_of(name)[members][np.isinf(values[:, at])])}"
+            for at, name in zip(infinite, names[infinite], strict=True)
+        ]
         faults.append(
             f"Infinite values{place}: {listing(found, 3)}. Correct them or make them missing."
         )

@@ -63,7 +63,7 @@ def _repeats(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _hashes(values: np.ndarray) -> np.ndarray:
-    """(n,) 64 bits that are the same for equal rows, whatever the bits of their NaNs and zeros."""
+    """(n,) 64 bits that are the same for equal rows, even if one has 0 where another has -0."""
     keys = np.zeros(len(values), np.uint64)
     for column in values.T:
         keys += np.fmin(column + 0.0, np.inf).view(np.uint64)

@@ -40,6 +40,9 @@ class Dataset:
             header["counts"] = [asdict(count) for count in sample.counts]
             arrays = {"values": sample.values, "rows": sample.rows, "group": sample.group}
             arrays |= {} if sample.ids is None else {"ids": sample.ids.astype(str)}
+            if sample.rows_by_time:
+                header["sample"]["all_times"] = list(sample.rows_by_time)
+                arrays["rows_by_time"] = np.array(list(sample.rows_by_time.values()))
             arrays |= vars(sample.design) if sample.design else {}
         if summary := self.summary:
             header["summary"] = {key: getattr(summary, key) for key in ("names", "n")}
@@ -59,11 +62,13 @@ class Dataset:
                 weight, stratum = stored[f"{prefix}weight"], stored[f"{prefix}stratum"]
                 design = Design(weight, stratum, stored.get(f"{prefix}cluster"))
             lists: dict[str, Any] = {key: tuple(texts.get(key, ())) for key in _TEXT_LISTS}
+            rows_by_time = stored.get(f"{prefix}rows_by_time", ())
             sample = Sample(
                 values=stored[f"{prefix}values"],
                 rows=stored[f"{prefix}rows"],
                 group=stored[f"{prefix}group"],
                 ids=stored.get(f"{prefix}ids"),
+                rows_by_time=dict(zip(texts.get("all_times", ()), rows_by_time, strict=True)),
                 design=design,
                 counts=tuple(RowCount(**count) for count in header["counts"]),
                 categories={
