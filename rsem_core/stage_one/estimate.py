@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -12,8 +13,15 @@ from rsem_core.stage_one.chunks import GroupRows, group_rows
 from rsem_core.stage_one.estimator import NML, SCREENED, Estimator
 from rsem_core.stage_one.expectation import Gaussian, complete, standardised
 from rsem_core.stage_one.facts import ColumnFacts, RowFacts, rows_without_influence
-from rsem_core.stage_one.gamma.sandwich import DesignSums, MiddleSum
+from rsem_core.stage_one.gamma.sandwich import DesignSums, GroupCovariance, MiddleSum
 from rsem_core.stage_one.group import GroupEstimate, sample_moments, weighted_moments
+from rsem_core.stage_one.latent.checks import (
+    check_estimator,
+    correlation_warnings,
+    dropped_rows_warnings,
+    predictor_columns,
+)
+from rsem_core.stage_one.latent.group import layout_of, solve_group, usable_rows
 from rsem_core.stage_one.moments import Moments
 from rsem_core.stage_one.patterns import Patterns, sort_by_pattern
 from rsem_core.stage_one.screens.screen import EstimatedWeights, screen
@@ -39,6 +47,7 @@ def estimate(
     patterns: Patterns | None = None,
     *,
     unweighted: str | Sequence[str] = AUTO,
+    predictors: Sequence[str] = (),
     start: Moments | None = None,
     threads: int = 1,
     sandwich: bool = True,
@@ -46,8 +55,15 @@ def estimate(
     """Estimate mu, Sigma and Gamma. Without `sandwich`, Gamma is NaN: enough for ML estimates.
 
     A draw that resembles an earlier sample can `start` from that one's result. It then takes its
-    unweighted columns, and finds the solution nearest to it.
+    unweighted columns and its predictors, and finds the solution nearest to it. `predictors` are
+    conditioned on, which only a sample with ordinal variables allows.
     """
+    predictors = predictor_columns(sample, start.predictors if start else predictors)
+    if sample.ordinal:
+        exempt = listed_columns(sample, unweighted)
+        return estimate_ordinal(
+            sample, estimator, predictors, exempt, is_draw=bool(start), sandwich=sandwich
+        )
     n, q = sample.values.shape
     plain_correlations = None if start else _plain_correlations(sample.values)
     name, screening, estimated = estimator.name, None, dict[int, EstimatedWeights]()
@@ -73,7 +89,7 @@ def estimate(
             near = _solution_in(rows, start, g) if start else None
             found.append(weighted_moments(rows, estimator, near, middle, run, estimated.get(g)))
     mu, sigma = np.array([one.mu for one in found]), np.array([one.sigma for one in found])
-    gamma, joint = _gammas(found, sums)
+    gamma, joint = _gammas([one.covariance for one in found], sizes, q * (q + 3) // 2, sums)
 
     cases = _cases(sample, observed, found, estimator, reasons)
     two_values = start.columns.two_values if start else two_valued(sample.values, sample.names)
@@ -116,17 +132,114 @@ def estimate(
     )
 
 
+def estimate_ordinal(
+    sample: Sample,
+    estimator: Estimator,
+    predictors: tuple[str, ...] = (),
+    exempt: Collection[str] = (),
+    *,
+    is_draw: bool = False,
+    sandwich: bool = True,
+) -> Moments:
+    """Thresholds, slopes on the `predictors`, latent correlations, and their Gamma.
+
+    `cases` keeps all the sample's rows. Those that lack a predictor have weight 0 there, and do
+    not count in `n`. No row has a distance.
+    """
+    check_estimator(estimator)
+    layout, n_groups = layout_of(sample, predictors), len(sample.groups)
+    weighted, screening, estimated = sample, None, dict[int, EstimatedWeights]()
+    plain_correlations = None if is_draw else _plain_correlations(sample.values)
+    if estimator == SCREENED:
+        screening, estimated = screen(sample, exempt)
+        sample, weighted = screening.cells.blanked(sample), screening.applied(sample)
+    usable = usable_rows(sample, layout)
+    sums, sizes = DesignSums(sample.design, len(usable)), np.bincount(sample.group[usable])
+    sampling_weight = sample.design.weight if sample.design else np.ones(len(usable))
+
+    found, covariances = [], []
+    warnings = dropped_rows_warnings(sample, layout, usable)
+    for g, name in enumerate(sample.groups):
+        with _explaining_failure(sample, g, estimator):
+            rows = np.flatnonzero(usable & (sample.group == g))
+            group = solve_group(weighted, layout, rows, is_draw)
+            if sandwich:
+                middle = MiddleSum(layout.size, len(rows), sums, map)
+                covariances.append(group.covariance(middle, sampling_weight, estimated.get(g)))
+        found.append(group.moments())
+        prefix = f"Group '{name}': " if name else ""
+        warnings += [notice.prefixed(prefix) for notice in correlation_warnings(group.solution)]
+    thresholds, mu, sigma = map(np.array, zip(*found, strict=True))
+    gamma, joint = _gammas(covariances, sizes, layout.size, sums)
+
+    observed, weight = (
+        ~np.isnan(sample.values),
+        usable * (screening.attentive if screening else 1.0),
+    )
+    cases = _identities(sample, observed) | {"w1": weight, "w2": weight}
+    cases |= {"d2": np.full(len(usable), np.nan), "n_weighted": np.zeros_like(cases["n_observed"])}
+    is_complete = bool(observed[usable].all())
+    patterns = sort_by_pattern(
+        replace(sample, values=sample.values[usable], group=sample.group[usable])
+    )
+    small_sets = find_small_sets(sample, mu, sigma, weight) if sandwich else ()
+    row_facts = RowFacts(
+        cases=cases,
+        complete=is_complete,
+        gaps=None if is_complete else patterns.missing,
+        gap_counts=None if is_complete else patterns.counts,
+        plain_correlations=plain_correlations,
+        category_counts=_category_counts(sample, usable),
+        screening=screening,
+        small_sets=small_sets,
+    )
+    two_values = two_valued(sample.values, sample.names)
+    labels = {name: categories.labels for name, categories in sample.ordinal.items()}
+    grouped = sample.groups != ("",)
+    leading = slice(None) if grouped else 0
+    return Moments(
+        names=sample.names,
+        n=sizes if grouped else int(sizes[0]),
+        mu=mu[leading],
+        sigma=sigma[leading],
+        gamma=gamma[leading],
+        estimator=estimator.name,
+        groups=sample.groups,
+        design_df=sums.degrees_of_freedom,
+        gamma_joint=joint,
+        n_without_influence=np.zeros(n_groups, dtype=int),
+        warnings=(*sample.warnings, *warnings, *unobserved_levels(sample, small_sets)),
+        rows=row_facts,
+        columns=ColumnFacts(
+            sample.columns, sample.group_column, sample.categories, two_values, labels
+        ),
+        ordinal={name: categories.values for name, categories in sample.ordinal.items()},
+        thresholds=thresholds[leading],
+        predictors=predictors,
+        pairwise=sample.pairwise,
+    )
+
+
+def _category_counts(sample: Sample, usable: np.ndarray) -> dict[str, np.ndarray]:
+    """`RowFacts.category_counts`, of the `usable` rows."""
+    counts = {}
+    for name, categories in sample.ordinal.items():
+        column, k = sample.values[:, sample.names.index(name)], len(categories.values)
+        rows = usable & ~np.isnan(column)
+        cells = sample.group[rows] * k + np.searchsorted(categories.values, column[rows])
+        counts[name] = np.bincount(cells, minlength=len(sample.groups) * k).reshape(-1, k)
+    return counts
+
+
 def _gammas(
-    found: Sequence[GroupEstimate], sums: DesignSums
+    parts: Sequence[GroupCovariance | None], sizes: np.ndarray, m: int, sums: DesignSums
 ) -> tuple[np.ndarray, np.ndarray | None]:
     """Each group's Gamma (G, m, m), and the joint one if groups share clusters or strata."""
-    sizes, q = np.array([len(group.rows) for group in found]), len(found[0].mu)
-    covariances = [group.covariance for group in found if group.covariance]
+    covariances = [part for part in parts if part]
     if not covariances:
-        m = q * (q + 3) // 2
-        return np.broadcast_to(np.nan, (len(found), m, m)), None
+        return np.broadcast_to(np.nan, (len(sizes), m, m)), None
     joint = None
-    if len(found) > 1 and sums.n_units > 1:
+    if len(sizes) > 1 and sums.n_units > 1:
         joint = sizes.sum() * sums.covariance(covariances)
     blocks = [sums.covariance([covariance]) for covariance in covariances]
     gamma = np.array(blocks) if len(blocks) > 1 else blocks[0][None]  # a large one is not copied
@@ -145,11 +258,17 @@ def _cases(
     d2 = np.empty(len(sample.rows))
     for group in found:
         d2[group.rows] = group.d2
-    n_observed = observed.sum(axis=1, dtype=np.int16)
-    n_weighted = n_observed - observed[:, [name in unweighted for name in sample.names]].sum(axis=1)
+    cases = _identities(sample, observed)
+    is_unweighted = [name in unweighted for name in sample.names]
+    n_weighted = cases["n_observed"] - observed[:, is_unweighted].sum(axis=1)
     weights = weight_function(estimator, len(sample.names))(d2, n_weighted)
-    cases = {"row": sample.rows, "group": sample.group, "n_observed": n_observed, "d2": d2}
-    cases |= {"n_weighted": n_weighted, "w1": weights.w1, "w2": weights.w2}
+    return cases | {"d2": d2, "n_weighted": n_weighted, "w1": weights.w1, "w2": weights.w2}
+
+
+def _identities(sample: Sample, observed: np.ndarray) -> dict[str, np.ndarray]:
+    """The part of `RowFacts.cases` that no estimator changes."""
+    n_observed = observed.sum(axis=1, dtype=np.int16)
+    cases = {"row": sample.rows, "group": sample.group, "n_observed": n_observed}
     if sample.ids is not None:
         cases["id"] = sample.ids.astype(str)
     if sample.design is not None:
@@ -163,6 +282,8 @@ def _sigma_of(sample: Sample, estimator: Estimator, unweighted: Sequence[str]) -
 
 def weighting_of(moments: Moments) -> Estimator:
     """The estimator whose weights go by distance. For `screened` it is NML or MH(0.10)."""
+    if moments.ordinal:
+        return NML
     screening = moments.rows.screening
     return screening.goes_on_as if screening else Estimator.parse(moments.estimator)
 

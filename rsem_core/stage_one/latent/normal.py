@@ -8,7 +8,6 @@ from scipy.special import ndtr, owens_t
 
 # Stands for an infinite bound. The density there is exactly 0, and 0 times it is not NaN.
 OPEN_END = 1e4
-SMALLEST_PROBABILITY = 1e-16  # of a rectangle, which is a difference of larger numbers
 _FARTHEST = 30.0  # standard deviations; the tail's probability underflows soon after
 # Gauss-Legendre nodes that give 15 digits up to each size of correlation (Genz, 2004).
 _NODES_UP_TO = ((0.3, 6), (0.75, 12), (0.925, 20))
@@ -56,9 +55,33 @@ def density_slope(a: np.ndarray, b: np.ndarray, rho: np.ndarray | float) -> np.n
     return (rho + (a - rho * b) * (b - rho * a) / unshared) / unshared
 
 
-def edge_density(a: np.ndarray, b: np.ndarray, rho: np.ndarray | float) -> np.ndarray:
-    """The derivative of P(X < a, Y < b) in a."""
-    return density(a) * ndtr((b - rho * a) / (1 - rho**2) ** 0.5)
+def edge_density(
+    a: np.ndarray, lower: np.ndarray, upper: np.ndarray, rho: np.ndarray | float
+) -> np.ndarray:
+    """The derivative of P(X < a, lower < Y < upper) in a."""
+    sd = (1 - rho**2) ** 0.5
+    return density(a) * interval_probability((lower - rho * a) / sd, (upper - rho * a) / sd)
+
+
+def rectangle_probability(
+    if_independent: np.ndarray,
+    from_dependence: np.ndarray,
+    by_rho: np.ndarray,
+    by_rho_twice: np.ndarray,
+) -> np.ndarray:
+    """The sum of the first two, from which the last two are derivatives in the correlation.
+
+    Where a strong correlation all but rules a rectangle out, that sum is rounding error. Yet one
+    row there must still hold the correlation back. Such a probability P falls exponentially, so it
+    is about P'^2 / P'', and the sum gives way to that smoothly.
+    """
+    probability = np.maximum(if_independent + from_dependence, 0)
+    tail = (probability < np.minimum(1e-9, 1e-3 * if_independent)) & (by_rho_twice > 0)
+    if tail.any():
+        trust = 1 - 1 / (1 + (probability[tail] / 1e-13) ** 2)
+        falling = by_rho[tail] * (by_rho[tail] / by_rho_twice[tail])
+        probability[tail] = trust * probability[tail] + (1 - trust) * falling
+    return np.maximum(probability, 1e-250)
 
 
 def dependence(a: np.ndarray, b: np.ndarray, rho: np.ndarray | float) -> np.ndarray:

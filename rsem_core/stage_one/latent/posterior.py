@@ -13,7 +13,7 @@ from functools import cached_property
 
 import numpy as np
 
-from rsem_core.stage_one.latent.normal import truncate
+from rsem_core.stage_one.latent.normal import OPEN_END, truncate
 
 SMALLEST_EIGENVALUE = 0.05
 DAMPING = 0.8  # all of a row's sites move at once, and a full step can overshoot
@@ -33,6 +33,11 @@ class Intervals:
 
     def of(self, rows: slice | np.ndarray) -> "Intervals":
         return Intervals(self.lower[:, rows], self.upper[:, rows])
+
+    def of_answers(self) -> tuple[np.ndarray, np.ndarray]:
+        """The bounds, with open ends in place of continuous values."""
+        exact = self.lower == self.upper
+        return np.where(exact, -OPEN_END, self.lower), np.where(exact, OPEN_END, self.upper)
 
 
 def row_blocks(n: int, size: int) -> Iterator[slice]:
@@ -55,7 +60,7 @@ def with_floor(correlations: np.ndarray, floor: float = SMALLEST_EIGENVALUE) -> 
 
 def first_sites(intervals: Intervals) -> np.ndarray:
     """(2, p, n): the sites' precisions and natural means, if the responses were independent."""
-    tilted = truncate(intervals.lower, intervals.upper)
+    tilted = truncate(*intervals.of_answers())
     return np.array([1 / tilted.variance - 1, tilted.mean / tilted.variance])
 
 
@@ -77,10 +82,8 @@ class Posterior:
         cavity_precision = np.where(self.exact, 1.0, 1 / self.variance - self._site_precision)
         natural = np.where(self.exact, 0.0, self.mean / self.variance - self._site_mean)
         self._cavity_mean, self._cavity_sd = natural / cavity_precision, cavity_precision**-0.5
-        self._tilted = truncate(
-            (intervals.lower - self._cavity_mean) / self._cavity_sd,
-            (intervals.upper - self._cavity_mean) / self._cavity_sd,
-        )
+        bounds = ((bound - self._cavity_mean) / self._cavity_sd for bound in intervals.of_answers())
+        self._tilted = truncate(*bounds)
 
     @cached_property
     def covariance(self) -> np.ndarray:
@@ -129,7 +132,7 @@ class Posterior:
         """
         mean = self._cavity_mean + self._cavity_sd * self._tilted.mean
         variance = self._cavity_sd**2 * self._tilted.variance
-        scores = np.where(self.exact, 0.0, self.bound_scores())
+        scores = np.array(self.bound_scores())
         offsets = np.array([self.intervals.lower, self.intervals.upper]) - mean
         on_mean = scores * offsets
         on_mean[1] += self.exact

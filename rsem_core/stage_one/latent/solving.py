@@ -6,17 +6,18 @@ import numpy as np
 
 LARGEST_CORRELATION = 0.999
 _MOST_NEWTON_STEPS = 60
+_LEVEL = 1e-4
 
 
 def solve_correlations(
-    derivatives: Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]],
+    newton_sums: Callable[[np.ndarray, np.ndarray], np.ndarray],
     start: np.ndarray,
     one_step: bool = False,
 ) -> np.ndarray:
     """The correlation that maximises each pair's likelihood, by Newton's method within a bracket.
 
-    `derivatives(pairs, rho)` gives those pairs' gradients, and their curvatures as positive
-    numbers. Inside an iteration that calls again anyway, `one_step` is enough.
+    `newton_sums(pairs, rho)` gives (3, pairs): the gradient, minus the second derivative, and the
+    sum of squared scores. Inside an iteration that calls again anyway, `one_step` is enough.
     """
     rho, open_pairs = start.astype(float), np.arange(len(start))
     low, high = np.full(len(rho), -1.0), np.full(len(rho), 1.0)
@@ -24,10 +25,13 @@ def solve_correlations(
         if not open_pairs.size:
             break
         current = rho[open_pairs]
-        gradient, curvature = derivatives(open_pairs, current)
+        gradient, curvature, squares = newton_sums(open_pairs, current)
+        curvature = np.where(curvature > 0, curvature, squares)
         low[open_pairs] = np.where(gradient > 0, current, low[open_pairs])
         high[open_pairs] = np.where(gradient < 0, current, high[open_pairs])
-        newton = current + gradient / np.maximum(curvature, 1e-200)
+        # A likelihood that rises all the way to 1 levels off first, and the search stops there.
+        is_level = (np.abs(gradient) < _LEVEL) & (curvature < _LEVEL)
+        newton = current + np.where(is_level, 0.0, gradient) / np.maximum(curvature, 1e-200)
         # No step goes more than 70% of the way to the end of the bracket.
         room_below, room_above = current - low[open_pairs], high[open_pairs] - current
         moved = np.clip(newton, current - 0.7 * room_below, current + 0.7 * room_above)

@@ -15,6 +15,7 @@ from rsem_core.stage_one.latent.posterior import row_blocks
 from rsem_core.stage_one.latent.solving import solve_correlations
 
 ROWS_AT_ONCE = 2048
+_EMPTY = 0.01  # of an average row: a cell that only careless rows fill is as good as empty
 MISSING = -1  # the code of a gap; categories have the codes 0 to k - 1
 
 
@@ -86,6 +87,10 @@ class Cells:
         return self.row_cuts[:, 1:-1, None], self.column_cuts[:, None, 1:-1], rho
 
     @cached_property
+    def _densities(self) -> np.ndarray:
+        return normal.bivariate_density(*self._corners)
+
+    @cached_property
     def if_independent(self) -> np.ndarray:
         rows = normal.interval_probability(self.row_cuts[:, :-1], self.row_cuts[:, 1:])
         columns = normal.interval_probability(self.column_cuts[:, :-1], self.column_cuts[:, 1:])
@@ -98,27 +103,38 @@ class Cells:
 
     @cached_property
     def probability(self) -> np.ndarray:
-        return np.maximum(self.if_independent + self.from_dependence, normal.SMALLEST_PROBABILITY)
+        return normal.rectangle_probability(
+            self.if_independent, self.from_dependence, self.by_rho, self.by_rho_twice
+        )
 
     @cached_property
     def by_rho(self) -> np.ndarray:
-        return _between_corners(normal.bivariate_density(*self._corners))
+        return _between_corners(self._densities)
 
     @cached_property
     def score(self) -> np.ndarray:
         """Each cell's score for the correlation."""
         return self.by_rho / self.probability
 
+    @cached_property
     def by_rho_twice(self) -> np.ndarray:
-        corners = self._corners
-        return _between_corners(normal.bivariate_density(*corners) * normal.density_slope(*corners))
+        return _between_corners(self._densities * normal.density_slope(*self._corners))
+
+    def newton_sums(self, counts: np.ndarray) -> np.ndarray:
+        """(3, tables): the log-likelihood's gradient, minus its second derivative, and the sum of
+        the squared scores."""
+        squares = self.score**2
+        terms = [self.score, squares - self.by_rho_twice / self.probability, squares]
+        return np.array([np.einsum("tce,tce->t", counts, term) for term in terms])
 
     def by_cuts(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The derivatives of sum(values * probability) in the row thresholds, and in the column
         thresholds: both (tables, k - 1). The `values` are held fixed."""
         rho, rows, columns = self.rho[:, None, None], self.row_cuts, self.column_cuts
-        along_rows = np.diff(normal.edge_density(rows[:, 1:-1, None], columns[:, None], rho))
-        along_columns = np.diff(normal.edge_density(columns[:, 1:-1, None], rows[:, None], rho))
+        along_rows, along_columns = (
+            normal.edge_density(cut[:, 1:-1, None], other[:, None, :-1], other[:, None, 1:], rho)
+            for cut, other in ((rows, columns), (columns, rows))
+        )
         return (
             -np.einsum("tce,tce->tc", along_rows, np.diff(values, axis=1)),
             -np.einsum("tec,tce->te", along_columns, np.diff(values, axis=2)),
@@ -139,14 +155,11 @@ def polychorics(
     """(pairs,): the correlation that maximises the likelihood of each table, given the cuts."""
     first, second = np.triu_indices(len(cuts), 1)
 
-    def derivatives(pairs: np.ndarray, rho: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        cells, counts = Cells(cuts[first[pairs]], cuts[second[pairs]], rho), tables[pairs]
-        squares = (counts * cells.score**2).sum(axis=(1, 2))
-        exact = squares - (counts * cells.by_rho_twice() / cells.probability).sum(axis=(1, 2))
-        return (counts * cells.score).sum(axis=(1, 2)), np.where(exact > 0, exact, squares)
+    def newton_sums(pairs: np.ndarray, rho: np.ndarray) -> np.ndarray:
+        return Cells(cuts[first[pairs]], cuts[second[pairs]], rho).newton_sums(tables[pairs])
 
     start = _rough_correlations(tables) if start is None else start
-    return solve_correlations(derivatives, start, one_step)
+    return solve_correlations(newton_sums, start, one_step)
 
 
 def _rough_correlations(tables: np.ndarray) -> np.ndarray:
@@ -185,3 +198,29 @@ def pair_scores(cells: Cells, codes: np.ndarray) -> np.ndarray:
     scores[:, 1:, 1:] = cells.score
     places = (codes[first] - MISSING) * size + (codes[second] - MISSING)
     return scores.ravel().take(places + size**2 * np.arange(len(first))[:, None])
+
+
+def in_perfect_order(tables: np.ndarray) -> np.ndarray:
+    """(pairs,): whether any two rows that differ in both items differ in the same direction, or
+    all in opposite directions. The likelihood of such a table rises all the way to 1 or -1."""
+
+    def has_rising_cells(filled: np.ndarray) -> np.ndarray:
+        up_and_left = filled.cumsum(axis=1).cumsum(axis=2)[:, :-1, :-1] > 0
+        return (up_and_left & filled[:, 1:, 1:]).any(axis=(1, 2))
+
+    filled = tables > _EMPTY
+    return has_rising_cells(filled) != has_rising_cells(filled[:, ::-1])
+
+
+def half_row(table: np.ndarray, keep_margins: bool) -> np.ndarray:
+    """What is added to a table in perfect order: half a row, spread over its empty cells.
+
+    To `keep_margins`, a table of two binary items takes as much from that cell's neighbours, and
+    gives it to the opposite cell. That is the rule of lavaan and Mplus.
+    """
+    added = np.outer(table.sum(axis=1), table.sum(axis=0)) * (table <= _EMPTY)
+    added *= 0.5 / added.sum()
+    if keep_margins and np.count_nonzero(added) == 1:
+        signs = np.array([[1.0, -1.0], [-1.0, 1.0]]) * (1 if added.trace() else -1)
+        added[:2, :2] = signs * min(0.5, table[:2, :2][signs < 0].min() / 2)
+    return added
