@@ -11,10 +11,11 @@ from rsem_core.inference.estimates.parameters import (
     constraint_table,
     r_squared_table,
 )
-from rsem_core.inference.estimates.reliability import reliability_table
+from rsem_core.inference.estimates.reliability import item_table, reliability_table, validity_table
 from rsem_core.inference.estimates.residuals import residual_table
 from rsem_core.inference.estimates.simple_slopes import simple_slope_table
 from rsem_core.inference.fitted import Fitted
+from rsem_core.inference.rotation.tables import loading_table, rotation_table
 from rsem_core.inference.sandwich import Information
 from rsem_core.inference.summary import Summary, summarise
 from rsem_core.inference.tables import by_column, frame_of
@@ -106,7 +107,28 @@ class Fit:
 
     @cached_property
     def reliability(self) -> pd.DataFrame:
+        """Each factor's omega, alpha and average variance extracted (AVE)."""
         return reliability_table(self.internal.sandwich)
+
+    @cached_property
+    def validity(self) -> pd.DataFrame:
+        """Each pair of factors' correlation and HTMT, beside the roots of their AVEs."""
+        return validity_table(self.internal.reported)
+
+    @cached_property
+    def items(self) -> pd.DataFrame:
+        """Each item's corrected item-total correlation, and its scale's alpha without it."""
+        return item_table(self.internal.reported)
+
+    @cached_property
+    def loadings(self) -> pd.DataFrame:
+        """The standardised loadings of exploratory factors, sorted, with communalities."""
+        return loading_table(self.internal.sandwich)
+
+    @cached_property
+    def rotations(self) -> pd.DataFrame:
+        """How each exploratory block was rotated."""
+        return rotation_table(self.internal.solution.problem, self.internal.rotations)
 
     @cached_property
     def residuals(self) -> pd.DataFrame:

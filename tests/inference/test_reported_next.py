@@ -13,7 +13,7 @@ from tests.examples import ABILITIES, TESTS, read, row, statistics
 def test_reliability_is_that_of_semtools():
     fit = rsem.fit(ABILITIES, rsem.estimate_moments(read("holzinger.csv")[TESTS], "NML"))
     expected = [0.635, 0.397, 0.872, 0.713, 0.675, 0.425]
-    np.testing.assert_allclose(fit.reliability.est, expected, atol=5e-4)
+    np.testing.assert_allclose(fit.reliability.query("measure != 'alpha'").est, expected, atol=5e-4)
 
 
 @pytest.mark.parametrize("information", ["expected", "observed"])
@@ -28,7 +28,7 @@ def test_reliability_is_its_defined_parameter(information):
     """
     moments = rsem.estimate_moments(read("holzinger_holes.csv"), variables=TESTS, group="school")
     fit = rsem.fit(syntax, moments, information=information)
-    ours = fit.reliability.query("group == 'Grant-White'")[["est", "se"]]
+    ours = fit.reliability.query("group == 'Grant-White' and measure != 'alpha'")[["est", "se"]]
     np.testing.assert_allclose(ours, fit.parameters[["est", "se"]][-2:])
 
 
@@ -36,8 +36,12 @@ def test_which_factors_have_a_reliability():
     frame = read("holzinger.csv")[TESTS].assign(cubes=lambda frame: -frame.cubes)
     moments = rsem.estimate_moments(frame)
     table = rsem.fit(ABILITIES + "g =~ spatial + verbal + speed", moments).reliability
-    assert table.factor.unique().tolist() == ["spatial", "verbal", "speed"]
-    assert table.note.str.contains("differ in sign").tolist() == [True] + 5 * [False]
+    assert table.factor.unique().tolist() == ["spatial", "verbal", "speed", "g"]
+    assert table.note.str.contains("differ in sign").tolist() == [
+        *(True, False, True),
+        *6 * [False],
+        *(True, False, True),
+    ]
     growth = "i =~ 1*paragraph + 1*sentence + 1*meaning; s =~ 1*sentence + 2*meaning"
     assert rsem.fit(growth, moments, type="growth").reliability.empty
 

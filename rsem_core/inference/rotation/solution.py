@@ -9,7 +9,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
 from rsem_core.errors import EstimationError, ModelError
 from rsem_core.inference.reported import Reported
@@ -29,10 +28,6 @@ from rsem_core.stage_two.problem import Problem
 LARGE = 0.8  # of a factor's largest loading; such loadings decide the order of the factors
 CLOSE = 0.02  # a rival's criterion is at most this much higher, relative to the best
 DIFFERENT = 0.1  # a rival has a standardised loading that differs by at least this
-COLUMNS = (
-    *("group", "block", "factors", "indicators", "method", "criterion", "rival_criterion"),
-    *("starts", "starts_at_best", "description"),
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,41 +108,6 @@ def rotated(unrotated: Reported, rotations: Sequence[BlockRotation]) -> Reported
     _require_restrictions_kept(unrotated, values, free)
     warnings = [notice for one in rotations for notice in _rival_warning(problem, one)]
     return unrotated.transformed(values, jacobian, _renumbered(free), warnings)
-
-
-def rotation_table(problem: Problem, rotations: Sequence[BlockRotation]) -> pd.DataFrame:
-    """A row for each exploratory block in each group."""
-    settings, rows = problem.table.rotation, []
-    for rotation in rotations:
-        best = rotation.minima[0]
-        searched = len(rotation.minima) > 1
-        starts = len(rotation.minima) * searched
-        at_best = int((rotation.minima <= best + 1e-6 * (1 + abs(best))).sum())
-        rival = rotation.rival[0] if rotation.rival else np.nan
-        description = _description(settings, starts, at_best) if searched else "Not rotated."
-        rows += [
-            (
-                *(problem.moments.groups[block.group], block.name),
-                *(" ".join(block.factors), " ".join(block.indicators)),
-                *(settings.method, best, rival, starts, at_best, description),
-            )
-            for block in rotation.blocks
-        ]
-    return pd.DataFrame(rows, columns=COLUMNS)
-
-
-def _description(settings: Rotation, starts: int, at_best: int) -> str:
-    constants = {
-        "geomin": f" (epsilon = {settings.epsilon:g})",
-        "oblimin": f" (gamma = {settings.gamma:g})",
-        "varimax": " (with Kaiser's normalisation)",
-        "target": " (least squares on the loadings whose target is 0)",
-    }
-    return (
-        f"{'Orthogonal' if settings.orthogonal else 'Oblique'} {settings.method} rotation"
-        f"{constants[settings.method]} of the standardised loadings. {at_best} of {starts} starts "
-        "reached the best solution."
-    )
 
 
 def _standardised_loadings(
