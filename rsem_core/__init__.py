@@ -19,6 +19,7 @@ from rsem_core.errors import (
 if TYPE_CHECKING:
     from rsem_core.advice.record import Advice
     from rsem_core.api.advice import advise
+    from rsem_core.api.pool import pool
     from rsem_core.api.rows import Transformed, bootstrap, calibrate, influence, scores, transform
     from rsem_core.api.stages import compare, estimate_moments, fit
     from rsem_core.inference.fit import Fit
@@ -43,10 +44,16 @@ __all__ = [
     "estimate_moments",
     "fit",
     "influence",
+    "pool",
     "scores",
     "transform",
 ]
-_API_MODULES = ("rsem_core.api.stages", "rsem_core.api.advice", "rsem_core.api.rows")
+_API_MODULES = (
+    "rsem_core.api.stages",
+    "rsem_core.api.advice",
+    "rsem_core.api.rows",
+    "rsem_core.api.pool",
+)
 
 
 def __getattr__(name: str) -> object:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rsem_core.inference.estimates.comparable import depends_on_scale
+from rsem_core.inference.estimates.comparable import depends_on_scale, shrinks_sigma
 from rsem_core.inference.products import product_warnings
 from rsem_core.inference.sandwich import Sandwich
 from rsem_core.matrices import is_positive_definite
@@ -81,8 +81,7 @@ def _undefined(sandwich: Sandwich) -> list[Notice]:
 
 def _scale_dependence(sandwich: Sandwich) -> list[Notice]:
     problem, moments = sandwich.problem, sandwich.problem.moments
-    weighted = moments.estimator != "NML" and not set(moments.names) <= set(moments.unweighted)
-    if not weighted or problem.table.ordinal or not depends_on_scale(sandwich):
+    if not shrinks_sigma(moments) or not depends_on_scale(sandwich):
         return []
     fixed = [
         (i, row) for i, row in enumerate(problem.table.parameters) if row.value and not row.free

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 
 from rsem_core.inference.sandwich import Sandwich, standard_errors
+from rsem_core.stage_one.moments import Moments
 
 if TYPE_CHECKING:
     from rsem_core.inference.fitted import Fitted
@@ -29,6 +30,14 @@ def comparison_bases(fit: "Fitted") -> list[Basis]:
     raw &= (table["op"] != "~~").to_numpy()
     std &= ((table["se"] > 0) & ((table["op"] != "~~") | (table["lhs"] != table["rhs"]))).to_numpy()
     return ["raw" if a else "standardised" if b else "" for a, b in zip(raw, std, strict=True)]
+
+
+def shrinks_sigma(moments: Moments) -> bool:
+    """Whether weights that go by a row's distance acted on any of these variables."""
+    screening = moments.rows.screening
+    estimator = screening.goes_on_as.name if screening else moments.estimator
+    is_weighted = not set(moments.names) <= set(moments.unweighted)
+    return estimator != "NML" and is_weighted and not moments.ordinal
 
 
 def ignores_scale(sandwich: Sandwich, gradients: np.ndarray) -> np.ndarray:

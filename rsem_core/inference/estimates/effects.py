@@ -193,6 +193,12 @@ def indirect_pairs(table: ParameterTable, g: int) -> list[tuple[str, str]]:
     return [(names[a], names[b]) for a, b in zip(source, target, strict=True)]
 
 
+def is_structural(table: ParameterTable, target: str) -> bool:
+    """False for a variable that is only an observed indicator."""
+    regressed = (row.lhs for row in table.parameters if row.op in ("~", "<~"))
+    return target in table.latent or target in regressed
+
+
 def indirect_effects(
     reported: Reported, g: int, pairs: Sequence[tuple[str, str]], moments: Moments | None = None
 ) -> Estimates:
@@ -234,7 +240,7 @@ class _EffectRows:
 
         variances = sandwich.reported.implied[effects.g].cov.diagonal()
         sd = np.sqrt(np.where(variances > 0, variances, np.nan))
-        regressed = [row.lhs for row in problem.table.parameters if row.op in ("~", "<~")]
+        structural = np.array([is_structural(problem.table, name) for name in problem.variables])
         (source, target), names = np.repeat(pairs, 3, axis=0).T, np.array(problem.variables)
         notes = [note for pair in pairs for note in effects.notes(*pair, varied)]
         columns = {
@@ -247,7 +253,7 @@ class _EffectRows:
             "mc_upper": limits[1],
             "std_all": est * sd[source] / sd[target],
             "se_naive": standard_errors(gradients, sandwich.naive_covariance),
-            "structural": (target >= problem.p) | np.isin(names[target], regressed),
+            "structural": structural[target],
             "note": np.where(np.isnan(est), UNSTABLE, notes),
             **errors,
         }

@@ -1,0 +1,1 @@
+"""One model's estimates, combined over independent datasets."""
