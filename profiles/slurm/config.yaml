@@ -13,7 +13,6 @@ groups:
   validate: dataset
   sort_patterns: dataset
   stage_one: dataset
-  diagnose: dataset
   advise: dataset
   export_moments: dataset
   stage_two: dataset

@@ -30,13 +30,12 @@ def config():
 def fits(dataset, estimator):
     names = ["collect", f"stage_two/{estimator}/free"]
     if dataset == "a":
-        names += [f"stage_two/{estimator}/equal", f"compare/{estimator}/equal/free"]
+        names += [f"stage_two/{estimator}/equal", "compare/equal/free"]
     return {f"{dataset}/{name}" for name in names} | SUMMARIES
 
 
 def analysis(dataset, estimator):
-    stages = {f"{dataset}/{stage}.{estimator}" for stage in ("stage_one", "diagnose")}
-    return stages | fits(dataset, estimator)
+    return {f"{dataset}/stage_one.{estimator}"} | fits(dataset, estimator)
 
 
 def reading(dataset):
@@ -68,7 +67,7 @@ def test_edits_to_the_config_and_models(study):
         "a/factor_scores",
         "a/dataset_page",
         "a/stage_two/nml/equal",
-        "a/compare/nml/equal/free",
+        "a/compare/equal/free",
         "a/collect",
     }
 

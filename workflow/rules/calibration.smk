@@ -6,7 +6,8 @@ calibrations = calibrating.Calibrations(plan)
 rule calibrate_batch:
     input:
         patterns=paths.PATTERNS,
-        moments=paths.MOMENTS,
+        moments=calibrations.moments,
+        advice=calibrations.advice,
         fits=calibrations.fits,
         earlier=calibrations.earlier,
     output:

@@ -50,6 +50,7 @@ batches = batching.Batches(plan)
 wildcard_constraints:
     dataset="[^/_][^/]*",
     estimator="[^/]+",
+    given=r"(?:given-\w+/)?",
     model="[^/]+",
     restricted="[^/]+",
     general="[^/]+",

@@ -22,7 +22,7 @@ rule case_weights:
 rule factor_scores:
     input:
         patterns=paths.PATTERNS,
-        moments=plan.moments,
+        moments=plan.all_moments,
         fits=plan.fits,
     output:
         scores=report_plan.SCORES,
@@ -40,6 +40,7 @@ rule sensitivity:
     input:
         patterns=paths.PATTERNS,
         moments=plan.moments,
+        all_moments=plan.all_moments,
         fits=plan.fits,
         collected=paths.COLLECTED,
         advice=paths.ADVICE,

@@ -3,8 +3,10 @@ rule stage_one:
         patterns=paths.PATTERNS,
     output:
         moments=paths.MOMENTS,
+        diagnostics=paths.DIAGNOSTICS,
+        transformed=paths.TRANSFORMED,
     log:
-        "logs/{dataset}/stage_one.{estimator}.log",
+        "logs/{dataset}/{given}stage_one.{estimator}.log",
     threads: plan.stage_one_threads
     resources:
         **requests.analysis,
@@ -14,21 +16,9 @@ rule stage_one:
         run_job(input, output, params[0], log, threads)
 
 
-rule diagnose:
-    input:
-        patterns=paths.PATTERNS,
-        moments=paths.MOMENTS,
-    output:
-        diagnostics=paths.DIAGNOSTICS,
-        transformed=paths.TRANSFORMED,
-    log:
-        "logs/{dataset}/diagnose.{estimator}.log",
-    resources:
-        **requests.analysis,
-    params:
-        plan.settings("analysis.diagnose"),
-    run:
-        run_job(input, output, params[0], log)
+def beside_stage_one(wildcards):
+    """A cluster's group for a rule that the profile of an older study does not list."""
+    return workflow.group_settings.overwrite_groups.get("stage_one")
 
 
 rule advise:
@@ -41,6 +31,8 @@ rule advise:
         rows=paths.ODD_ROWS,
     log:
         "logs/{dataset}/advise.log",
+    group:
+        beside_stage_one
     resources:
         **requests.analysis,
     params:
@@ -51,7 +43,7 @@ rule advise:
 
 rule export_moments:
     input:
-        moments=paths.MOMENTS,
+        moments=plan.model_moments,
     output:
         folder=directory(paths.EXPORT),
     log:

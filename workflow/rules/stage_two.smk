@@ -1,6 +1,6 @@
 rule stage_two:
     input:
-        moments=paths.MOMENTS,
+        moments=plan.model_moments,
         patterns=paths.PATTERNS,
     output:
         fit=paths.FIT,
@@ -16,13 +16,11 @@ rule stage_two:
 
 rule compare:
     input:
-        moments=paths.MOMENTS,
-        restricted=paths.FIT.replace("{model}", "{restricted}"),
-        general=paths.FIT.replace("{model}", "{general}"),
+        unpack(plan.compared),
     output:
         comparison=paths.COMPARISON,
     log:
-        "logs/{dataset}/compare/{estimator}/{restricted}/{general}.log",
+        "logs/{dataset}/compare/{restricted}/{general}.log",
     resources:
         **requests.analysis,
     params:

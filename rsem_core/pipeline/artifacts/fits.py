@@ -1,9 +1,12 @@
 """Fits as stored: the model, the estimates and the tables, or the reason that there are none."""
 
+from collections.abc import Iterable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from rsem_core import storage
 from rsem_core.errors import ArtifactError
 from rsem_core.inference.fitted import Fitted
 from rsem_core.notices import restored_notices, stored_notices
@@ -12,6 +15,21 @@ from rsem_core.stage_one.moments import Moments
 from rsem_core.stage_two.discrepancy import DISCREPANCIES
 from rsem_core.stage_two.problem import Problem
 from rsem_core.stage_two.search import Solution
+
+StoredFit = dict[str, Any]
+
+
+def fits_to(moments_path: str, fit_paths: Iterable[str]) -> list[StoredFit]:
+    """Those of the stored fits that were made to these moments, and have a solution."""
+    folders = Path(moments_path).parents
+    fits = [
+        storage.load_json(path, "fit") for path in fit_paths if Path(path).parents[1] in folders
+    ]
+    return [fit for fit in fits if "solution" in fit and fit["moments"] == moments_path]
+
+
+def most_restricted_first(fits: Iterable[StoredFit]) -> list[StoredFit]:
+    return sorted(fits, key=lambda fit: -fit["tables"]["status"].get("df", [0])[0])
 
 
 def stored_solution(fit: Fitted) -> dict[str, Any]:
@@ -25,10 +43,10 @@ def stored_solution(fit: Fitted) -> dict[str, Any]:
     }
 
 
-def restore_fit(stored: dict[str, Any], moments: Moments) -> Fitted:
+def restore_fit(stored: StoredFit, moments: Moments) -> Fitted:
     """The `Fitted` of a loaded fit artifact that has a solution, with no new search."""
     model, kept = Model(**stored["model"]), stored["solution"]
-    table = model.table(len(moments.groups), moments.columns.categories, moments.columns.names)
+    table = model.table_for(moments)
     problem = Problem(table, moments.select(table.observed), DISCREPANCIES[model.method])
     values = np.array(kept["values"])
     point = (

@@ -6,11 +6,12 @@ import unicodedata
 
 VALIDATED = "results/_validated/{source}.npz"
 PATTERNS = "results/{dataset}/patterns.npz"
-MOMENTS = "results/{dataset}/{estimator}/moments.npz"
-DIAGNOSTICS = "results/{dataset}/{estimator}/diagnostics.json"
-TRANSFORMED = "results/{dataset}/{estimator}/transformed.csv"
+# `given` is empty, unless ordinal models with other predictors need further stage ones.
+MOMENTS = "results/{dataset}/{estimator}/{given}moments.npz"
+DIAGNOSTICS = "results/{dataset}/{estimator}/{given}diagnostics.json"
+TRANSFORMED = "results/{dataset}/{estimator}/{given}transformed.csv"
 FIT = "results/{dataset}/{estimator}/fits/{model}.json"
-COMPARISON = "results/{dataset}/{estimator}/comparisons/{restricted}/{general}.json"
+COMPARISON = "results/{dataset}/all/comparisons/{restricted}/{general}.json"
 ADVICE = "results/{dataset}/advice.json"
 COLLECTED = "results/{dataset}/tables.json"
 VERDICT = "results/_verdict/{target}.txt"

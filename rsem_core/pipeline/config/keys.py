@@ -16,7 +16,7 @@ from rsem_core.data.settings import DataSettings, Text
 from rsem_core.errors import ConfigError
 from rsem_core.inference.conventions import ConventionName
 from rsem_core.pipeline.config.models import ModelSettings
-from rsem_core.simulation.calibration.settings import AUTO, Calibrate
+from rsem_core.simulation.calibration.settings import AUTO, WORDS, Calibrate
 from rsem_core.simulation.settings import BootstrapSettings, MonteCarloSettings
 from rsem_core.stage_one.estimator import Estimator
 
@@ -62,7 +62,9 @@ def _pairs_or_all(value: Any) -> Any:
 
 
 def _calibrate_as_typed(value: Calibrate) -> Any:
-    return False if value is None else "auto" if value == AUTO else value.model_dump()
+    if value is None:
+        return False
+    return next((word for word, meaning in WORDS.items() if value == meaning), value.model_dump())
 
 
 CalibrateKey = Annotated[Calibrate, PlainSerializer(_calibrate_as_typed)]

@@ -1,29 +1,32 @@
 """A checked config, expanded into the sources to read and the analyses of each."""
 
 import glob
+import hashlib
 import os
 import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from functools import cache
-from itertools import combinations, pairwise
-from typing import Any
+from functools import cache, cached_property
+from itertools import combinations
+from typing import Any, NamedTuple
 
 from rsem_core.data.limits import check_variable_count
 from rsem_core.data.settings import DataSettings
 from rsem_core.errors import ConfigError, DataError, suggestion
 from rsem_core.inference.conventions import CONVENTIONS, NOT_WITH_A_DESIGN
 from rsem_core.locations import is_litter
+from rsem_core.model.outline import DeclaredOrdinal
 from rsem_core.pipeline.artifacts.paths import part_folders
 from rsem_core.pipeline.config.files import read_sheet
 from rsem_core.pipeline.config.keys import Config, DatasetSettings
 from rsem_core.pipeline.config.models import Model, expand_model
 from rsem_core.pipeline.config.simulations import Simulation, plan_simulation
-from rsem_core.pipeline.config.suitable import check_summary, check_unweighted
+from rsem_core.pipeline.config.suitable import check_summary, check_unweighted, for_ordinal
 from rsem_core.simulation.calibration.settings import CalibrationSettings
 from rsem_core.stage_one.estimator import Estimator
 from rsem_core.validation import validated
 
+Pairs = tuple[tuple[str, str], ...]
 _WILDCARD = re.compile(r"\{\w+\}|\*")
 
 
@@ -38,8 +41,11 @@ class Source:
     estimators: dict[str, str]  # names by folder
     models: dict[str, Model]
     observed: dict[str, tuple[str, ...]]  # each model's variables
-    pairs: tuple[tuple[str, str], ...]  # the comparisons that were asked for by name
-    trial_pairs: tuple[tuple[str, str], ...]  # from `compare: all`: in either order, if nested
+    conditioned: dict[str, tuple[str, ...]]  # the predictors of each model's ordinal stage one
+    predictors: tuple[str, ...]  # the variables that `ordinal: all` leaves out
+    skipped_estimators: tuple[str, ...]  # those of the top-level list that suit no ordinal data
+    pairs: Pairs  # the comparisons that were asked for by name
+    trial_pairs: Pairs  # from `compare: all`: in either order, if nested
     calibration: CalibrationSettings | None
 
     @property
@@ -50,6 +56,35 @@ class Source:
     @property
     def unweighted(self) -> list[str]:
         return sorted(self.settings.unweighted)
+
+    @cached_property
+    def stage_ones(self) -> dict[str, tuple[str, ...]]:
+        """Each set of predictors that a model conditions on, by the subfolder of its stage one.
+
+        The smallest set describes the dataset and needs no subfolder. Continuous data have only it.
+        """
+        smallest, *others = sorted(set(self.conditioned.values()), key=lambda s: (len(s), s))
+        return {"": smallest} | {
+            f"given-{hashlib.sha256(repr(names).encode()).hexdigest()[:8]}/": names
+            for names in others
+        }
+
+    @cached_property
+    def given(self) -> dict[str, str]:
+        """Each model's key in `stage_ones`."""
+        subfolders = {names: subfolder for subfolder, names in self.stage_ones.items()}
+        return {model: subfolders[names] for model, names in self.conditioned.items()}
+
+
+class _Variables(NamedTuple):
+    """Those of one model."""
+
+    observed: tuple[str, ...]
+    conditioned: tuple[str, ...]
+    predictors: tuple[str, ...]
+
+
+_Expanded = tuple[Model, _Variables]
 
 
 @dataclass(frozen=True)
@@ -79,9 +114,11 @@ def plan_study(content: Mapping[str, Any], place: str = "config") -> Study:
         raise ConfigError(f"{place}: there is nothing to do. Add `datasets:` or `simulations:`.")
 
     @cache
-    def models_of(name: str, grouped: bool) -> dict[Model, tuple[str, ...]]:
-        models = expand_model(name, config.models, place)
-        return {model: model.checked_variables(grouped) for model in models}
+    def models_of(name: str, grouped: bool, ordinal: DeclaredOrdinal) -> list[_Expanded]:
+        return [
+            (model, _variables(model, grouped, ordinal))
+            for model in expand_model(name, config.models, place, ordinal)
+        ]
 
     sources = [
         source
@@ -100,52 +137,58 @@ def plan_study(content: Mapping[str, Any], place: str = "config") -> Study:
     return Study(config, {source.folder: source for source in sources}, simulations)
 
 
+def _variables(model: Model, grouped: bool, ordinal: DeclaredOrdinal) -> _Variables:
+    observed = model.checked_variables(grouped, ordinal)
+    if not ordinal:
+        return _Variables(observed, (), ())
+    conditioned = tuple(sorted(model.conditioned_on(ordinal, grouped)))
+    return _Variables(observed, conditioned, model.predictors())
+
+
 def _source(
     name: str,
     settings: DatasetSettings,
     config: Config,
-    models_of: Callable[[str, bool], dict[Model, tuple[str, ...]]],
+    models_of: Callable[[str, bool, DeclaredOrdinal], list[_Expanded]],
     key: str,
 ) -> Source:
     if CONVENTIONS[config.convention].implied_mean_block and settings.design:
         raise ConfigError(f"{key}: {NOT_WITH_A_DESIGN}")
-    observed: dict[Model, tuple[str, ...]] = {}
-    pairs = [] if settings.compare == "all" else list(settings.compare)
+    ordinal: DeclaredOrdinal = "all" if settings.ordinal == "all" else tuple(settings.ordinal or ())
+    expanded: list[_Expanded] = []
     for listed in settings.models:
         if listed not in config.models:
             hint = suggestion(listed, config.models) or " Add it under `models:`."
             raise ConfigError(f"{key}.models: there is no model '{listed}'.{hint}")
-        if config.models[listed].invariance and settings.group is None:
-            raise ConfigError(f"{key}: the model '{listed}' tests invariance, so add `group:`.")
-        steps = models_of(listed, settings.group is not None)
-        observed |= steps
-        pairs += [(tight.name, loose.name) for loose, tight in pairwise(steps)]
-    models = {model.name: model for model in observed}
-    _require_distinct([model.name for model in observed], f"{key}: the models")
-    for pair in pairs:
-        if unknown := [model for model in pair if model not in models]:
-            hint = suggestion(unknown[0], models) or " Add it to `models`."
-            raise ConfigError(f"{key}.compare: '{unknown[0]}' is not one of its models.{hint}")
-        if pair[0] == pair[1]:
-            raise ConfigError(f"{key}.compare: '{pair[0]}' is compared with itself.")
-    trials = [
-        (a.name, b.name)
-        for a, b in combinations(sorted(observed, key=lambda model: model.name), 2)
-        if settings.compare == "all"
-        and set(observed[a]) == set(observed[b])
-        and {(a.name, b.name), (b.name, a.name)}.isdisjoint(pairs)
-    ]
+        keys = config.models[listed]
+        if keys.invariance and settings.group is None and not keys.repeated:
+            raise ConfigError(
+                f"{key}: the model '{listed}' tests invariance, so add `group:` to the dataset or "
+                "`repeated:` to the model."
+            )
+        expanded += models_of(listed, settings.group is not None, ordinal)
+    _require_distinct([model.name for model, _ in expanded], f"{key}: the models")
+    models = {model.name: model for model, _ in expanded}
+    observed = {model.name: names.observed for model, names in expanded}
+    pairs, trial_pairs = _comparisons(settings, models, observed, key)
 
     variables = tuple(sorted(set(settings.auxiliary).union(*observed.values())))
     try:
         check_variable_count(len(variables))
     except DataError as error:
         raise ConfigError(f"{key}: {error}") from None
-    estimators = settings.estimators or config.estimators
+    # What one model predicts with and another explains is an item all the same.
+    predictors = {name for _, names in expanded for name in names.predictors}
+    for _, names in expanded:
+        predictors -= set(names.observed) - set(names.predictors)
+
+    estimators, skipped = settings.estimators or config.estimators, list[str]()
     calibration = (settings if "calibrate" in settings.model_fields_set else config).calibrate
     if settings.summary:
-        check_summary(settings, observed, key)
+        check_summary(settings, models.values(), key)
         estimators, calibration = ["NML"], None
+    if ordinal:
+        estimators, skipped = for_ordinal(estimators, settings, key)
     check_unweighted(settings, variables, key)
     return Source(
         name=name,
@@ -154,11 +197,39 @@ def _source(
         variables=variables,
         estimators={Estimator.parse(estimator).folder: estimator for estimator in estimators},
         models=models,
-        observed={model.name: names for model, names in observed.items()},
-        pairs=tuple(dict.fromkeys(pairs)),
-        trial_pairs=tuple(trials),
+        observed=observed,
+        conditioned={model.name: names.conditioned for model, names in expanded},
+        predictors=tuple(sorted(predictors)),
+        skipped_estimators=tuple(skipped),
+        pairs=pairs,
+        trial_pairs=trial_pairs,
         calibration=calibration,
     )
+
+
+def _comparisons(
+    settings: DatasetSettings,
+    models: Mapping[str, Model],
+    observed: Mapping[str, tuple[str, ...]],
+    key: str,
+) -> tuple[Pairs, Pairs]:
+    """The pairs that are named or lie in a ladder, and those that `compare: all` adds."""
+    pairs = [] if settings.compare == "all" else list(settings.compare)
+    pairs += [(name, model.nested_in) for name, model in models.items() if model.nested_in]
+    for pair in pairs:
+        if unknown := [model for model in pair if model not in models]:
+            hint = suggestion(unknown[0], models) or " Add it to `models`."
+            raise ConfigError(f"{key}.compare: '{unknown[0]}' is not one of its models.{hint}")
+        if pair[0] == pair[1]:
+            raise ConfigError(f"{key}.compare: '{pair[0]}' is compared with itself.")
+    trials = [
+        (a, b)
+        for a, b in combinations(sorted(models), 2)
+        if settings.compare == "all"
+        and set(observed[a]) == set(observed[b])
+        and {(a, b), (b, a)}.isdisjoint(pairs)
+    ]
+    return tuple(dict.fromkeys(pairs)), tuple(trials)
 
 
 def _matches(source: Source, key: str) -> Iterator[Source]:

@@ -8,7 +8,7 @@ import json
 import os
 import re
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import Any
 
 from rsem_core.pipeline.artifacts import paths
@@ -30,7 +30,8 @@ class Plan:
         self._digests = SourceDigests()
 
     def settings(self, job: str, **settings: Any) -> str:
-        code = self._digests.of(f"rsem_core.pipeline.jobs.{job}")
+        """`job` names a module of `pipeline.jobs`, or several that run in turn."""
+        code = [self._digests.of(f"rsem_core.pipeline.jobs.{module}") for module in job.split()]
         return json.dumps({"job": job, "code": code, **settings})
 
     def source_pattern(self, split: bool) -> str:
@@ -73,6 +74,8 @@ class Plan:
             folder=source.folder,
             reading=source.reading,
             variables=source.variables,
+            predictors=source.predictors,
+            auxiliary=sorted(source.settings.auxiliary) if source.settings.ordinal else [],
             content=self.fingerprints.of(path) if os.path.isfile(path) else "absent",
         )
 
@@ -85,9 +88,10 @@ class Plan:
     def stage_one(self, wildcards: Wildcards) -> str:
         source = self.source(wildcards)
         return self.settings(
-            "analysis.stage_one",
+            "analysis.stage_one analysis.diagnose",
             estimator=source.estimators[wildcards.estimator],
             unweighted=source.unweighted,
+            predictors=source.stage_ones[wildcards.given],
         )
 
     def stage_one_threads(self, wildcards: Wildcards) -> int:
@@ -120,31 +124,60 @@ class Plan:
         )
 
     def compare(self, wildcards: Wildcards) -> str:
-        pair = (wildcards.restricted, wildcards.general)
-        return self.settings("analysis.compare", trial=pair in self.source(wildcards).trial_pairs)
+        source = self.source(wildcards)
+        return self.settings(
+            "analysis.compare",
+            estimators=list(source.estimators.values()),
+            trial=(wildcards.restricted, wildcards.general) in source.trial_pairs,
+        )
+
+    def compared(self, wildcards: Wildcards) -> dict[str, list[str]]:
+        """The inputs of a comparison, each with a file for every estimator."""
+        restricted, general = wildcards.restricted, wildcards.general
+        given = self.source(wildcards).given[restricted]
+        return {
+            "moments": self._by_estimator(paths.MOMENTS, wildcards, given=given),
+            "restricted": self._by_estimator(paths.FIT, wildcards, model=restricted),
+            "general": self._by_estimator(paths.FIT, wildcards, model=general),
+        }
+
+    def moments_path(self, dataset: str, estimator: str, model: str) -> str:
+        given = self.study.source_of(dataset).given[model]
+        return paths.MOMENTS.format(dataset=dataset, estimator=estimator, given=given)
+
+    def model_moments(self, wildcards: Wildcards) -> str:
+        return self.moments_path(wildcards.dataset, wildcards.estimator, wildcards.model)
 
     def moments(self, wildcards: Wildcards) -> list[str]:
-        return self._by_estimator(paths.MOMENTS, wildcards, [{}])
+        """The stage one that describes the dataset, under each estimator."""
+        return self._by_estimator(paths.MOMENTS, wildcards, given="")
+
+    def all_moments(self, wildcards: Wildcards) -> list[str]:
+        """Those, and then the same for each further set of predictors."""
+        return self._by_stage_one(paths.MOMENTS, wildcards)
 
     def diagnostics(self, wildcards: Wildcards) -> list[str]:
-        return self._by_estimator(paths.DIAGNOSTICS, wildcards, [{}])
+        return self._by_stage_one(paths.DIAGNOSTICS, wildcards)
 
     def fits(self, wildcards: Wildcards) -> list[str]:
-        models = [{"model": name} for name in self.source(wildcards).models]
-        return self._by_estimator(paths.FIT, wildcards, models)
+        source = self.source(wildcards)
+        return [
+            paths.FIT.format(dataset=wildcards.dataset, estimator=estimator, model=model)
+            for estimator in source.estimators
+            for model in source.models
+        ]
 
     def comparisons(self, wildcards: Wildcards) -> list[str]:
         source = self.source(wildcards)
-        pairs = [{"restricted": a, "general": b} for a, b in source.pairs + source.trial_pairs]
-        return self._by_estimator(paths.COMPARISON, wildcards, pairs)
+        return [
+            paths.COMPARISON.format(dataset=wildcards.dataset, restricted=a, general=b)
+            for a, b in source.pairs + source.trial_pairs
+        ]
 
     def collect(self, wildcards: Wildcards) -> str:
         source = self.source(wildcards)
         return self.settings(
-            "reports.collect",
-            estimators=source.estimators,
-            models=list(source.models),
-            pairs=source.pairs,
+            "reports.collect", estimators=source.estimators, skipped=source.skipped_estimators
         )
 
     def in_order(self, job: str, **settings: Any) -> str:
@@ -163,11 +196,15 @@ class Plan:
     def source(self, wildcards: Wildcards) -> Source:
         return self.study.source_of(wildcards.dataset)
 
-    def _by_estimator(
-        self, template: str, wildcards: Wildcards, fields: Iterable[dict[str, str]]
-    ) -> list[str]:
+    def _by_estimator(self, template: str, wildcards: Wildcards, **fields: str) -> list[str]:
         return [
-            template.format(dataset=wildcards.dataset, estimator=estimator, **more)
+            template.format(dataset=wildcards.dataset, estimator=estimator, **fields)
             for estimator in self.source(wildcards).estimators
-            for more in fields
+        ]
+
+    def _by_stage_one(self, template: str, wildcards: Wildcards) -> list[str]:
+        return [
+            path
+            for given in self.source(wildcards).stage_ones
+            for path in self._by_estimator(template, wildcards, given=given)
         ]

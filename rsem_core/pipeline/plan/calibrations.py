@@ -1,17 +1,18 @@
 """The inputs, settings and cluster requests of the rule that calibrates.
 
 A test's batches form a chain, since each must know whether the draws before it settled the
-verdict. The last holds the result. Tests and estimators run side by side.
+verdict. The last holds the result. Where draws were asked for, each estimator has a chain of its
+own. Under `auto` and `advised` most tests need none, so one job looks at all estimators.
 """
 
 from rsem_core.pipeline.artifacts import paths
 from rsem_core.pipeline.plan.analyses import Plan, Wildcards
 from rsem_core.pipeline.plan.batches import draws_request
-from rsem_core.simulation.calibration.settings import Automatic
+from rsem_core.simulation.calibration.settings import Advised, Automatic
 from rsem_core.simulation.calibration.when import is_affordable
 
 BATCH_SIZE = 100
-# `models` is one model, or restricted/general.
+# `estimator` is one's folder, or "all". `models` is one model, or restricted/general.
 BATCH = "results/{dataset}/{estimator}/calibration/{models}/{start}-{stop}.json"
 
 
@@ -25,45 +26,64 @@ class Calibrations:
         if source.calibration is None:
             return []
         tests = [*source.models, *map("/".join, source.pairs + source.trial_pairs)]
+        folders = ["all"] if isinstance(source.calibration, Automatic) else source.estimators
         return [
-            _batch(
-                source.calibration.draws, dataset=wildcards.dataset, estimator=folder, models=test
-            )
-            for folder in source.estimators
+            _batch(source.calibration.draws, wildcards.dataset, folder, test)
+            for folder in folders
             for test in tests
         ]
 
     def earlier(self, wildcards: Wildcards) -> list[str]:
-        fields = {key: getattr(wildcards, key) for key in ("dataset", "estimator", "models")}
-        return [_batch(start, **fields)] if (start := int(wildcards.start)) else []
+        start = int(wildcards.start)
+        chain = (wildcards.dataset, wildcards.estimator, wildcards.models)
+        return [_batch(start, *chain)] if start else []
+
+    def moments(self, wildcards: Wildcards) -> list[str]:
+        model = wildcards.models.split("/")[0]
+        return [
+            self._plan.moments_path(wildcards.dataset, folder, model)
+            for folder in self._estimators(wildcards)
+        ]
 
     def fits(self, wildcards: Wildcards) -> list[str]:
         return [
-            paths.FIT.format(dataset=wildcards.dataset, estimator=wildcards.estimator, model=model)
+            paths.FIT.format(dataset=wildcards.dataset, estimator=folder, model=model)
+            for folder in self._estimators(wildcards)
             for model in wildcards.models.split("/")
         ]
+
+    def advice(self, wildcards: Wildcards) -> list[str]:
+        is_advised = isinstance(self._plan.source(wildcards).calibration, Advised)
+        return [paths.ADVICE.format(dataset=wildcards.dataset)] if is_advised else []
 
     def settings(self, wildcards: Wildcards) -> str:
         source, models = self._plan.source(wildcards), tuple(wildcards.models.split("/"))
         assert source.calibration is not None
-        estimator = source.estimators[wildcards.estimator]
         return self._plan.settings(
             "draws.calibrate_batch",
-            title=f"Calibration of {wildcards.dataset}, {estimator}, {' against '.join(models)}",
+            title=f"Calibration of {wildcards.dataset}, {' against '.join(models)}",
+            estimators=list(self._estimators(wildcards).values()),
             span=(int(wildcards.start), int(wildcards.stop)),
             seed=source.calibration.seed,
             automatic=isinstance(source.calibration, Automatic),
             trial=models in source.trial_pairs,
         )
 
+    def _estimators(self, wildcards: Wildcards) -> dict[str, str]:
+        """The names, by folder, of those that the job covers."""
+        estimators, folder = self._plan.source(wildcards).estimators, wildcards.estimator
+        return estimators if folder == "all" else {folder: estimators[folder]}
+
     def _size(self, wildcards: Wildcards) -> tuple[float, int, int]:
         """Rows, variables, and the fits of a draw: none where `auto` is sure not to draw."""
         source = self._plan.source(wildcards)
         rows, q = self._plan.rough_rows(source), len(source.variables)
         if isinstance(source.calibration, Automatic):
-            return min(rows, 10 * q * q), q, int(is_affordable(0, q))
+            estimators = 2 if isinstance(source.calibration, Advised) else len(source.estimators)
+            return min(rows, 10 * q * q), q, estimators * is_affordable(0, q)
         return rows, q, wildcards.models.count("/") + 1
 
 
-def _batch(stop: int, **fields: str) -> str:
-    return BATCH.format(**fields, start=(stop - 1) // BATCH_SIZE * BATCH_SIZE, stop=stop)
+def _batch(stop: int, dataset: str, estimator: str, models: str) -> str:
+    start = (stop - 1) // BATCH_SIZE * BATCH_SIZE
+    return BATCH.format(dataset=dataset, estimator=estimator, models=models, start=start, stop=stop)

@@ -23,12 +23,13 @@ class Job:
 
 
 def run_here(input: Any, output: Any, settings: str, log: Any, threads: int = 1) -> None:
-    """Run the module of `pipeline.jobs` that the settings name, and write the log."""
+    """Run the modules of `pipeline.jobs` that the settings name, and write the log."""
     job = Job(input, output, json.loads(settings), threads)
     lines = [f"settings: {settings}", f"input: {input}", f"output: {output}"]
     started = time.perf_counter()
     try:
-        lines += import_module(f"rsem_core.pipeline.jobs.{job.settings['job']}").run(job) or ()
+        for module in job.settings["job"].split():
+            lines += import_module(f"rsem_core.pipeline.jobs.{module}").run(job) or ()
         lines.append(f"done in {time.perf_counter() - started:.3f} s")
     except Exception:
         lines.append(traceback.format_exc())

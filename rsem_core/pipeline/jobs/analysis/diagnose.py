@@ -1,4 +1,7 @@
-"""Tabulate one stage one, write its transformed sample, and test both samples for normality."""
+"""Tabulate one stage one, write its transformed sample, and test both samples for normality.
+
+It follows `stage_one` within the same job.
+"""
 
 import pyarrow as pa
 from pyarrow.csv import write_csv
@@ -19,16 +22,17 @@ def run(job: Job) -> None:
     tables, transformed = {}, pa.table({"row": pa.array([], pa.int64())})
     try:
         if sample is not None:
-            moments = Moments.load(job.input.moments)
-            after = transform(sample, moments)
-            transformed = _table(after)
+            moments = Moments.load(job.output.moments)
             notices = [text for text in moments.warnings if text not in sample.warnings]
             tables["moments"] = columns_of(moments.table)
             tables["warnings"] = messages("warning", notices)
-            frames = diagnostics(sample, after, moments)
-            tables |= {name: columns_of(frame) for name, frame in frames.items()}
+            if not sample.ordinal:  # categories are neither rescaled nor expected to be normal
+                after = transform(sample, moments)
+                transformed = _table(after)
+                frames = diagnostics(sample, after, moments)
+                tables |= {name: columns_of(frame) for name, frame in frames.items()}
         elif dataset.summary:
-            tables["moments"] = columns_of(Moments.load(job.input.moments).table)
+            tables["moments"] = columns_of(Moments.load(job.output.moments).table)
     except EstimationError as error:
         tables["warnings"] = messages("failure", [str(error)])
     with storage.replacing(job.output.transformed) as scratch:

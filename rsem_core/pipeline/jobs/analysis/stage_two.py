@@ -28,13 +28,14 @@ FIT_TABLES = (
 def run(job: Job) -> list[str]:
     model, convention = Model(**job.settings["model"]), job.settings["convention"]
     content: dict[str, Any] = {"model": model.model_dump(), "convention": convention}
+    content["moments"] = job.input.moments
     status: dict[str, Any] = {"converged": False, "admissible": False, "method": model.method}
     tables: dict[str, Columns] = {}
     moments = None
     try:
         moments = Moments.load(job.input.moments, job.settings["variables"])
         status["n"] = int(moments.sizes.sum())
-        table = model.table(len(moments.groups), moments.columns.categories, moments.columns.names)
+        table = model.table_for(moments)
         fit = fit_table(table, moments, model.method, convention, information=model.information)
         public = Fit(fit)
         frames = {name: getattr(public, name) for name in FIT_TABLES}
@@ -45,7 +46,7 @@ def run(job: Job) -> list[str]:
             level: Level = "error" if isinstance(error, ModelError) else "failure"
             tables["warnings"] = messages(level, [str(error)])
     else:
-        if moments.rows.complete and model.method == "ml":
+        if moments.rows.complete and model.method == "ml" and not moments.ordinal:
             frames |= _procedures(fit, job)
         tables = {name: columns_of(frame) for name, frame in frames.items()}
         tables["warnings"] = messages("warning", fit.warnings)

@@ -28,7 +28,7 @@ def build_bootstrap(job: Job) -> tuple[Bootstrap | None, dict[str, Any]]:
     if sample is None:
         return None, origin
     try:
-        table = model.table(len(sample.groups), sample.categories, sample.columns)
+        table = model.table_for(sample)
     except ModelError:
         return None, origin
     estimators, unweighted = job.settings["estimators"], job.settings["unweighted"]

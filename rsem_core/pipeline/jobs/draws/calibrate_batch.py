@@ -1,10 +1,12 @@
 """Add a batch of draws to the calibration of one test, and give its result so far."""
 
-from math import isnan
+from math import isnan, nan
 from typing import Any
 
 from rsem_core import storage
-from rsem_core.pipeline.artifacts.fits import restore_fit
+from rsem_core.advice.record import Advice
+from rsem_core.data.sample import Sample
+from rsem_core.pipeline.artifacts.fits import StoredFit, fits_to, most_restricted_first, restore_fit
 from rsem_core.pipeline.artifacts.parts import load_dataset
 from rsem_core.pipeline.artifacts.records import Columns, columns_of
 from rsem_core.pipeline.running.run import Job, with_progress
@@ -13,32 +15,47 @@ from rsem_core.stage_one.moments import Moments
 
 
 def run(job: Job) -> list[str]:
-    draws = Draws()
+    moments = dict(zip(job.settings["estimators"], job.input.moments, strict=True))
+    fits = {name: fits_to(path, job.input.fits) for name, path in moments.items()}
+    n_models = len(job.input.fits) // len(moments)
+    chosen = [name for name in moments if len(fits[name]) == n_models]
+    for path in job.input.advice:  # under `advised`
+        advised = Advice.load(path).among(chosen)
+        chosen = [name for name in chosen if name in ("NML", advised)]
+
+    sample, results = load_dataset(job.input.patterns).sample, {}
+    for name in chosen:
+        draws = _earlier_draws(job, name)
+        tables = _tables(job, fits[name], sample, Moments.load(moments[name]), draws)
+        values = [None if isnan(value) else value for value in draws.values]
+        results[name] = {"tables": tables, "first_failure": draws.first_failure, "draws": values}
+    storage.save_json(job.output.batch, "calibration", {"estimators": results})
+    return [f"{name}: {len(result['draws'])} draws so far" for name, result in results.items()]
+
+
+def _earlier_draws(job: Job, estimator: str) -> Draws:
     for path in job.input.earlier:
-        earlier = storage.load_json(path, "calibration")
-        values = [float("nan") if value is None else value for value in earlier["draws"]]
-        draws = Draws(values, earlier["first_failure"])
-    stored = [storage.load_json(path, "fit") for path in job.input.fits]
-    tables = _tables(job, stored, draws) if all("solution" in fit for fit in stored) else {}
-    content = {"tables": tables, "first_failure": draws.first_failure}
-    values = [None if isnan(value) else value for value in draws.values]
-    storage.save_json(job.output.batch, "calibration", {**content, "draws": values})
-    return [f"draws so far: {len(draws.values)}"]
+        earlier = storage.load_json(path, "calibration")["estimators"][estimator]
+        values = [nan if value is None else value for value in earlier["draws"]]
+        return Draws(values, earlier["first_failure"])
+    return Draws()
 
 
-def _tables(job: Job, stored: list[dict[str, Any]], draws: Draws) -> dict[str, Columns]:
+def _tables(
+    job: Job, stored: list[StoredFit], sample: Sample | None, moments: Moments, draws: Draws
+) -> dict[str, Columns]:
     if job.settings["trial"]:
-        stored = sorted(stored, key=lambda fit: -fit["tables"]["status"]["df"][0])
-    moments = Moments.load(job.input.moments)
-    fit, *general = (restore_fit(record, moments) for record in stored)
-    sample = load_dataset(job.input.patterns).sample
+        stored = most_restricted_first(stored)
+    fit, *general = (restore_fit(one, moments) for one in stored)
     build = Calibration.if_needed if job.settings["automatic"] else Calibration
     calibration = build(fit, sample, moments, *general)
     if calibration is None or (job.settings["trial"] and not calibration.has_test):
         return {}
-    calibration.extend(draws, with_progress(job.settings), job.settings["seed"])
+    progress: dict[str, Any] = {"span": job.settings["span"]}
+    progress["title"] = f"{job.settings['title']}, {moments.estimator}"
+    calibration.extend(draws, with_progress(progress), job.settings["seed"])
 
-    row, names = calibration.row(draws), [record["model"]["name"] for record in stored]
+    row, names = calibration.row(draws), [one["model"]["name"] for one in stored]
     if general:
         return {"comparisons": columns_of(row.assign(restricted=names[0], general=names[1]))}
     frames = {"tests": row, "indices": calibration.indices(draws)}

@@ -1,7 +1,6 @@
 """What the jobs that write a line for each row share."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from pathlib import Path
+from collections.abc import Mapping
 from typing import Any
 
 import pyarrow as pa
@@ -22,9 +21,3 @@ def write_by_row(path: str, sample: Sample | None, columns: Mapping[str, Any]) -
     arrays = {as_text(name): pa.array(values, from_pandas=True) for name, values in columns.items()}
     with storage.replacing(path) as scratch:
         write_csv(pa.table(keys | arrays), scratch)
-
-
-def fits_beside(moments: str, fits: Sequence[str]) -> Iterator[dict[str, Any]]:
-    """The stored fits to the file `moments` that have a solution."""
-    beside = (path for path in fits if Path(moments).parent in Path(path).parents)
-    return (fit for path in beside if "solution" in (fit := storage.load_json(path, "fit")))

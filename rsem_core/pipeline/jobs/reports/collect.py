@@ -1,62 +1,91 @@
 """Gather one dataset's tables into one file, with their key columns filled in."""
 
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from rsem_core import storage
+from rsem_core.notices import Notice
 from rsem_core.pipeline.artifacts.parts import Dataset, load_dataset
 from rsem_core.pipeline.artifacts.records import Columns, append, messages, one_row
 from rsem_core.pipeline.artifacts.schema import TABLES
 from rsem_core.pipeline.running.run import Job
 from rsem_core.stage_one.moments import positions_among
 from rsem_core.stage_one.transformation import smallest_passing_phi
+from rsem_core.wording import listed
+
+
+class _Collection:
+    def __init__(self, dataset: str) -> None:
+        self._dataset = dataset
+        self.tables: dict[str, Columns] = {
+            name: {column: [] for column in columns} for name, columns in TABLES.items()
+        }
+
+    def add(self, tables: Mapping[str, Columns], **keys: str) -> None:
+        for name, columns in tables.items():
+            append(self.tables[name], columns, dataset=self._dataset, **keys)
 
 
 def run(job: Job) -> None:
-    dataset = load_dataset(job.input.patterns)
-    tables: dict[str, Columns] = {
-        name: {c: [] for c in columns} for name, columns in TABLES.items()
-    }
+    dataset, estimators = load_dataset(job.input.patterns), job.settings["estimators"]
     source = dataset.sample or dataset.summary
     variables = source.names if source else ()
-
-    def add(more: dict[str, Columns], **keys: str) -> None:
-        for name, columns in more.items():
-            append(tables[name], columns, dataset=dataset.name, **keys)
-
-    notices = (
-        messages("warning", source.warnings) if source else messages("error", [dataset.failure])
-    )
-    add({"warnings": notices})
+    collection = _Collection(dataset.name)
+    if source:
+        notices = [*source.warnings, *_skipped(job.settings["skipped"])]
+        collection.add({"warnings": messages("warning", notices)})
+    else:
+        collection.add({"warnings": messages("error", [dataset.failure])})
     for row in _row_counts(dataset):
-        add({"rows": row})
+        collection.add({"rows": row})
+
+    def estimator_of(path: str) -> str:
+        return str(estimators[Path(path).relative_to(Path(job.input.patterns).parent).parts[0]])
+
+    for number, path in enumerate(job.input.diagnostics):
+        tables = storage.load_json(path, "diagnostics")["tables"]
+        if number >= len(estimators):  # a further stage one, with other predictors
+            tables.pop("moments", None)
+        collection.add(tables, estimator=estimator_of(path))
 
     models = {}
-    inputs = {"diagnostics": job.input.diagnostics, "fit": job.input.fits}
-    inputs |= {"comparison": job.input.comparisons, "calibration": job.input.calibrations}
-    for kind, paths in inputs.items():
-        for path in paths:
-            stored = storage.load_json(path, kind)
-            folder = Path(path).relative_to(Path(job.input.patterns).parent).parts[0]
-            keys = {"estimator": job.settings["estimators"][folder]}
-            if "model" in stored:
-                models[stored["model"]["name"]] = stored["model"]
-                keys["model"] = stored["model"]["name"]
-            if "solution" in stored:
-                modelled = positions_among(stored["solution"]["variables"], variables)
-                keys["auxiliary"] = "; ".join(
-                    n for j, n in enumerate(variables) if j not in modelled
-                )
-            if kind == "comparison" and not source:
-                del stored["tables"]["warnings"]
-            add(stored["tables"], **keys)
-    for stored in (storage.load_json(path, "bootstrap") for path in job.input.bootstraps):
-        add(stored["tables"], model=stored["model"])
-    mark_smallest_passing(tables["mardia"])
+    for path in job.input.fits:
+        fit = storage.load_json(path, "fit")
+        models[fit["model"]["name"]] = fit["model"]
+        keys = {"estimator": estimator_of(path), "model": fit["model"]["name"]}
+        if "solution" in fit:
+            modelled = positions_among(fit["solution"]["variables"], variables)
+            keys["auxiliary"] = "; ".join(n for j, n in enumerate(variables) if j not in modelled)
+        collection.add(fit["tables"], **keys)
+
+    by_kind = {"comparison": job.input.comparisons, "calibration": job.input.calibrations}
+    for kind, paths in by_kind.items():
+        stored = [storage.load_json(path, kind)["estimators"] for path in paths]
+        for estimator in estimators.values():
+            for tables in (one[estimator]["tables"] for one in stored if estimator in one):
+                if not source:  # the fault of the data has been told once
+                    tables.pop("warnings", None)
+                collection.add(tables, estimator=estimator)
+    for path in job.input.bootstraps:
+        bootstrap = storage.load_json(path, "bootstrap")
+        collection.add(bootstrap["tables"], model=bootstrap["model"])
+    mark_smallest_passing(collection.tables["mardia"])
 
     about = {key: getattr(dataset, key) for key in ("name", "path", "sha256", "failure")}
     about["has_rows"] = dataset.summary is None
-    about |= {"variables": variables, "estimators": job.settings["estimators"], "models": models}
-    storage.save_json(job.output.collected, "tables", {**about, "tables": tables})
+    about |= {"variables": variables, "estimators": estimators, "models": models}
+    storage.save_json(job.output.collected, "tables", {**about, "tables": collection.tables})
+
+
+def _skipped(estimators: Sequence[str]) -> list[Notice]:
+    if not estimators:
+        return []
+    message = (
+        f"With ordinal variables only NML and screened apply, so {listed(estimators)} "
+        f"{'is' if len(estimators) == 1 else 'are'} skipped. To silence this note, give the "
+        "dataset its own `estimators`."
+    )
+    return [Notice("estimators_skipped", message, estimators)]
 
 
 def _row_counts(dataset: Dataset) -> list[Columns]:

@@ -1,12 +1,13 @@
 """Find a group of odd rows, the rows that move each parameter, and what ignores Sigma's scale."""
 
+from itertools import cycle
+
 from rsem_core import storage
 from rsem_core.inference.estimates.comparable import comparison_bases
 from rsem_core.inference.estimates.influence import influence_tables
-from rsem_core.pipeline.artifacts.fits import restore_fit
+from rsem_core.pipeline.artifacts.fits import fits_to, restore_fit
 from rsem_core.pipeline.artifacts.parts import load_dataset
 from rsem_core.pipeline.artifacts.records import Columns, append, columns_of, write_csv
-from rsem_core.pipeline.jobs.reports.by_row import fits_beside
 from rsem_core.pipeline.running.run import Job
 from rsem_core.report.cases import load_cases
 from rsem_core.report.conclusions.odd_group import group_tables
@@ -24,21 +25,18 @@ def run(job: Job) -> None:
     results = Results(collected, group)  # the group decides which estimator is featured
     influence: Columns = {name: [] for name in INFLUENCE_COLUMNS}
     bases: Columns = {name: [] for name in ("model", *PARAMETER, "basis")}
-    for estimator, path in zip(results.estimators, job.input.moments, strict=True):
+    for estimator, path in zip(cycle(results.estimators), job.input.all_moments):
         # Each estimator costs as much as its stage one, so only the two that a page leads with.
         models = [
             model
             for model in results.models
             if estimator in (results.baseline(model), featured(results, model))
         ]
-        if not models:
+        found = fits_to(path, job.input.fits) if models else []
+        if not (stored := [fit for fit in found if fit["model"]["name"] in models]):
             continue
         moments = Moments.load(path)
-        fits = {
-            stored["model"]["name"]: restore_fit(stored, moments)
-            for stored in fits_beside(path, job.input.fits)
-            if stored["model"]["name"] in models
-        }
+        fits = {fit["model"]["name"]: restore_fit(fit, moments) for fit in stored}
         for model, fit in fits.items():
             if estimator == results.baseline(model):
                 rows = fit.parameters[list(PARAMETER)].assign(basis=comparison_bases(fit))
