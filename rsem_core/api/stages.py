@@ -26,22 +26,28 @@ from rsem_core.validation import validated
 @one_thread
 def estimate_moments(
     frame: pd.DataFrame,
-    estimator: str = "MH(0.10)",
+    estimator: str | None = None,
     *,
     variables: Sequence[str] | None = None,
     group: str | None = None,
     group_order: Sequence[object] | None = None,
     design: Mapping[str, str] | None = None,
     unweighted: str | Sequence[str] = "auto",
+    ordinal: str | Sequence[str] | None = None,
+    predictors: Sequence[str] = (),
+    pairwise: bool = False,
 ) -> Moments:
     """Stage one: estimate the means and covariances, and their sampling covariance.
+
+    Ordinal variables give thresholds and polychoric or polyserial correlations instead.
 
     Parameters
     ----------
     frame : DataFrame
         One row for each case. NaN is missing.
-    estimator : str
-        "NML", "screened", or a robust one such as "MH(0.10)" or "RD(0.10)".
+    estimator : str, optional
+        "NML", "screened", or a robust one such as "MH(0.10)" or "RD(0.10)". `advise` chooses one.
+        The default is MH(0.10). Ordinal variables take NML, their default, or screened.
     variables : sequence of str, optional
         The models' variables and any auxiliaries. By default, every column that has no other
         role. List a product as "x:z".
@@ -53,6 +59,15 @@ def estimate_moments(
         The columns of a survey design, under the keys of a dataset's `design`.
     unweighted : str or sequence of str
         Columns whose values cost no row its weight. "auto" finds dummies and the like.
+    ordinal : sequence of str or "all", optional
+        The ordinal and binary variables, as in lavaan's `ordered`. "all" is every variable but
+        `predictors` and products.
+    predictors : sequence of str
+        With `ordinal`, the model's observed predictors. They are conditioned on, as in lavaan, and
+        rows that lack one are left out.
+    pairwise : bool
+        With `ordinal`, estimate each correlation from the rows that have both variables, as lavaan
+        and Mplus do. By default values may be missing at random.
 
     Returns
     -------
@@ -73,9 +88,20 @@ def estimate_moments(
     >>> moments.table  # doctest: +SKIP
     """
     sample = sample_from_frame(
-        frame, variables, group=group, group_order=group_order, design=design
+        frame,
+        variables,
+        group=group,
+        group_order=group_order,
+        design=design,
+        ordinal=ordinal,
+        predictors=predictors,
+        pairwise=pairwise,
     )
-    return estimate(sample, Estimator.parse(estimator), unweighted=unweighted)
+    if estimator is None:
+        estimator = "NML" if sample.ordinal else "MH(0.10)"
+    return estimate(
+        sample, Estimator.parse(estimator), unweighted=unweighted, predictors=predictors
+    )
 
 
 @one_thread
