@@ -113,7 +113,7 @@ class ParameterTable:
         handles = {p.handle: row for row, p in rows if used and p.handle in used}
         return handles | {p.label: row for row, p in rows if p.label}
 
-    def named_values(self, values: np.ndarray) -> dict[str, np.ndarray]:
+    def named_values(self, values: np.ndarray | dict[int, np.ndarray]) -> dict[str, np.ndarray]:
         """Each label's and each definition's value, from `values` of shape (rows, ...)."""
         named = {name: values[row] for name, row in self.named_rows.items()}
         for definition in self.definitions:

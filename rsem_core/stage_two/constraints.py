@@ -4,7 +4,9 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
+from scipy.sparse import block_diag, csr_array, eye_array
 
+from rsem_core.stage_two.grouped import Rectangle
 from rsem_core.stage_two.problem import Problem
 
 MET = 1e-11  # distance from a constraint, in coordinates
@@ -56,14 +58,23 @@ def curved_rows(problem: Problem) -> np.ndarray:
         return np.zeros(0, dtype=np.intp)
     expressions = [constraint.expression for constraint in problem.table.constraints]
     generic = np.random.default_rng(0).uniform(0.2, 1, (2, len(problem.free))) * problem.units
-    first, second = (problem.differentiate(expressions, v, np.eye(len(v)))[1] for v in generic)
+    by_row = eye_array(len(problem.free), format="csr")
+    first, second = (problem.differentiate(expressions, values, by_row)[1] for values in generic)
     curved = ~np.isclose(first, second, rtol=1e-9, atol=0).all(axis=1)
     return np.flatnonzero((first[curved] != 0).any(axis=0) & (problem.free > 0))
 
 
-def tangent_basis(normals: np.ndarray) -> np.ndarray:
-    """(k, r): orthonormal directions that keep these constraints. Redundant ones count once."""
-    if not len(normals):
+def tangent_basis(normals: np.ndarray, sparse: bool = False) -> Rectangle:
+    """(k, r): orthonormal directions that keep these constraints. Redundant ones count once.
+
+    With `sparse`, a coordinate that no constraint involves remains a direction of its own.
+    """
+    if sparse:
+        is_involved = normals.any(axis=0)
+        parts = [eye_array((~is_involved).sum()), tangent_basis(normals[:, is_involved])]
+        places = np.argsort(np.argsort(is_involved, kind="stable"))
+        return csr_array(block_diag(parts))[places]
+    if not normals.size:
         return np.eye(normals.shape[1])
     _, singular, right = np.linalg.svd(normals)
     return right[np.count_nonzero(singular > 1e-8) :].T

@@ -18,12 +18,15 @@ from rsem_core.model import ram
 from rsem_core.model.expressions import Expression
 from rsem_core.model.table import ParameterTable
 from rsem_core.stage_one.moments import Moments
+from rsem_core.stage_two.grouped import Part, Rectangle, assembled, dense
+from rsem_core.stage_two.intercepts import GroupMeans, absorbed_steps, fitted_steps
 from rsem_core.stage_two.mixing import Mixing, find_mixing
 from rsem_core.stage_two.responses import ResponseDerivatives, ResponseModel, Responses
 from rsem_core.stage_two.starts import guess_groups
 
 COMPLEX_STEP = 1e-30
 SPARSE_ABOVE = 80  # free rows; below it a dense product is faster
+MANY_GROUPS, MANY_COORDINATES = 8, 200  # from both on, sparse matrices are faster
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,26 +80,28 @@ class Coordinates:
         by_group = zip(self.cells, self.scales, strict=True)
         self.units = np.concatenate([cells.units(scale) for cells, scale in by_group])  # (rows,)
         self.response_models = self._response_models(moments)
+        self.has_many_groups = table.n_groups >= MANY_GROUPS and self.k >= MANY_COORDINATES
 
-        ties = self.free == np.arange(1, self.k + 1)[:, None]  # (k, rows)
-        self._averages = ties / ties.sum(axis=1, keepdims=True)
-        self._free_units = self._averages @ self.units
-        self.working_jacobian = ties * self._free_units[:, None]
-        # The coordinates that are only intercepts or thresholds
+        self._tie_sizes = np.bincount(self.free, minlength=self.k + 1)[1:]
+        self._free_units = self._tie_means(self.units)
+        # The coordinates that are only intercepts or thresholds, and those of several groups
         is_location = self.all_cells.is_mean | self.all_cells.is_threshold
-        self._locations = np.flatnonzero(~(ties @ ~is_location))
-        self._absorbed = np.zeros((self.k, len(self._locations)))
+        self._is_location = self._tie_means(~is_location) == 0
+        self._ties = [self._ties_of(rows) for rows in self.rows]
+        reached = np.concatenate([columns for columns, _, _ in self._ties])
+        self._is_shared = np.bincount(reached, minlength=self.k) > 1
+
+        self.working_jacobian = self._assembled(len(self.free), self._ties)  # (k, rows)
+        self._absorbed: Rectangle | None = None  # (k, k)
         self.mixing: Mixing | None = None
         self._working_base = self.base
         with suppress(np.linalg.LinAlgError):  # the search reports paths with no inverse
             if self.layout.is_plain:
                 self._separate_variables()
             self._let_locations_absorb()
-        self.table_jacobian = self.working_jacobian  # (k, rows), zero for derived rows
-        if self.mixing:
-            by_coordinate = [self.mixing.to_table(row) for row in self.working_jacobian]
-            self.table_jacobian = np.array(by_coordinate) * (self.free > 0)
-        self.spread, self.working_spread = self.table_jacobian, self.working_jacobian
+        # By group: the c coordinates that reach it, its rows, and their working derivatives (c, r)
+        self.group_jacobians = [_part_in(self.working_jacobian, rows) for rows in self.rows]
+        self.table_jacobian = self._table_jacobian()  # (k, rows), zero for derived rows
 
     def guess(self, anchor: int | None = None) -> tuple[np.ndarray, list[np.ndarray]]:
         """A starting value for each row, and rough SDs (t,) in each group."""
@@ -117,9 +122,8 @@ class Coordinates:
         """The x of a value for each row; tied rows are averaged."""
         if self.mixing:
             values = self.mixing.to_working(np.where(self.free > 0, values, self.base))
-        x = self._averages @ values / self._free_units
-        x[self._locations] += x @ self._absorbed
-        return x
+        x = self._tie_means(values) / self._free_units
+        return x if self._absorbed is None else x + x @ self._absorbed
 
     def evaluate(self, x: np.ndarray) -> Evaluation:
         """Raises LinAlgError where the model implies no moments."""
@@ -146,37 +150,64 @@ class Coordinates:
 
     def with_fitted_means(self, x: np.ndarray) -> np.ndarray:
         """x with the free intercepts and thresholds at their least-squares values."""
-        if not len(self._locations):
+        if not self._is_location.any():
             return x
-        gap, jacobian = self._location_gaps(x)
-        fitted = x.copy()
-        fitted[self._locations] += np.linalg.lstsq(jacobian[self._locations].T, gap)[0]
-        return fitted
+        return x + fitted_steps(self._group_means(x), self.k)
 
     def free_rows(self, groups: Sequence[int]) -> tuple[FreeRows, ...]:
         """Of some groups, all in the coordinates that reach any of them."""
-        jacobians = [self.working_jacobian[:, self.rows[g]] for g in groups]
-        columns = np.flatnonzero(np.hstack(jacobians).any(axis=1))
+        parts = [self.group_jacobians[g] for g in groups]
+        columns = np.unique(np.concatenate([reached for reached, _, _ in parts]))
         found = []
-        for g, jacobian in zip(groups, jacobians, strict=True):
+        for g, part in zip(groups, parts, strict=True):
             kept = self.free[self.rows[g]] > 0
-            dense = jacobian[columns][:, kept]
-            part = csr_array(dense) if dense.shape[1] > SPARSE_ABOVE else dense
-            found.append(FreeRows(self.cells[g].take(kept), columns, part))
+            jacobian = _widened(part, columns)[:, kept]
+            if jacobian.shape[1] > SPARSE_ABOVE:
+                jacobian = csr_array(jacobian)
+            found.append(FreeRows(self.cells[g].take(kept), columns, jacobian))
         return tuple(found)
 
     def differentiate(
-        self, expressions: Sequence[Expression], values: np.ndarray, jacobian: np.ndarray
+        self, expressions: Sequence[Expression], values: np.ndarray, jacobian: Rectangle
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Values (e,) and derivatives (e, k), from the rows' values and derivatives (k, rows)."""
+        """Values (e,) and derivatives (e, k), from the rows' values and derivatives (k, rows).
+
+        The derivatives are complex steps, which are exact to rounding.
+        """
+        gradients = np.zeros((len(expressions), jacobian.shape[0]))
         if not expressions:
-            return np.zeros(0), np.zeros((0, self.k))
-        steps = np.vstack([np.zeros_like(values), jacobian])
-        stepped = self.table.named_values((values + 1j * COMPLEX_STEP * steps).T)
+            return np.zeros(0), gradients
+        named = np.array(list(self.table.named_rows.values()), dtype=np.intp)
+        columns, _, steps = _part_in(jacobian, named)
+        stepped_rows = values[named, None] + 1j * COMPLEX_STEP * steps.T
+        stepped = self.table.named_values(dict(zip(named.tolist(), stepped_rows, strict=True)))
+        for gradient, expression in zip(gradients, expressions, strict=True):
+            gradient[columns] = np.imag(expression.evaluate(stepped)) / COMPLEX_STEP
         real = self.table.named_values(values)
-        moved = [np.broadcast_to(np.imag(e.evaluate(stepped)), len(steps)) for e in expressions]
-        results = np.array([e.evaluate(real) for e in expressions], dtype=float)
-        return results, np.array(moved)[:, 1:] / COMPLEX_STEP
+        return np.array([e.evaluate(real) for e in expressions], dtype=float), gradients
+
+    def _tie_means(self, by_row: np.ndarray) -> np.ndarray:
+        """(k,): the mean over each coordinate's rows."""
+        return np.bincount(self.free, by_row, self.k + 1)[1:] / self._tie_sizes
+
+    def _ties_of(self, rows: np.ndarray) -> Part:
+        """How the coordinates move one group's rows, before the locations absorb anything."""
+        numbers = self.free[rows]
+        columns = np.unique(numbers[numbers > 0]) - 1
+        return columns, rows, (numbers == columns[:, None] + 1) * self._free_units[columns, None]
+
+    def _assembled(self, width: int, parts: Sequence[Part]) -> Rectangle:
+        return assembled((self.k, width), parts, sparse=self.has_many_groups)
+
+    def _table_jacobian(self) -> Rectangle:
+        if not self.mixing:
+            return self.working_jacobian
+        parts = []
+        for (columns, rows, working), cells in zip(self.group_jacobians, self.cells, strict=True):
+            mixing = replace(self.mixing, cells=[cells])
+            unmixed = np.reshape([mixing.to_table(row) for row in working], working.shape)
+            parts.append((columns, rows, unmixed * (self.free[rows] > 0)))
+        return self._assembled(len(self.free), parts)
 
     def _response_models(self, moments: Moments) -> tuple[ResponseModel, ...]:
         if self.layout.is_plain:
@@ -202,32 +233,42 @@ class Coordinates:
             # The guess knows nothing of what the fixed values add to the other variables.
             self.guessed = self.guessed * is_free + mixing.to_table(self._working_base)
 
-    def _location_gaps(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The residuals (n,) of all groups' thresholds and means, and the implied ones'
-        derivatives (k, n), both in SDs."""
-        at, layout, gaps, jacobians = self.evaluate(x), self.layout, [], []
-        n = layout.intercepts.stop
+    def _group_means(self, x: np.ndarray) -> list[GroupMeans]:
+        at, layout, found = self.evaluate(x), self.layout, []
+        n, shared = layout.intercepts.stop, np.flatnonzero(self._is_shared)
         variables = layout.outcomes[np.concatenate([layout.threshold_items, layout.with_intercept])]
         for g, sample in enumerate(self.moments.statistics[:, :n]):
             if at.responses:
                 responses = at.responses[g]
-                gap = sample / responses.multipliers[:n] - responses.raw_locations()
+                gaps = sample / responses.multipliers[:n] - responses.raw_locations()
                 by_row = ResponseDerivatives(responses, self.cells[g]).of_raw_locations()
             else:
                 moves = ram.directions(self.cells[g], at.working[g])
-                gap, by_row = sample - at.working[g].mean[:n], moves.u[:, :n] * moves.c[:, None]
-            sd = self.scales[g][variables]
-            gaps.append(gap / sd)
-            jacobians.append(self.working_jacobian[:, self.rows[g]] @ (by_row / sd))
-        return np.concatenate(gaps), np.hstack(jacobians)
+                gaps, by_row = sample - at.working[g].mean[:n], moves.u[:, :n] * moves.c[:, None]
+            sd, columns = self.scales[g][variables], np.union1d(self._ties[g][0], shared)
+            jacobian = _widened(self._ties[g], columns) @ (by_row / sd)
+            kinds = self._is_shared[columns], self._is_location[columns]
+            found.append(GroupMeans(columns, *kinds, jacobian, gaps / sd))
+        return found
 
     def _let_locations_absorb(self) -> None:
         """Make each coordinate move the intercepts too, so as to leave the means where they are."""
-        if not len(self._locations):
-            return
-        _, jacobian = self._location_gaps(self.with_fitted_means(self.coordinates(self.guessed)))
-        absorbed = np.linalg.lstsq(jacobian[self._locations].T, jacobian.T)[0].T
-        absorbed[self._locations] = 0.0
-        # Any such map is valid, so dropping the slight entries only keeps the groups apart.
-        self._absorbed = np.where(np.abs(absorbed) > 1e-3, absorbed, 0.0)
-        self.working_jacobian -= self._absorbed @ self.working_jacobian[self._locations]
+        if self._is_location.any():
+            groups = self._group_means(self.with_fitted_means(self.coordinates(self.guessed)))
+            self._absorbed = self._assembled(self.k, absorbed_steps(groups))
+            self.working_jacobian = self.working_jacobian - self._absorbed @ self.working_jacobian
+
+
+def _part_in(jacobian: Rectangle, rows: np.ndarray) -> Part:
+    """The coordinates that move some rows of the table, those rows, and the derivatives."""
+    of_rows = dense(jacobian[:, rows])
+    columns = np.flatnonzero(of_rows.any(axis=1))
+    return columns, rows, of_rows[columns]
+
+
+def _widened(part: Part, columns: np.ndarray) -> np.ndarray:
+    """A part's derivatives in these coordinates, which include its own."""
+    reached, rows, jacobian = part
+    widened = np.zeros((len(columns), len(rows)))
+    widened[np.searchsorted(columns, reached)] = jacobian
+    return widened

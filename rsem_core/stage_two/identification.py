@@ -6,8 +6,16 @@ from contextlib import suppress
 import numpy as np
 
 from rsem_core.errors import EstimationError
-from rsem_core.matrices import identity, is_positive_definite
 from rsem_core.stage_two.constraints import linearise, restore, tangent_basis
+from rsem_core.stage_two.grouped import (
+    GroupedMatrix,
+    Rectangle,
+    Square,
+    along,
+    is_definite,
+    plus_diagonal,
+    rescaled,
+)
 from rsem_core.stage_two.problem import Point, Problem
 
 SINGULAR = 1e-11  # eigenvalue of the information, scaled to a unit diagonal
@@ -20,21 +28,19 @@ def require_identified(problem: Problem, start: Point) -> None:
     """Full rank anywhere means full rank almost everywhere, so the start usually settles it.
 
     Otherwise the Jacobian is judged at points in general position. It has no weight, and so
-    nothing of the data in it, and keeps twice the digits that the information does.
+    nothing of the data in it.
     """
     if not len(flat_rows(problem, start)):
         return
     flat = NO_ROWS
-    for x, jacobian in _general_positions(problem, start.x):
-        basis = _scaled_basis(problem, x, np.linalg.norm(jacobian, axis=1))
-        scaled = basis.T @ jacobian
-        if _is_regular(scaled @ scaled.T):
+    for x, by_block in _general_positions(problem, start.x):
+        products = problem.gather([jacobian @ jacobian.T for jacobian in by_block])
+        size = np.sqrt(products.diagonal())
+        flat = _flat_rows(problem, x, products, size)
+        if len(flat) and not problem.has_many_groups:
+            flat = _redundant_rows(problem, x, by_block, size)
+        if not len(flat):
             return
-        left, singular, _ = np.linalg.svd(scaled, full_matrices=len(scaled) > scaled.shape[1])
-        rank = np.count_nonzero(singular > REDUNDANT)
-        if rank == len(scaled):
-            return
-        flat = _moved_rows(problem, basis @ left[:, rank:])
     if len(flat):
         raise EstimationError(
             f"The model is not identified: {problem.names(flat)} can change together without "
@@ -50,16 +56,7 @@ def flat_rows(problem: Problem, point: Point) -> np.ndarray:
     if vanished.any():
         vanished[stalled_coordinates(problem, point)] = False
         size[vanished] = 1.0
-    if problem.table.constraints:
-        basis = _scaled_basis(problem, point.x, size)
-        reduced = basis.T @ information @ basis
-    else:
-        size[size == 0] = 1.0
-        basis, reduced = np.diag(1 / size), information / (size[:, None] * size)
-    if _is_regular(reduced):
-        return NO_ROWS
-    values, vectors = np.linalg.eigh(reduced)
-    return _moved_rows(problem, basis @ vectors[:, values <= 2 * SINGULAR])
+    return _flat_rows(problem, point.x, information, size)
 
 
 def stalled_coordinates(problem: Problem, point: Point) -> np.ndarray:
@@ -75,35 +72,63 @@ def stalled_coordinates(problem: Problem, point: Point) -> np.ndarray:
     return vanished[np.abs(curvature[vanished]) > np.sqrt(VANISHED)]
 
 
-def _is_regular(scaled: np.ndarray) -> bool:
-    return not len(scaled) or is_positive_definite(scaled - SINGULAR * identity(len(scaled)))
+def _flat_rows(problem: Problem, x: np.ndarray, products: Square, size: np.ndarray) -> np.ndarray:
+    """The rows in the null space of D W D', with each coordinate scaled by its `size` (k,)."""
+    size = np.where(size > 0, size, 1.0)
+    scaled, basis = rescaled(products, 1 / size), None
+    if problem.table.constraints:
+        basis = _scaled_basis(problem, x, size)
+        scaled = along(scaled, basis)
+    if is_definite(plus_diagonal(scaled, -SINGULAR)):
+        return NO_ROWS
+    directions = _null_directions(scaled)
+    directions = directions if basis is None else basis @ directions
+    return _moved_rows(problem, directions / size[:, None])
+
+
+def _null_directions(scaled: Square) -> np.ndarray:
+    """(r, f): the eigenvectors whose eigenvalues are nearly 0, or a few mixtures of them."""
+    if not isinstance(scaled, GroupedMatrix):
+        values, vectors = np.linalg.eigh(scaled)
+        return vectors[:, values <= 2 * SINGULAR]
+    inverse = plus_diagonal(scaled, SINGULAR).inverse()  # for inverse iteration
+    return inverse @ (inverse @ np.random.default_rng(0).normal(size=(len(scaled), 4)))
+
+
+def _redundant_rows(
+    problem: Problem, x: np.ndarray, by_block: list[np.ndarray], size: np.ndarray
+) -> np.ndarray:
+    """As `_flat_rows`, from D itself. That keeps twice the digits, but is slow for many groups."""
+    size, widened = np.where(size > 0, size, 1.0), []
+    for columns, part in zip(problem.block_columns, by_block, strict=True):
+        widened.append(np.zeros((problem.k, part.shape[1])))
+        widened[-1][columns] = part
+    jacobian = np.hstack(widened)
+    basis = _scaled_basis(problem, x, size) / size[:, None]
+    scaled = basis.T @ jacobian
+    left, singular, _ = np.linalg.svd(scaled, full_matrices=len(scaled) > scaled.shape[1])
+    return _moved_rows(problem, basis @ left[:, np.count_nonzero(singular > REDUNDANT) :])
 
 
 def _general_positions(
     problem: Problem, near: np.ndarray
-) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """A few random x that meet the equalities, each with its unit-free Jacobian (k, M)."""
+) -> Iterator[tuple[np.ndarray, list[np.ndarray]]]:
+    """A few random x that meet the equalities, each with its blocks' unit-free Jacobians (c, M)."""
     equalities = np.array([c.equality for c in problem.table.constraints], dtype=bool)
     for shift in np.random.default_rng(0).uniform(0.05, 0.3, (2, problem.k)):
         x, unmet = restore(problem, near + shift, equalities)
         with suppress(np.linalg.LinAlgError):
-            model = problem.evaluate(x)
-            parts = [
-                problem.working_jacobian[:, problem.rows[g]]
-                @ problem.row_directions(model, g, problem.cells[g])
-                / problem.layout.units(np.sqrt(np.abs(at.cov.diagonal()[: problem.p])))
-                for g, at in enumerate(model.working)
-            ]
-            if not unmet.any() and np.isfinite(jacobian := np.hstack(parts)).all():
-                yield x, jacobian
+            by_block = problem.unit_free_jacobians(x)
+            if not unmet.any() and all(np.isfinite(part).all() for part in by_block):
+                yield x, by_block
 
 
-def _scaled_basis(problem: Problem, x: np.ndarray, size: np.ndarray) -> np.ndarray:
-    """(k, r): directions that keep the equalities, orthonormal in coordinates times `size`."""
-    near, size = linearise(problem, x), np.where(size > 0, size, 1.0)
+def _scaled_basis(problem: Problem, x: np.ndarray, size: np.ndarray) -> Rectangle:
+    """(k, r): orthonormal directions that keep the equalities, in coordinates times `size`."""
+    near = linearise(problem, x)
     normals = near.normals[near.equality] / size
     normals /= np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), 1e-300)
-    return tangent_basis(normals) / size[:, None]
+    return tangent_basis(normals, problem.has_many_groups)
 
 
 def _moved_rows(problem: Problem, directions: np.ndarray) -> np.ndarray:

@@ -1,12 +1,19 @@
 """Damped Newton descent along the constraints, from one start."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg.lapack import dposv
 
-from rsem_core.matrices import identity
 from rsem_core.stage_two.constraints import Linearised, linearise, restore, tangent_basis
+from rsem_core.stage_two.grouped import (
+    GroupedMatrix,
+    Square,
+    along,
+    is_definite,
+    plus_diagonal,
+    solve_definite,
+)
 from rsem_core.stage_two.problem import Point, Problem
 
 LEAST_DAMPING = 1e-12
@@ -51,7 +58,7 @@ def descend(
             return known
         newton = damping < 1e-8 and len(curvatures) > 1
         if newton and _settled(point.x, step, fall, last_fall * (length == 1)):
-            return Descent(better, not _is_saddle(curvatures, near, held), step_count, held)
+            return Descent(better, not _is_saddle(curvatures, held), step_count, held)
         last_fall = fall if newton and length == 1 and not held.any() else 0.0
         gain, point = point.discrepancy - better.discrepancy, better
         behind = point.discrepancy - known.point.discrepancy if known else -np.inf
@@ -79,18 +86,15 @@ def _settled(x: np.ndarray, step: np.ndarray, fall: float, last_fall: float) -> 
 
 
 def _step(
-    gradient: np.ndarray, curvatures: list[np.ndarray], damping: float, near: Linearised
+    gradient: np.ndarray, curvatures: list[Square], damping: float, near: Linearised
 ) -> tuple[np.ndarray, np.ndarray]:
     """The step along the binding constraints, less the bounds that F falls by leaving."""
     ridge = damping * (curvatures[-1].diagonal() + 1e-6)
     held = near.binding
     while True:
-        basis = tangent_basis(near.normals[held]) if held.any() else None
         step = np.zeros(len(gradient))
-        for curvature in (*curvatures, identity(len(gradient))):
-            damped = curvature.copy()
-            damped.flat[:: len(damped) + 1] += ridge
-            if (solved := _solve_along(damped, -gradient, basis)) is not None:
+        for damped in _damped(curvatures, ridge):
+            if (solved := _solve_along(damped, -gradient, near.normals[held])) is not None:
                 step = solved
                 break
         bounds = (held & ~near.equality).nonzero()[0]
@@ -103,17 +107,20 @@ def _step(
         held[bounds[multipliers[bounds].argmin()]] = False
 
 
-def _solve_along(
-    matrix: np.ndarray, vector: np.ndarray, basis: np.ndarray | None
-) -> np.ndarray | None:
-    """None unless the matrix is positive definite along the basis."""
-    if basis is not None:
-        reduced = _solve_along(basis.T @ matrix @ basis, vector @ basis, None)
-        return None if reduced is None else basis @ reduced
-    if not len(vector):
-        return vector
-    _, solution, failed = dposv(matrix, vector)
-    return None if failed or not np.isfinite(solution).all() else solution
+def _damped(curvatures: list[Square], ridge: np.ndarray) -> Iterator[Square]:
+    """Each curvature with the ridge on its diagonal, and last the one of steepest descent."""
+    for curvature in curvatures:
+        yield plus_diagonal(curvature, ridge)
+    yield plus_diagonal(curvatures[-1] * 0.0, 1 + ridge)
+
+
+def _solve_along(matrix: Square, vector: np.ndarray, normals: np.ndarray) -> np.ndarray | None:
+    """None unless the matrix is positive definite along the constraints with these normals."""
+    if not len(normals):
+        return solve_definite(matrix, vector)
+    basis = tangent_basis(normals, sparse=isinstance(matrix, GroupedMatrix))
+    reduced = solve_definite(along(matrix, basis), vector @ basis)
+    return None if reduced is None else basis @ reduced
 
 
 def _line_search(
@@ -130,8 +137,8 @@ def _line_search(
     return None, 0.0
 
 
-def _is_saddle(curvatures: list[np.ndarray], near: Linearised, held: np.ndarray) -> bool:
+def _is_saddle(curvatures: list[Square], held: np.ndarray) -> bool:
     """Curved constraints add to the Hessian, so only an unconstrained point is judged."""
     hessian, information = curvatures
-    lenient = hessian + np.diag(1e-6 * (information.diagonal() + 1))
-    return not held.any() and _solve_along(lenient, np.zeros(len(hessian)), None) is None
+    lenient = plus_diagonal(hessian, 1e-6 * (information.diagonal() + 1))
+    return not held.any() and not is_definite(lenient)

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from copy import copy
 from dataclasses import dataclass
+from functools import cached_property
 from math import isfinite
 
 import numpy as np
@@ -16,6 +17,7 @@ from rsem_core.stage_two.blocks import blocks_of, effective_sizes
 from rsem_core.stage_two.coordinates import Coordinates, Evaluation
 from rsem_core.stage_two.derivatives import Derivatives, OfMoments, OfResponses
 from rsem_core.stage_two.discrepancy import NORMAL_THEORY, Discrepancy, Misfit
+from rsem_core.stage_two.grouped import SHARED, GroupedMatrix, Square, assembled, dense
 from rsem_core.stage_two.responses import ResponseDerivatives, Responses
 
 
@@ -115,14 +117,22 @@ class Problem(Coordinates):
 
         Unlike `table_jacobian`, it covers the derived rows.
         """
-        jacobian = self.working_jacobian if working else self.table_jacobian
+        jacobian = dense(self.working_jacobian if working else self.table_jacobian)
         if not point.responses:
             return jacobian
-        jacobian = jacobian.copy()
-        for responses, cells, rows in zip(point.responses, self.cells, self.rows, strict=True):
-            of_derived = ResponseDerivatives(responses, cells).of_values()
-            jacobian[:, rows] += jacobian[:, rows] @ of_derived
+        jacobian = jacobian if self.has_many_groups else jacobian.copy()
+        for g, (columns, rows, of_rows) in enumerate(self.group_jacobians):
+            of_derived = ResponseDerivatives(point.responses[g], self.cells[g]).of_values()
+            jacobian[columns[:, None], rows] += of_rows @ of_derived
         return jacobian
+
+    @property
+    def spread(self) -> np.ndarray:
+        return dense(self.table_jacobian)
+
+    @property
+    def working_spread(self) -> np.ndarray:
+        return dense(self.working_jacobian)
 
     def directions(self, point: Point, g: int, parameters: Sequence[Parameter]) -> np.ndarray:
         """(c, m): the derivatives of group g's statistics in c parameters that are not free.
@@ -132,6 +142,23 @@ class Problem(Coordinates):
         model = Evaluation(point.values, point.implied, point.implied, point.responses)
         return self.row_directions(model, g, ram.Cells.of(parameters, self.variables))
 
+    def unit_free_jacobians(self, x: np.ndarray) -> list[np.ndarray]:
+        """(c, M) for each block: D with the statistics in SDs. It needs no discrepancy at x."""
+        model, by_block = self.evaluate(x), []
+        for block, free_rows in zip(self.blocks, self._free_rows, strict=True):
+            by_group = []
+            for g, free in zip(block.groups, free_rows, strict=True):
+                sd = np.sqrt(np.abs(model.working[g].cov.diagonal()[: self.p]))
+                by_row = self.row_directions(model, g, free.cells)
+                by_group.append(free.jacobian @ by_row / self.layout.units(sd))
+            by_block.append(np.hstack(by_group))
+        return by_block
+
+    @property
+    def block_columns(self) -> list[np.ndarray]:
+        """(c,) for each block: the coordinates that reach it."""
+        return [free_rows[0].columns for free_rows in self._free_rows]
+
     def gradient(self, point: Point, by_block: Sequence[Derivatives]) -> np.ndarray:
         """(k,), of F / 2."""
         gradient = np.zeros(self.k)
@@ -139,22 +166,31 @@ class Problem(Coordinates):
             gradient[derivatives.columns] += derivatives.gradient()
         return gradient
 
-    def information(self, by_block: Sequence[Derivatives]) -> np.ndarray:
+    def information(self, by_block: Sequence[Derivatives]) -> Square:
         """(k, k): D W D'."""
         return self.gather([derivatives.information for derivatives in by_block])
 
-    def hessian_excess(self, point: Point, by_block: Sequence[Derivatives]) -> np.ndarray:
+    def hessian_excess(self, point: Point, by_block: Sequence[Derivatives]) -> Square:
         """(k, k): the Hessian of F / 2 less the information."""
         return self.gather([derivatives.hessian_excess() for derivatives in by_block])
 
-    def gather(self, by_block: Sequence[np.ndarray]) -> np.ndarray:
+    def gather(self, by_block: Sequence[np.ndarray]) -> Square:
         """(k, k): the sum of each block's (c, c) matrix."""
         if len(by_block) == 1 and len(by_block[0]) == self.k:
             return by_block[0]
-        total = np.zeros((self.k, self.k))
-        for rows, part in zip(self._free_rows, by_block, strict=True):
-            total[rows[0].columns[:, None], rows[0].columns] += part
-        return total
+        columns, is_grouped = self.block_columns, self.has_many_groups and len(self.blocks) > 1
+        parts = zip(columns, columns, by_block, strict=True)
+        total = assembled((self.k, self.k), parts, sparse=is_grouped)
+        return GroupedMatrix.of(total, self._owners) if is_grouped else total
+
+    @cached_property
+    def _owners(self) -> np.ndarray:
+        """(k,): the only group that each coordinate reaches, or SHARED."""
+        owners, counts = np.zeros((2, self.k), dtype=np.intp)
+        for g, (columns, _, _) in enumerate(self.group_jacobians):
+            owners[columns] = g
+            counts[columns] += 1
+        return np.where(counts == 1, owners, SHARED)
 
     def names(self, rows: np.ndarray) -> str:
         """Some rows of the table, for a message."""

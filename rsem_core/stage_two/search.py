@@ -7,7 +7,6 @@ from functools import cached_property
 import numpy as np
 
 from rsem_core.errors import EstimationError
-from rsem_core.matrices import identity
 from rsem_core.notices import Notice
 from rsem_core.stage_two.constraints import curved_rows
 from rsem_core.stage_two.diagnosis import distant_time_scores, improper_values, near_collinearity
@@ -34,7 +33,8 @@ class Solution:
     @cached_property
     def stalled(self) -> np.ndarray:
         """(f, k): the directions in which it has no information, to be taken as fixed."""
-        return identity(self.problem.k)[stalled_coordinates(self.problem, self.point)]
+        stalled = stalled_coordinates(self.problem, self.point)
+        return (stalled[:, None] == np.arange(self.problem.k)).astype(float)
 
     def towards(self, reference: np.ndarray | None) -> "Solution":
         """With the factors pointing as in `reference`, a value for each row, or else by rule."""
