@@ -135,12 +135,14 @@ class Reported:
         d_log_sd = d_variances / (2 * np.where(usable, variances, np.nan))
 
         # A path is multiplied by sd[j] / sd[i], a covariance by 1 / (sd[i] sd[j]), and an
-        # intercept by 1 / sd[i]. Only a covariance of two variables uses the residual SDs.
+        # intercept or threshold by 1 / sd[i]. A covariance of two variables uses residual SDs.
         offset = t * (cells.is_covariance & ~is_variance)
         i, j = cells.i + offset, cells.j + offset
         power = cells.is_path.astype(int) - cells.is_covariance
         factor = sd[j] ** power / sd[i]
         unscaled = jacobian + values * (power * d_log_sd[:, j] - d_log_sd[:, i])
+        # A response with variance 1 has the scale 1, whatever its scale was.
+        factor[cells.is_scale], unscaled[:, cells.is_scale] = 1 / values[cells.is_scale], 0.0
         derivatives = unscaled * factor
         derivatives[np.abs(unscaled) <= 1e-12 * np.abs(jacobian)] = 0.0  # a variance of exactly 1
         return values * factor, derivatives

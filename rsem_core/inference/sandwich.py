@@ -1,4 +1,14 @@
-"""The large-sample theory of one solution (Yuan and Zhang, section 3), in k coordinates."""
+"""The large-sample theory of one solution (Yuan and Zhang 2012, section 3).
+
+The model has k coordinates and is fitted to M statistics. D (k, M) holds the derivatives of the
+implied statistics, W (M, M) is the discrepancy's weight, and Gamma (M, M) is n times the covariance
+of the sample's statistics. The estimates' covariance is then bread meat bread / n, where
+
+    bread = inv(D W D')        meat = D W Gamma W D'        U = W - W D' bread D W
+
+and U turns the statistics' sampling errors into T. None of D, W, Gamma and U is formed for all
+groups at once: each block of groups adds its part, in the c coordinates that reach it.
+"""
 
 from dataclasses import replace
 from functools import cached_property
@@ -7,11 +17,14 @@ from typing import Literal
 
 import numpy as np
 
-from rsem_core.inference.conventions import Convention
+from rsem_core.inference.conventions import CONVENTIONS, Convention
 from rsem_core.inference.few_rows import FewRows
 from rsem_core.inference.reported import Reported
-from rsem_core.inference.sensitivity import constraint_curvature, pull, spread_of_shares
-from rsem_core.inference.weights import weighted_square_trace, weighted_trace
+from rsem_core.inference.sensitivity import (
+    constraint_curvature,
+    covariance_from_group_sizes,
+    sensitivity,
+)
 from rsem_core.matrices import inverse
 from rsem_core.stage_two.blocks import Block
 from rsem_core.stage_two.constraints import linearise, tangent_basis
@@ -24,10 +37,10 @@ EXACT = 1e-9  # the discrepancy of a model that reproduces the moments
 
 
 class Sandwich:
-    """With D (k, M), W and Gamma over all groups, U = W - W D' bread D W.
+    """What standard errors and tests need of a solution. Each part is computed when first used.
 
-    An active bound or a stalled direction counts as free in the df and in U, and else as fixed.
-    Summary statistics have no Gamma of their own: `normal_theory` then takes it to be inv(W).
+    An active bound, or a direction in which the model has no first derivative, counts as a free
+    parameter in the df and in U. For standard errors it counts as fixed.
     """
 
     def __init__(
@@ -41,10 +54,15 @@ class Sandwich:
         problem, point = solution.problem, solution.point
         self.solution, self.problem, self.point = solution, problem, point
         self.reported = reported or Reported.at(problem, point)
+        if not problem.layout.is_plain:  # the other conventions know no ordinal data
+            convention = CONVENTIONS["standard"]
         self.method, self.convention, self.information = method, convention, information
-        self.normal_theory = not problem.moments.has_rows
+        # With a diagonal W, even normal data do not make T a chi-square or the bread a covariance.
+        self.has_diagonal_weight = method in ("dwls", "uls")
+        # Summary statistics have no rows to estimate Gamma from, so it is taken to be inv(W).
+        self.normal_theory = not problem.moments.has_rows and not self.has_diagonal_weight
         self.n = int(problem.moments.sizes.sum())
-        self.multiplier = self.n - convention.rows_lost
+        self.multiplier = problem.effective_n - convention.rows_lost
         # Gamma rests on this many independent units: rows, or clusters less strata plus one.
         self.units = problem.moments.design_df + 1 if problem.moments.design_df else self.n
         self.statistic = self.multiplier * max(point.discrepancy, 0.0)
@@ -53,33 +71,40 @@ class Sandwich:
         if convention.implied_mean_block and problem.table.has_means:
             self.blocks = tuple(_with_implied_mean_block(block, point) for block in self.blocks)
 
-        self.slopes = problem.slopes(point)
+        self.derivatives = problem.derivatives(point)
         self.constraints = linearise(problem, point.x)
         self.basis = tangent_basis(self.constraints.normals[self.constraints.equality])
+        self.test_basis = self.basis  # (k, r): the directions that the equalities leave open
         self.df = sum(len(block.gamma) for block in self.blocks) - self.basis.shape[1]
-        self.expected_hessian = problem.information(self.slopes)  # D W D'
-        self._test_bread = self.bread = inverse_along(self.expected_hessian, self.basis)
+        self.expected_hessian = problem.information(self.derivatives)  # D W D'
+        self.test_bread = self.bread = inverse_along(self.expected_hessian, self.basis)
         self.has_active_bound = bool((solution.held != self.constraints.equality).any())
         if self.has_active_bound or len(solution.stalled):
             fixed = np.vstack([self.constraints.normals[solution.held], solution.stalled])
             self.basis = tangent_basis(fixed)
             self.bread = inverse_along(self.expected_hessian, self.basis)
 
+    @property
+    def needs_shifted(self) -> bool:
+        """Whether the fit gets the statistics of WLSMV: `shifted` and its indices."""
+        return self.has_diagonal_weight or not self.problem.layout.is_plain
+
     @cached_property
-    def spreads(self) -> list[np.ndarray]:
+    def weighted_gammas(self) -> list[np.ndarray]:
         """D W Gamma (c, M) of each block."""
-        return [s.weighted @ block.gamma for s, block in zip(self.slopes, self.blocks, strict=True)]
+        by_block = zip(self.derivatives, self.blocks, strict=True)
+        return [derivatives.weighted @ block.gamma for derivatives, block in by_block]
 
     @cached_property
     def meat(self) -> np.ndarray:
         """(k, k): D W Gamma W D'."""
-        by_block = zip(self.spreads, self.slopes, strict=True)
-        return self.problem.gather([spread @ slope.weighted.T for spread, slope in by_block])
+        by_block = zip(self.weighted_gammas, self.derivatives, strict=True)
+        return self.problem.gather([left @ right.weighted.T for left, right in by_block])
 
     @cached_property
     def observed_bread(self) -> np.ndarray:
         """(k, k): the inverse of the Lagrangian's Hessian, along the constraints."""
-        hessian = self.expected_hessian + self.problem.hessian_excess(self.point, self.slopes)
+        hessian = self.expected_hessian + self.problem.hessian_excess(self.point, self.derivatives)
         hessian -= constraint_curvature(self.solution, self.constraints)
         try:
             return inverse_along(hessian, self.basis)
@@ -87,10 +112,13 @@ class Sandwich:
             return np.full_like(hessian, np.nan)
 
     @cached_property
-    def pulls(self) -> list[np.ndarray]:
-        """P (c, M) of each block: the coordinates follow the moments by `observed_bread` P."""
-        by_block = zip(self.blocks, self.point.misfits, self.slopes, strict=True)
-        return [pull(self.method, block, misfit, s.weighted) for block, misfit, s in by_block]
+    def sensitivities(self) -> list[np.ndarray]:
+        """P (c, M) of each block. The coordinates' derivative in the statistics is inv(H) P."""
+        by_block = zip(self.blocks, self.point.misfits, self.derivatives, strict=True)
+        return [
+            sensitivity(self.method, block, misfit, derivatives.weighted)
+            for block, misfit, derivatives in by_block
+        ]
 
     @property
     def covariance(self) -> np.ndarray:
@@ -100,32 +128,34 @@ class Sandwich:
 
     @cached_property
     def naive_covariance(self) -> np.ndarray:
+        """(k, k): right only if Gamma is inv(W). It needs no Gamma."""
         return self.bread / self.multiplier
 
     @cached_property
     def expected_covariance(self) -> np.ndarray:
-        """Equation 11, which takes the model to be true."""
+        """(k, k): equation 11, which takes the model to be true."""
         if self.normal_theory:
             return self.naive_covariance
         return self.bread @ self.meat @ self.naive_covariance
 
     @cached_property
     def observed_covariance(self) -> np.ndarray:
-        """inv(H) P Gamma P' inv(H) / n, which does not."""
+        """(k, k): inv(H) P Gamma P' inv(H) / n, which holds for a wrong model too."""
         bread = self.observed_bread
         if self.normal_theory:
             return bread / self.multiplier
-        if self.pulls[0] is self.slopes[0].weighted:
+        if self.sensitivities[0] is self.derivatives[0].weighted:
             meat = self.meat
         else:
-            by_block = zip(self.pulls, self.blocks, strict=True)
-            meat = self.problem.gather([own @ block.gamma @ own.T for own, block in by_block])
-        return bread @ (meat + spread_of_shares(self.solution)) @ bread / self.multiplier
+            by_block = zip(self.sensitivities, self.blocks, strict=True)
+            meat = self.problem.gather([part @ block.gamma @ part.T for part, block in by_block])
+        meat = meat + covariance_from_group_sizes(self.solution)
+        return bread @ meat @ bread / self.multiplier
 
     @cached_property
     def few_rows(self) -> FewRows:
         """Which estimates rest on so few rows that these covariances fail for them."""
-        weighted = [(block.columns, block.weighted) for block in self.slopes]
+        weighted = [(block.columns, block.weighted) for block in self.derivatives]
         normal_meat = self.expected_hessian if self.method in ("ml", "gls") else None
         return FewRows(self.problem, weighted, self.bread, normal_meat)
 
@@ -141,6 +171,12 @@ class Sandwich:
             errors[self.few_rows.support(gradients).withheld] = np.nan
         return errors
 
+    def naive_errors(self, gradients: np.ndarray) -> np.ndarray:
+        """(e,): the standard errors if Gamma were inv(W). NaN where no data could make it so."""
+        if self.has_diagonal_weight:
+            return np.full(len(gradients), np.nan)
+        return standard_errors(gradients, self.naive_covariance)
+
     def correction(self, statistic: float) -> float:
         """1 + F of Yuan and Bentler's equation 24, for a statistic that inverts Gamma."""
         return 1 + statistic / (self.units - self.convention.rows_lost)
@@ -155,17 +191,25 @@ class Sandwich:
         """tr(U Gamma), with U never formed."""
         if self.normal_theory:
             return float(self.df)
-        whole = sum(map(weighted_trace, self.blocks, self.point.misfits))
-        return whole - float(np.vdot(self._test_bread, self.meat))
+        by_block = zip(self.point.misfits, self.blocks, strict=True)
+        whole = sum(misfit.weight.trace(block.gamma) for misfit, block in by_block)
+        return whole - float(self._bread_meat.trace())
 
     @cached_property
     def trace_of_square(self) -> float:
         """tr((U Gamma)^2)."""
-        by_block = zip(self.point.misfits, self.spreads, strict=True)
-        cross = self.problem.gather([misfit.weight(own) @ own.T for misfit, own in by_block])
-        explained = self._test_bread @ self.meat
-        lost = 2 * np.vdot(self._test_bread, cross) - np.vdot(explained, explained.T)
-        return sum(map(weighted_square_trace, self.blocks, self.point.misfits)) - float(lost)
+        whole, crossed = 0.0, []
+        for misfit, block, weighted_gamma in zip(
+            self.point.misfits, self.blocks, self.weighted_gammas, strict=True
+        ):
+            whole += misfit.weight.square_trace(block.gamma)
+            crossed.append(misfit.weight.times(weighted_gamma) @ weighted_gamma.T)
+        twice = 2 * (self.test_bread @ self.problem.gather(crossed)).trace()
+        return whole - float(twice - (self._bread_meat @ self._bread_meat).trace())
+
+    @cached_property
+    def _bread_meat(self) -> np.ndarray:
+        return self.test_bread @ self.meat
 
 
 def standard_errors(gradients: np.ndarray, covariance: np.ndarray) -> np.ndarray:
@@ -189,8 +233,9 @@ def inverse_along(matrix: np.ndarray, basis: np.ndarray) -> np.ndarray:
 
 
 def _with_implied_mean_block(block: Block, point: Point) -> Block:
+    """The eqs convention's Gamma, in which the fitted Sigma is the covariance of the means."""
     gamma, (size, p) = block.gamma.copy(), block.mu.shape
     for b, (g, share) in enumerate(zip(block.groups, block.shares, strict=True)):
-        own = slice(b * len(gamma) // size, b * len(gamma) // size + p)
-        gamma[own, own] = point.implied[g].cov[:p, :p] / share
+        means = slice(b * len(gamma) // size, b * len(gamma) // size + p)
+        gamma[means, means] = point.implied[g].cov[:p, :p] / share
     return replace(block, gamma=gamma, altered_from=block)

@@ -51,7 +51,8 @@ def summarise(
     if not fit.moments.has_rows:
         remarks.append(FROM_SUMMARY)
     notes = dict.fromkeys(filter(None, [*tests["note"], *indices["note"]]))
-    warnings = [*fit.moments.warnings, *fit.warnings, *notes]
+    remarks += [f"Warning: {text}" for text in (*fit.moments.warnings, *fit.warnings)]
+    remarks += [f"Note: {text}" for text in notes]
     sections = {
         "Tests": tests.drop(columns="note"),
         "Indices": indices.set_index("index")[["value"]].T.rename_axis(columns=None),
@@ -60,7 +61,7 @@ def summarise(
         "Constraints": constraints[["constraint"]],
     }
     shown = {title: _shown(table) for title, table in sections.items() if len(table)}
-    return Summary(heading, remarks + [f"Warning: {text}" for text in warnings], shown)
+    return Summary(heading, remarks, shown)
 
 
 def number(value: float) -> str:

@@ -27,7 +27,7 @@ def frame_of(columns: Mapping[str, Any]) -> pd.DataFrame:
         else:
             numbers = np.asarray(column)
             by_kind.setdefault(numbers.dtype, {})[at] = numbers
-    blocks += [(np.array(list(own.values())), np.array(list(own))) for own in by_kind.values()]
+    blocks += [(np.array(list(kind.values())), np.array(list(kind))) for kind in by_kind.values()]
     return create_dataframe_from_blocks(blocks, pd.RangeIndex(n_rows), header.view())
 
 

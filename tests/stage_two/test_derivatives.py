@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import rsem_core as rsem
-from rsem_core.inference.estimates.parameters import standardise
+from rsem_core.inference.reported import Reported
 from rsem_core.model.read import read_model
 from rsem_core.model.settings import ModelOptions
 from rsem_core.stage_two.discrepancy import DISCREPANCIES
@@ -56,5 +56,9 @@ def test_jacobian_gradient_and_hessian(model, method):
 @pytest.mark.parametrize("model", MODELS)
 def test_standardised_solution(model):
     problem, x = problem_and_x(model, "ml")
-    numerical = numerical_jacobian(lambda at: standardise(problem, problem.at(at))[0], x)
-    np.testing.assert_allclose(standardise(problem, problem.at(x))[1].T, numerical, atol=1e-6)
+
+    def standardised(at):
+        return Reported.at(problem, problem.at(at)).standardised
+
+    numerical = numerical_jacobian(lambda at: standardised(at).values, x)
+    np.testing.assert_allclose(standardised(x).gradients, numerical, atol=1e-6)

@@ -59,7 +59,7 @@ def depends_on_scale(sandwich: Sandwich) -> bool:
     if _is_homogeneous(sandwich):
         return False
     step, misfit = scale_step(sandwich), 0.0
-    by_block = zip(sandwich.slopes, sandwich.point.misfits, _growth(sandwich), strict=True)
+    by_block = zip(sandwich.derivatives, sandwich.point.misfits, _growth(sandwich), strict=True)
     for derivatives, block_misfit, growth in by_block:
         unfollowed = growth - step[derivatives.columns] @ derivatives.jacobian
         misfit += block_misfit.weight(unfollowed) @ unfollowed
@@ -74,7 +74,7 @@ def scale_step(sandwich: Sandwich) -> np.ndarray:
     gradient = np.zeros(sandwich.problem.k)
     if sandwich.problem.table.ordinal:  # no estimator of ordinal data shrinks Sigma
         return gradient
-    for derivatives, growth in zip(sandwich.slopes, _growth(sandwich), strict=True):
+    for derivatives, growth in zip(sandwich.derivatives, _growth(sandwich), strict=True):
         gradient[derivatives.columns] += derivatives.weighted @ growth
     return sandwich.bread @ gradient
 

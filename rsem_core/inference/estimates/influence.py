@@ -55,7 +55,7 @@ def _statistic_gradients(sandwich: Sandwich, gradients: np.ndarray, whole: Momen
     problem, steps = sandwich.problem, gradients @ sandwich.observed_bread
     used = whole.layout.positions(positions_among(problem.moments.names, whole.names))
     result = np.zeros((problem.table.n_groups, len(gradients), whole.layout.size))
-    by_block = zip(sandwich.blocks, sandwich.slopes, sandwich.pulls, strict=True)
+    by_block = zip(sandwich.blocks, sandwich.derivatives, sandwich.sensitivities, strict=True)
     for block, derivatives, sensitivity in by_block:
         by_group = np.split(steps[:, derivatives.columns] @ sensitivity, len(block.groups), axis=1)
         for g, part in zip(block.groups, by_group, strict=True):

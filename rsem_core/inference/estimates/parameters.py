@@ -7,11 +7,10 @@ from scipy.special import ndtri
 from rsem_core.data.wording import listing
 from rsem_core.inference.few_rows import Support
 from rsem_core.inference.reported import Reported
-from rsem_core.inference.sandwich import Sandwich, standard_errors
+from rsem_core.inference.sandwich import Sandwich
 from rsem_core.inference.tables import by_column, frame_of
 from rsem_core.notices import Notice
 from rsem_core.stage_one.small_sets import ORDINARY_ROWS
-from rsem_core.stage_two.problem import Point, Problem
 
 Z95 = float(ndtri(0.975))
 MOST_NAMED = 4  # parameters in one warning
@@ -25,17 +24,6 @@ def normal_inference(
     z, margin = est / np.where(se > 0, se, np.nan), Z95 * se * support.widening
     limits = {"ci_lower": est - margin, "ci_upper": est + margin}
     return {"est": est, "se": se, "z": z, "p": support.p_values(z), **limits}
-
-
-def with_definitions(
-    problem: Problem, values: np.ndarray, jacobian: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The rows and then the `:=` parameters: values (e,) and gradients (e, k)."""
-    expressions = [definition.expression for definition in problem.table.definitions]
-    defined, gradients = problem.differentiate(expressions, values, jacobian)
-    gradients[~np.isfinite(defined + gradients.sum(axis=1))] = np.nan
-    defined[~np.isfinite(defined)] = np.nan
-    return np.concatenate([values, defined]), np.vstack([jacobian.T, gradients])
 
 
 def both_errors(sandwich: Sandwich, gradients: np.ndarray) -> dict[str, np.ndarray]:
@@ -65,7 +53,7 @@ def parameter_table(sandwich: Sandwich) -> pd.DataFrame:
             **normal_inference(est, se, sandwich.few_rows.support(gradients)),
             "std_all": std,
             "std_all_se": sandwich.errors(std_gradients),
-            "se_naive": standard_errors(gradients, sandwich.naive_covariance),
+            "se_naive": sandwich.naive_errors(gradients),
             "se_corrected": se * (sandwich.se_correction if sandwich.method == "adf" else np.nan),
             **errors,
         }
@@ -107,15 +95,6 @@ def few_rows_warnings(sandwich: Sandwich) -> list[Notice]:
             )
         warnings.append(Notice("too_few_rows" if withheld else "few_rows", message, cause))
     return warnings
-
-
-def standardise(problem: Problem, point: Point) -> tuple[np.ndarray, np.ndarray]:
-    values, gradients = Reported.at(problem, point).standardised
-    return values[: len(point.values)], gradients[: len(point.values)].T
-
-
-def fitted_means(problem: Problem, point: Point, g: int) -> np.ndarray:
-    return Reported.at(problem, point).means(g)
 
 
 def r_squared_table(reported: Reported) -> pd.DataFrame:

@@ -1,41 +1,42 @@
-"""The residuals of the moments, with standard errors from Gamma."""
+"""The residuals of the statistics, with standard errors from Gamma."""
 
 import numpy as np
 import pandas as pd
 
 from rsem_core.inference.sandwich import Sandwich
-from rsem_core.vech import moment_keys, moment_units
+
+REPRODUCED = 1e-9  # a residual with less of its statistic's variance than this is always zero
 
 
 def residual_table(sandwich: Sandwich) -> pd.DataFrame:
-    """n Cov(r) = (I - H) Gamma (I - H)' with H = D' bread D W. `std` is r over the sample SDs."""
-    problem = sandwich.problem
-    covariance = sandwich.bread @ sandwich.meat @ sandwich.naive_covariance
-    first = 0 if problem.table.has_means else problem.p
-    columns: dict[str, list[np.ndarray]] = {name: [] for name in ("observed", "residual", "se")}
-    for block, slope, misfit, spread in zip(
-        sandwich.blocks, sandwich.slopes, sandwich.point.misfits, sandwich.spreads, strict=True
-    ):
-        own, jacobian = np.ix_(slope.columns, slope.columns), slope.jacobian
-        sampled = block.gamma.diagonal() / sandwich.multiplier
-        shared = (jacobian * (sandwich.bread[own] @ spread)).sum(axis=0) / sandwich.multiplier
-        fitted = (jacobian * (covariance[own] @ jacobian)).sum(axis=0)
-        variance = sampled - 2 * shared + fitted
-        columns["observed"].append(block.pack(block.mu, block.sigma))
-        columns["residual"].append(misfit.residual)
-        # A moment that the model always reproduces has no residual to standardise.
-        columns["se"].append(np.sqrt(np.where(variance > 1e-9 * sampled, variance, np.nan)))
-    observed, residual, se = (np.concatenate(parts) for parts in columns.values())
-
-    moments = problem.moments
-    keys = [(group, *key) for group in moments.groups for key in moment_keys(moments.names)[first:]]
-    sds = np.sqrt(moments.stacked()[1].diagonal(axis1=1, axis2=2))
-    units = np.concatenate([moment_units(sd)[first:] for sd in sds])
+    """A row for each statistic of each group. `std` is the residual over the sample SDs."""
+    problem, layout = sandwich.problem, sandwich.problem.layout
+    observed = np.concatenate([block.statistics for block in sandwich.blocks])
+    residual = np.concatenate([misfit.residual for misfit in sandwich.point.misfits])
+    se = np.concatenate(_standard_errors(sandwich))
+    keys = [(group, *key) for group in problem.moments.groups for key in layout.keys]
+    sds = np.sqrt(problem.moments.stacked()[1].diagonal(axis1=1, axis2=2))
     return pd.DataFrame(keys, columns=["group", "lhs", "op", "rhs"]).assign(
         observed=observed,
         implied=observed - residual,
         residual=residual,
-        std=residual / units,
+        std=residual / np.concatenate([layout.units(sd) for sd in sds]),
         se=se,
         z=residual / se,
     )
+
+
+def _standard_errors(sandwich: Sandwich) -> list[np.ndarray]:
+    """(M,) for each block, from n Cov(r) = (I - H) Gamma (I - H)' with H = D' bread D W."""
+    covariance, errors = sandwich.bread @ sandwich.meat @ sandwich.bread, []
+    for block, derivatives, weighted_gamma in zip(
+        sandwich.blocks, sandwich.derivatives, sandwich.weighted_gammas, strict=True
+    ):
+        columns, jacobian = derivatives.columns, derivatives.jacobian
+        sampled = block.gamma.diagonal()
+        shared = (jacobian * (sandwich.bread[columns][:, columns] @ weighted_gamma)).sum(axis=0)
+        fitted = (jacobian * (covariance[columns][:, columns] @ jacobian)).sum(axis=0)
+        variance = sampled - 2 * shared + fitted
+        variance[~(variance > REPRODUCED * sampled)] = np.nan
+        errors.append(np.sqrt(variance / sandwich.multiplier))
+    return errors

@@ -1,4 +1,4 @@
-"""Difference tests of nested models (Satorra and Bentler, 2001 and 2010)."""
+"""Difference tests of nested models (Satorra and Bentler, 2001 and 2010), and that of WLSMV."""
 
 from dataclasses import replace
 
@@ -8,9 +8,11 @@ from scipy.special import chdtrc
 
 from rsem_core.errors import EstimationError
 from rsem_core.inference.fitted import Fitted, fit_table
-from rsem_core.inference.sandwich import EXACT, Sandwich
-from rsem_core.inference.testing.fit_tests import FitTest
-from rsem_core.stage_two.discrepancy import MaximumLikelihood
+from rsem_core.inference.sandwich import EXACT, Sandwich, inverse_along
+from rsem_core.inference.testing.fit_tests import NOT_CHI_SQUARE, FitTest, shifted
+from rsem_core.layout import Parts
+from rsem_core.stage_one.moments import Moments
+from rsem_core.stage_two.discrepancy import DISCREPANCIES
 from rsem_core.stage_two.problem import Problem
 from rsem_core.stage_two.search import Solution, solve
 
@@ -28,15 +30,16 @@ class NotNested(EstimationError):
 
 
 def compare(restricted: Fitted, general: Fitted) -> pd.DataFrame:
-    """The four difference tests. A pair that has none gets the reason in `note`, and no p."""
+    """The difference tests. A pair that has none gets the reason in `note`, and no p."""
     try:
         return difference_tests(restricted, general)
     except NotNested as error:
-        return withheld(str(error))
+        return withheld(str(error), restricted.sandwich.needs_shifted)
 
 
-def withheld(reason: str) -> pd.DataFrame:
-    rows = [(name, np.nan, np.nan, np.nan, np.nan, reason) for name in STATISTICS]
+def withheld(reason: str, with_shifted: bool = False) -> pd.DataFrame:
+    names = (*STATISTICS, "shifted") if with_shifted else STATISTICS
+    rows = [(name, np.nan, np.nan, np.nan, np.nan, reason) for name in names]
     return pd.DataFrame(rows, columns=COLUMNS)
 
 
@@ -48,6 +51,7 @@ def sb2001(restricted: Fitted, general: Fitted) -> FitTest:
 
 
 def difference_tests(restricted: Fitted, general: Fitted) -> pd.DataFrame:
+    """As `compare`, but a pair that has no test raises NotNested."""
     _require_comparable(restricted, general)
     twin = _at_restricted_moments(restricted, general)
     note = ""
@@ -62,26 +66,62 @@ def difference_tests(restricted: Fitted, general: Fitted) -> pd.DataFrame:
         note = RESTARTED
     if restricted.sandwich.has_active_bound or general.sandwich.has_active_bound:
         note = f"{note} A bound is active, so the chi-square distribution does not hold exactly."
-    df = restricted.df - general.df
+    df, difference = restricted.df - general.df, _difference(restricted, general)
 
-    def test(name: str, value: float, scale: float = np.nan, reason: str = "") -> tuple:
-        return name, value, float(df), scale, chdtrc(df, value), f"{note} {reason}".strip()
+    def row(name: str, value: float, scale: float = np.nan, reason: str = "") -> tuple:
+        p = np.nan if reason else chdtrc(df, value)
+        return name, value, float(df), scale, p, f"{note} {reason}".strip()
 
-    rows = [test("unscaled", _difference(restricted, general), 1.0)]
-    if restricted.sandwich.normal_theory:
+    sandwich = restricted.sandwich
+    rows = [row("unscaled", difference, 1.0, NOT_CHI_SQUARE * sandwich.has_diagonal_weight)]
+    if sandwich.normal_theory:
         return pd.DataFrame(rows, columns=COLUMNS)
     for name, at in (("SB2001", general.sandwich), ("SB2010", twin)):
         value, scale = _scaled(restricted, general, at)
-        rows.append(test(name, value, scale, NOT_POSITIVE if np.isnan(value) else ""))
-    radf = [fit.tests["RADF"] if fit.df else None for fit in (restricted, general)]
-    gap = sum(sign * own.value for sign, own in zip((1, -1), radf, strict=True) if own)
-    reason = next((own.note for own in radf if own and own.note), "")
-    if -1e-6 < gap < 0:  # the same fit twice, but for rounding
-        gap = 0.0
-    elif gap < 0:
-        gap, reason = np.nan, f"The difference is negative ({gap:.3g})."
-    rows.append(test("RADF", gap, reason=reason))
+        rows.append(row(name, value, scale, NOT_POSITIVE if np.isnan(value) else ""))
+    value, reason = _radf_difference(restricted, general)
+    rows.append(row("RADF", value, reason=reason))
+    if sandwich.needs_shifted:
+        trace, trace_of_square = _difference_traces(sandwich, general.sandwich)
+        test = shifted(difference, df, trace, trace_of_square)
+        scale = np.nan if test.note else np.sqrt(trace_of_square / df)
+        rows.append(row("shifted", test.value, scale, test.note))
     return pd.DataFrame(rows, columns=COLUMNS)
+
+
+def _radf_difference(restricted: Fitted, general: Fitted) -> tuple[float, str]:
+    """The statistic, or NaN and the reason."""
+    tests = [fit.tests["RADF"] for fit in (restricted, general) if fit.df]
+    difference = tests[0].value - sum(test.value for test in tests[1:])
+    if difference < -1e-6:  # anything less is rounding
+        return np.nan, f"The difference is negative ({difference:.3g})."
+    return max(difference, 0.0), next((test.note for test in tests if test.note), "")
+
+
+def _difference_traces(restricted: Sandwich, general: Sandwich) -> tuple[float, float]:
+    """tr(U Gamma) and tr((U Gamma)^2), for the U of the difference of the two T.
+
+    H (k1, k0) is the least-squares fit of the restricted model's D on the general one's: the
+    directions of the general model that the restrictions leave open. Then U = W D' Q D W with
+    Q = bread - H inv(H' D W D' H) H', all at the general model's estimates.
+    """
+    cross = np.zeros((general.problem.k, restricted.problem.k))
+    squares = []
+    for block, tight, loose in zip(
+        general.blocks, restricted.derivatives, general.derivatives, strict=True
+    ):
+        # In units of the SDs, so that the fit does not depend on how the variables are measured
+        sds = np.sqrt(block.sigma.diagonal(axis1=1, axis2=2))
+        units = np.concatenate([block.layout.units(sd) for sd in sds])
+        jacobian = loose.jacobian / units
+        cross[np.ix_(loose.columns, tight.columns)] += jacobian @ (tight.jacobian / units).T
+        squares.append(jacobian @ jacobian.T)
+    left_open = inverse_along(general.problem.gather(squares), general.test_basis) @ cross
+    left_open = left_open @ restricted.test_basis
+    information = left_open.T @ general.expected_hessian @ left_open
+    kept = left_open @ np.linalg.pinv(information, 1e-13, hermitian=True) @ left_open.T
+    product = (np.asarray(general.test_bread) - kept) @ general.meat
+    return float(product.trace()), float(np.vdot(product, product.T))
 
 
 def _difference(restricted: Fitted, general: Fitted) -> float:
@@ -96,7 +136,7 @@ def _scaled(restricted: Fitted, general: Fitted, at: Sandwich) -> tuple[float, f
 
 def _require_comparable(restricted: Fitted, general: Fitted) -> None:
     a, b = restricted.moments, general.moments
-    ours, theirs = ({":".join(sorted(name.split(":"))) for name in own.names} for own in (a, b))
+    ours, theirs = ({":".join(sorted(name.split(":"))) for name in one.names} for one in (a, b))
     if ours != theirs:
         differing = ", ".join(sorted(ours ^ theirs))
         raise NotNested(f"The models are not nested: only one of them has {differing}.")
@@ -104,6 +144,9 @@ def _require_comparable(restricted: Fitted, general: Fitted) -> None:
         raise NotNested("The fits come from different stage ones. Fit both to the same moments.")
     if (restricted.method, restricted.convention) != (general.method, general.convention):
         raise NotNested("The fits differ in method or convention.")
+    layouts = [fit.solution.problem.layout for fit in (restricted, general)]
+    if restricted.sandwich.needs_shifted and layouts[0].size != layouts[1].size:
+        raise NotNested("Only one of the models has means. Give both `meanstructure: true`.")
     if restricted.df <= general.df:
         raise NotNested(
             f"The models are not nested in this order: the restricted one has {restricted.df} "
@@ -113,14 +156,12 @@ def _require_comparable(restricted: Fitted, general: Fitted) -> None:
 
 def _at_restricted_moments(restricted: Fitted, general: Fitted) -> Sandwich:
     """The general model where it reproduces the restricted one's fitted moments."""
-    own, other = general.solution, restricted.solution
-    moments, p = general.moments, own.problem.p
-    mu = np.reshape([at.mean[:p] for at in other.point.implied], moments.mu.shape)
-    sigma = np.reshape([at.cov[:p, :p] for at in other.point.implied], moments.sigma.shape)
-    target = replace(moments, sigma=sigma, mu=mu if other.problem.table.has_means else moments.mu)
+    loose, tight = general.solution, restricted.solution
     reason = "The models are not nested: the general one cannot reproduce the restricted one."
-    problem = Problem(own.problem.table, target, MaximumLikelihood)
-    for start in (own.point.values, _values_by_name(problem, other)):
+    # Any discrepancy finds an exact fit. ML's needs no Gamma, and ignores the variables' units.
+    method = "ml" if loose.problem.layout.is_plain else "dwls"
+    problem = Problem(loose.problem.table, _fitted_moments(tight), DISCREPANCIES[method])
+    for start in (loose.point.values, _values_by_name(problem, tight)):
         try:
             found = solve(problem, start)
         except EstimationError:
@@ -129,11 +170,33 @@ def _at_restricted_moments(restricted: Fitted, general: Fitted) -> Sandwich:
                 "equals the restricted one."
             )
             continue
-        point = own.problem.at(own.problem.coordinates(found.point.values))
+        point = loose.problem.at(loose.problem.coordinates(found.point.values))
         if found.point.discrepancy < EXACT and point is not None:
-            solution = Solution(own.problem, point, found.held, ())
+            solution = Solution(loose.problem, point, found.held, ())
             return Sandwich(solution, general.method, general.sandwich.convention)
     raise NotNested(reason)
+
+
+def _fitted_moments(solution: Solution) -> Moments:
+    """The sample's moments, with the model's statistics in place of its own."""
+    problem, point = solution.problem, solution.point
+    moments, p = problem.moments, problem.p
+    mu, sigma, _ = moments.stacked()
+    thresholds = None
+    if point.responses:
+        by_group = (responses.statistics for responses in point.responses)
+        parts, x = Parts(*map(np.array, zip(*by_group, strict=True))), problem.layout.conditioned
+        mu, sigma = problem.layout.joint(parts, mu[:, x], sigma[:, x[:, None], x])
+        thresholds = parts.thresholds.reshape(np.shape(moments.thresholds) or -1)
+    else:
+        sigma = np.array([at.cov[:p, :p] for at in point.implied])
+        mu = np.array([at.mean[:p] for at in point.implied]) if problem.table.has_means else mu
+    return replace(
+        moments,
+        mu=mu.reshape(moments.mu.shape),
+        sigma=sigma.reshape(moments.sigma.shape),
+        thresholds=thresholds,
+    )
 
 
 def _values_by_name(problem: Problem, other: Solution) -> np.ndarray:

@@ -16,6 +16,7 @@ from rsem_core.stage_two.search import solve
 
 SATURATED = "The model has no degrees of freedom, so there is nothing to test."
 NO_SCALE = "Gamma leaves the model's residuals no variance to scale by."
+NOT_CHI_SQUARE = "With a diagonal weight this is no chi-square, so it has no p. Use `shifted`."
 LEAST_TRACE = 1e-8
 
 
@@ -33,14 +34,19 @@ def fit_tests(sandwich: Sandwich) -> list[FitTest]:
     df, statistic, adf = sandwich.df, sandwich.statistic, sandwich.method == "adf"
     if df == 0:
         names = ("RML", "AML", "RADF", "CRADF", "RF", *(("CADF", "T1", "T2") if adf else ()))
+        names += ("shifted",) if sandwich.needs_shifted else ()
         others = [] if sandwich.normal_theory else _withheld(names, 0, SATURATED)
         return [FitTest("T", statistic, 0.0, note=SATURATED), *others]
     tests = [_chi_square("T", statistic, df)]
+    if sandwich.has_diagonal_weight:
+        tests = [FitTest("T", statistic, float(df), note=NOT_CHI_SQUARE)]
     if not sandwich.normal_theory:
         tests += [rml(sandwich), _aml(sandwich), *_residual_tests(sandwich)]
     if adf:
         tests.append(_chi_square("CADF", statistic / sandwich.correction(statistic), df))
         tests += _raw_moment_tests(sandwich)
+    if sandwich.needs_shifted:
+        tests.append(shifted(statistic, df, sandwich.trace, sandwich.trace_of_square))
     return tests
 
 
@@ -50,6 +56,18 @@ def rml(sandwich: Sandwich) -> FitTest:
     if not (df and sandwich.trace > LEAST_TRACE):
         return FitTest("RML", df=float(df), note=NO_SCALE if df else SATURATED)
     return _chi_square("RML", sandwich.statistic * df / sandwich.trace, df)
+
+
+def shifted(statistic: float, df: int, trace: float, trace_of_square: float) -> FitTest:
+    """The test of WLSMV: T, scaled and shifted to the mean and variance of a chi-square(df).
+
+    Under the model T has the mean tr(U Gamma) and the variance 2 tr((U Gamma)^2). A statistic
+    far below its mean can come out negative, and is then given as 0.
+    """
+    if not (trace > LEAST_TRACE and trace_of_square > 0):
+        return FitTest("shifted", df=float(df), note=NO_SCALE)
+    value = np.sqrt(df / trace_of_square) * (statistic - trace) + df
+    return _chi_square("shifted", max(value, 0.0), df)
 
 
 def _chi_square(name: str, value: float, df: float) -> FitTest:
@@ -86,15 +104,15 @@ def _residual_tests(sandwich: Sandwich) -> list[FitTest]:
 
 
 def _residual_form(sandwich: Sandwich) -> float:
-    """r' Q r. Raises EstimationError when Gamma is singular."""
+    """r' Q r, where Q is U with inv(Gamma) for W. Raises EstimationError when Gamma is singular."""
     total, score, parts = 0.0, np.zeros(sandwich.problem.k), []
-    for block, slope, misfit in zip(
-        sandwich.blocks, sandwich.slopes, sandwich.point.misfits, strict=True
+    for block, derivatives, misfit in zip(
+        sandwich.blocks, sandwich.derivatives, sandwich.point.misfits, strict=True
     ):
-        both = np.vstack([misfit.residual, slope.jacobian])
+        both = np.vstack([misfit.residual, derivatives.jacobian])
         products = block.over_gamma(both) @ both.T
         total += products[0, 0]
-        score[slope.columns] += products[1:, 0]
+        score[derivatives.columns] += products[1:, 0]
         parts.append(products[1:, 1:])
     explained = score @ inverse_along(sandwich.problem.gather(parts), sandwich.basis) @ score
     if total - explained < -1e-9:
@@ -106,6 +124,8 @@ def _raw_moment_tests(sandwich: Sandwich) -> list[FitTest]:
     """T1 = n F from a fit to the raw moments, and T2 = T1 / (1 + F): equation 24."""
     problem, start = sandwich.problem, sandwich.point.values
     table, moments = problem.table, problem.moments
+    if not problem.layout.is_plain:
+        return _withheld(("T1", "T2"), sandwich.df, "T1 and T2 need continuous variables.")
     if not moments.rows.complete:
         return _withheld(("T1", "T2"), sandwich.df, "T1 and T2 need complete data.")
     if not table.has_means:

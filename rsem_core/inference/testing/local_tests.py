@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.special import chdtrc
 
 from rsem_core.inference.sandwich import Sandwich
-from rsem_core.inference.testing.releasing import Release, release_directions, release_parameters
+from rsem_core.inference.testing.releasing import Release, Releasing
 from rsem_core.model.read import read_hypothesis
 from rsem_core.model.table import Constraint, Parameter
 from rsem_core.stage_two.problem import Problem
@@ -24,10 +24,8 @@ def score_table(sandwich: Sandwich) -> pd.DataFrame:
     its right. `value_naive` takes Gamma to be inv(W): it is the usual modification index.
     Whatever the model could not identify is left out.
     """
-    problem = sandwich.problem
-    rows = _released_constraints(sandwich)
-    for g in range(problem.table.n_groups):
-        rows += _released_parameters(sandwich, g)
+    releasing = Releasing(sandwich)
+    rows = _released_constraints(sandwich, releasing) + _released_parameters(sandwich, releasing)
     return pd.DataFrame(rows, columns=SCORE_COLUMNS)
 
 
@@ -36,11 +34,11 @@ def wald_table(sandwich: Sandwich, hypotheses: Sequence[str], joint: bool) -> pd
     table = sandwich.problem.table
     rows = [wald_test(sandwich, read_hypothesis(text, table, "wald")) for text in hypotheses]
     if joint:
-        for name, own in table.joint_tests.items():
+        for name, hypothesis in table.joint_tests.items():
             # The model knows only a group's position, which may be another group's label.
             term, _, number = name.partition(" in group number ")
             where = sandwich.problem.in_group(int(number) - 1) if number else ""
-            rows.append((term + where, *wald_test(sandwich, own)[1:]))
+            rows.append((term + where, *wald_test(sandwich, hypothesis)[1:]))
     return pd.DataFrame(rows, columns=WALD_COLUMNS)
 
 
@@ -72,34 +70,42 @@ def wald_test(sandwich: Sandwich, hypothesis: Sequence[Constraint]) -> tuple[obj
     return text, statistic, df, support.p_value(statistic), support.note
 
 
-def _released_parameters(sandwich: Sandwich, g: int) -> list[tuple[object, ...]]:
-    problem = sandwich.problem
-    tied = np.bincount(problem.free)[problem.free] > 1
-    listed = [row for row in problem.rows[g] if tied[row] or not problem.free[row]]
-    candidates = [problem.table.parameters[row] for row in listed] + _absent(problem, g)
+def _released_parameters(sandwich: Sandwich, releasing: Releasing) -> list[tuple[object, ...]]:
+    problem, free = sandwich.problem, sandwich.reported.free
+    is_restricted = ((np.bincount(free)[free] > 1) | (free == 0)) & ~problem.derived
+    candidates: list[Parameter] = []
+    rows: list[int] = []
+    for g, of_group in enumerate(problem.rows):
+        listed, absent = of_group[is_restricted[of_group]].tolist(), _absent(problem, g)
+        candidates += [problem.table.parameters[row] for row in listed] + absent
+        rows += listed + [-1] * len(absent)
     if not candidates:
         return []
-    release = release_parameters(sandwich, g, candidates)
-    results, refit = _results(sandwich, release), release.refit[: len(listed)]
-    # A tied row also follows the rest of its tie, as that is refitted.
-    results[: len(listed), 2] *= 1 - (refit * problem.spread[:, listed].T).sum(axis=1)
-    group = problem.moments.groups[g]
+    results = _results(sandwich, releasing.each(candidates, np.array(rows)))
+    groups = problem.moments.groups
     return [
-        (group, row.lhs, row.op, row.rhs, "equal" if row.free else "fixed", *result)
+        (groups[row.group], row.lhs, row.op, row.rhs, "equal" if row.free else "fixed", *result)
         for row, result in zip(candidates, results.tolist(), strict=True)
         if result[0] >= 0
     ]
 
 
-def _released_constraints(sandwich: Sandwich) -> list[tuple[object, ...]]:
+def _released_constraints(sandwich: Sandwich, releasing: Releasing) -> list[tuple[object, ...]]:
     near, held = sandwich.constraints, sandwich.solution.held
     if not held.any():
         return []
-    moves = np.linalg.pinv(near.normals[held], rcond=1e-8).T
-    alone = np.isclose((moves * near.normals[held]).sum(axis=1), 1)  # the others do not imply it
-    moves /= near.lengths[held, None]
-    directions = [moves[:, slope.columns] @ slope.jacobian for slope in sandwich.slopes]
-    results = _results(sandwich, release_directions(sandwich, directions))
+    # Each of these steps in the coordinates breaks one constraint by 1, and keeps the others.
+    steps = np.linalg.pinv(near.normals[held], rcond=1e-8).T
+    alone = np.isclose((steps * near.normals[held]).sum(axis=1), 1)  # the others do not imply it
+    steps /= near.lengths[held, None]
+    directions = {
+        at: (np.arange(len(steps)), steps[:, derivatives.columns] @ derivatives.jacobian)
+        for at, derivatives in enumerate(sandwich.derivatives)
+    }
+    joint = releasing.along(directions, len(steps))
+    score = np.where(joint.is_identified, joint.score, np.nan)
+    information, variance = joint.information.diagonal(), joint.variance.diagonal()
+    results = _results(sandwich, Release(score, information, variance, np.zeros(len(steps))))
     constraints = [c for c, h in zip(sandwich.problem.table.constraints, held, strict=True) if h]
     return [
         ("", lhs.strip(), op, rhs.strip(), "constraint", *result)
@@ -114,11 +120,15 @@ def _results(sandwich: Sandwich, release: Release) -> np.ndarray:
     score, information = release.score, release.information
     naive = sandwich.multiplier * score**2 / information
     value = naive if sandwich.normal_theory else sandwich.multiplier * score**2 / release.variance
-    return np.column_stack([value, chdtrc(1, value), score / information, naive])
+    change = score / information * (1 - release.followed)
+    return np.column_stack([value, chdtrc(1, value), change, naive])
 
 
 def _absent(problem: Problem, g: int) -> list[Parameter]:
-    """The loadings, regressions and covariances that the table leaves at zero."""
+    """The loadings, regressions and covariances that the table leaves at zero.
+
+    Nothing may point at a predictor that is conditioned on, or covary with it.
+    """
     table = problem.table
     rows = [table.parameters[row] for row in problem.rows[g]]
     measured = {row.rhs for row in rows if row.op == "=~"}
@@ -127,8 +137,9 @@ def _absent(problem: Problem, g: int) -> list[Parameter]:
     structural = list(dict.fromkeys(name for row in regressions for name in (row.lhs, row.rhs)))
     keys = [(factor, "=~", item) for factor, item in product(table.latent, indicators)]
     keys += [(outcome, "~", cause) for outcome, cause in permutations(structural, 2)]
-    for names in (table.observed, table.latent):
+    for names in ([name for name in table.observed if name not in table.conditioned], table.latent):
         keys += [(a, "~~", b) for a, b in combinations(names, 2)]
+    keys = [key for key in keys if key[0] not in table.conditioned]
     taken = {_cell(row.lhs, row.op, row.rhs) for row in rows}
     absent = {_cell(*key): key for key in keys if _cell(*key) not in taken}
     return [Parameter(*key, group=g) for key in absent.values()]
