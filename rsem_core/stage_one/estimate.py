@@ -20,6 +20,7 @@ from rsem_core.stage_one.latent.checks import (
     correlation_warnings,
     dropped_rows_warnings,
     predictor_columns,
+    shape_warnings,
 )
 from rsem_core.stage_one.latent.group import layout_of, solve_group, usable_rows
 from rsem_core.stage_one.moments import Moments
@@ -168,7 +169,8 @@ def estimate_ordinal(
                 covariances.append(group.covariance(middle, sampling_weight, estimated.get(g)))
         found.append(group.moments())
         prefix = f"Group '{name}': " if name else ""
-        warnings += [notice.prefixed(prefix) for notice in correlation_warnings(group.solution)]
+        notices = [*correlation_warnings(group.solution), *shape_warnings(group.solution)]
+        warnings += [notice.prefixed(prefix) for notice in notices]
     thresholds, mu, sigma = map(np.array, zip(*found, strict=True))
     gamma, joint = _gammas(covariances, sizes, layout.size, sums)
 

@@ -141,6 +141,22 @@ def correlation_warnings(solution: Solution) -> list[Notice]:
     return notices
 
 
+def shape_warnings(solution: Solution) -> list[Notice]:
+    """Of one group. Nobody takes a dummy for normal, so it needs no warning."""
+    data = solution.data
+    names = sorted(
+        data.names[j]
+        for j in np.flatnonzero(solution.far_from_normal)
+        if len(np.unique(data.values[j, data.observed[j]])) > 2
+    )
+    message = (
+        f"Far from normal, beside ordinal variables: {quoted(names)}. Polyserial correlations, "
+        "and what is expected in gaps, assume normality, so a transformation may suit. The "
+        "standard errors allow for the shape, and therefore differ from lavaan's."
+    )
+    return [Notice("far_from_normal", message, names)] if names else []
+
+
 def _named(pairs: np.ndarray, names: Sequence[str]) -> tuple[str, list[str]]:
     """The pairs with these numbers in words, and their variables."""
     first, second = (side[pairs] for side in np.triu_indices(len(names), 1))

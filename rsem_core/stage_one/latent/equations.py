@@ -23,8 +23,8 @@ from rsem_core.stage_one.latent.gaps import (
     expect,
     item_cuts,
 )
-from rsem_core.stage_one.latent.margins import Margin, Responses, blank_margin
-from rsem_core.stage_one.latent.pairs import pair_likelihood
+from rsem_core.stage_one.latent.margins import ContinuousMargin, Margin, Responses, blank_margin
+from rsem_core.stage_one.latent.pairs import pair_likelihood, score_by_bounds
 from rsem_core.stage_one.latent.posterior import first_sites, row_blocks
 from rsem_core.stage_one.latent.solving import Anderson, solve_correlations
 
@@ -55,6 +55,22 @@ class Solution:
     sites: np.ndarray | None  # (2, p, rows with gaps); None if no value is replaced
     in_perfect_order: np.ndarray  # the numbers of the pairs whose tables were given half a row
 
+    @cached_property
+    def far_from_normal(self) -> np.ndarray:
+        """(p,): the continuous variables for which the outer product is no Jacobian."""
+        data = self.data
+        return np.array(
+            [
+                isinstance(margin, ContinuousMargin)
+                and margin.is_far_from_normal(
+                    values[seen], data.predictors[:, seen], data.weight[seen]
+                )
+                for margin, values, seen in zip(
+                    self.model.margins, data.values, data.observed, strict=True
+                )
+            ]
+        )
+
     def blocks(self) -> Iterator[tuple[slice, "Equations"]]:
         """The equations of a few thousand rows at a time, which bounds the memory."""
         p, n = self.data.values.shape
@@ -63,7 +79,7 @@ class Solution:
             gapped = slice(n_gapped[rows.start], n_gapped[rows.stop])
             has_sites = self.sites is not None and gapped.stop > gapped.start
             sites = self.sites[:, :, gapped] if self.sites is not None and has_sites else None
-            yield rows, Equations(self.data.of(rows), self.model, sites)
+            yield rows, Equations(self.data.of(rows), self.model, sites, self.far_from_normal)
 
 
 def solve(data: Responses, pairwise: bool, is_draw: bool = False) -> Solution:
@@ -172,8 +188,15 @@ class _Refit:
 class Equations:
     """The d estimating functions of some rows, at a solution."""
 
-    def __init__(self, data: Responses, model: LatentModel, sites: np.ndarray | None) -> None:
+    def __init__(
+        self,
+        data: Responses,
+        model: LatentModel,
+        sites: np.ndarray | None,
+        far_from_normal: np.ndarray,
+    ) -> None:
         self._data, self._model, self._sites = data, model, sites
+        self._far_from_normal = far_from_normal
         self._expected = None if sites is None else expect(data, model, sites)[0]
 
     def evaluate(self, information: np.ndarray | None = None) -> np.ndarray:
@@ -181,7 +204,9 @@ class Equations:
 
         The rows' part of minus the Jacobian is added to `information` (d, d). For complete rows
         that has outer-product form: the sum of a likelihood's score for its own parameters, times
-        its score for each parameter. Expected scores also move with the posterior.
+        its score for each parameter. That holds only under the model, so a variable that is
+        `far_from_normal` has second derivatives instead. Expected scores also move with the
+        posterior.
         """
         data, model = self._data, self._model
         scores = np.empty((len(model.parameters), len(data.weight)))
@@ -207,18 +232,10 @@ class Equations:
             scores[at] = cases.by_row(functions)
             if information is None:
                 continue
-            block = (functions * cases.weight) @ functions.T
-            if (
-                not self._data.n_categories[j]
-                and len(np.unique(self._data.values[j, self._data.observed[j]])) == 2
-            ):
-                # Its squared residual follows from its residual, so the outer product is singular.
-                design = np.vstack([np.ones(len(cases.rows)), cases.predictors])
-                block = np.zeros_like(block)
-                block[:-1, :-1] = (
-                    (design * cases.weight) @ design.T / np.exp(2 * margin.parameters[-1])
-                )
-                block[-1, -1] = 2 * cases.weight.sum()
+            if isinstance(margin, ContinuousMargin) and self._far_from_normal[j]:
+                block = margin.information(cases.predictors, cases.weight)
+            else:
+                block = (functions * cases.weight) @ functions.T
             information[np.ix_(at, at)] += block
             yield from cases.sensitivities(functions, at, self._model)
 
@@ -233,13 +250,18 @@ class Equations:
             scores[at] = cases.by_row(likelihood.score[None])
             if information is None:
                 continue
-            weighted = likelihood.score * cases.weight
-            information[at, at] += likelihood.score @ weighted
-            for j, values, by_bounds in zip(
-                variables, cases.values, likelihood.by_bounds, strict=True
-            ):
-                by_margin = model.margins[j].scores(values, cases.predictors, by_bounds)
-                information[at, model.places[j]] += by_margin @ weighted
+            if self._far_from_normal[list(variables)].any():
+                information[at, at] += likelihood.curvature @ cases.weight
+                moves = score_by_bounds(first, second, model.rho[pair])
+                for j, values, by_bounds in zip(variables, cases.values, moves, strict=True):
+                    by_margin = model.margins[j].chain(values, cases.predictors, by_bounds)
+                    information[at, model.places[j]] -= by_margin @ cases.weight
+            else:
+                weighted, moves = likelihood.score * cases.weight, likelihood.by_bounds
+                information[at, at] += likelihood.score @ weighted
+                for j, values, by_bounds in zip(variables, cases.values, moves, strict=True):
+                    by_margin = model.margins[j].scores(values, cases.predictors, by_bounds)
+                    information[at, model.places[j]] += by_margin @ weighted
             yield from cases.sensitivities(likelihood.score[None], np.array([at]), model)
 
     def _of_tables(

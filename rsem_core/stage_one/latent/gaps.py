@@ -172,7 +172,7 @@ class PosteriorMovement:
         self._places = model.places
 
     def jacobian_rows(self, moved: Sensitivity) -> np.ndarray:
-        """(F, d): the derivatives of the weighted sums of those functions, through the posterior."""
+        """(F, d): the derivatives of those functions' weighted sums, through the posterior."""
         j, partners = moved.variable, moved.partners
         rows = np.flatnonzero(~self._data.observed[j])
         weight, variance = self._data.weight[rows], self._variance[rows]

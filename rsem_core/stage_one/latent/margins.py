@@ -9,11 +9,14 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from rsem_core.errors import EstimationError
 from rsem_core.stage_one.latent import normal
 from rsem_core.stage_one.latent.tables import MISSING, thresholds_of, with_open_ends
 
+# Without skewness, these ratios are kurtoses of 1.7 and 4. Errors that are too large do less harm.
+NEAR_NORMAL = (1 / 3, 1.5)
 _LARGEST_SLOPE = 15.0  # per SD of a predictor; a slope that passes it is on its way to infinity
 
 
@@ -190,6 +193,26 @@ class ContinuousMargin:
         scores = self.chain(values, predictors, by_bounds)
         scores[-1] -= 1
         return scores
+
+    def information(self, predictors: np.ndarray, weight: np.ndarray) -> np.ndarray:
+        """Minus the second derivatives of the log-likelihood, summed, at the solution."""
+        design = np.vstack([np.ones(len(weight)), predictors]) / self.sd
+        return block_diag((design * weight) @ design.T, 2 * weight.sum())
+
+    def is_far_from_normal(
+        self, values: np.ndarray, predictors: np.ndarray, weight: np.ndarray
+    ) -> bool:
+        """Whether the scores' outer product is far from the information that it stands for.
+
+        The two are equal for normal residuals. Otherwise the standard errors of the mean and the
+        variance are too small by factors up to the largest eigenvalue of their ratio.
+        """
+        z = self.bounds(values, predictors).upper
+        z = z - np.average(z, weights=weight)
+        z /= np.sqrt(np.average(z**2, weights=weight))
+        scores = np.array([z, (z**2 - 1) / np.sqrt(2)])
+        smallest, largest = np.linalg.eigvalsh((scores * weight) @ scores.T / weight.sum())
+        return bool(smallest < NEAR_NORMAL[0] or largest > NEAR_NORMAL[1])
 
     def refitted(
         self, values: np.ndarray, predictors: np.ndarray, weight: np.ndarray, name: str

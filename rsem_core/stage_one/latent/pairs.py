@@ -39,6 +39,17 @@ def pair_likelihood(first: Bounds, second: Bounds, rho: np.ndarray | float) -> P
     return _TwoIntervals(first, second, rho)
 
 
+def score_by_bounds(first: Bounds, second: Bounds, rho: float) -> tuple[np.ndarray, np.ndarray]:
+    """The derivatives of the correlation's score in each variable's bounds, both (2, N).
+
+    By symmetry they are those of `by_bounds` in the correlation, a central difference of which is
+    good to eight digits.
+    """
+    step = 1e-5 * (1 - abs(rho))
+    above, below = (pair_likelihood(first, second, rho + h).by_bounds for h in (step, -step))
+    return (above[0] - below[0]) / (2 * step), (above[1] - below[1]) / (2 * step)
+
+
 class _TwoIntervals(PairLikelihood):
     def __init__(self, first: Bounds, second: Bounds, rho: np.ndarray | float) -> None:
         a, b = np.array([first.lower, first.upper]), np.array([second.lower, second.upper])
