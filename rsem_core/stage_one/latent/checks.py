@@ -61,7 +61,8 @@ def check_estimable(sample: Sample, layout: Layout, values: np.ndarray, weight: 
     for name, column in zip(sample.names, values, strict=True):
         given = column[~np.isnan(column) & (weight > 0)]
         if categories := sample.ordinal.get(name):
-            _check_categories(name, categories.labels, np.isin(categories.values, given), where)
+            is_used = (given == np.array(categories.values)[:, None]).any(axis=1)
+            _check_categories(name, categories.labels, is_used, where)
         if not given.size or given.min() == given.max():
             raise EstimationError(f"{quote(name)} does not vary in the rows that can be used.")
     _check_pairs([sample.names[j] for j in layout.outcomes], values[layout.outcomes])

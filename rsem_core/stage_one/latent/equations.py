@@ -23,7 +23,13 @@ from rsem_core.stage_one.latent.gaps import (
     expect,
     item_cuts,
 )
-from rsem_core.stage_one.latent.margins import ContinuousMargin, Margin, Responses, blank_margin
+from rsem_core.stage_one.latent.margins import (
+    ContinuousMargin,
+    Margin,
+    OrdinalMargin,
+    Responses,
+    blank_margin,
+)
 from rsem_core.stage_one.latent.pairs import pair_likelihood, score_by_bounds
 from rsem_core.stage_one.latent.posterior import first_sites, row_blocks
 from rsem_core.stage_one.latent.solving import Anderson, solve_correlations
@@ -71,6 +77,13 @@ class Solution:
             ]
         )
 
+    def information(self) -> np.ndarray:
+        """(d, d): minus the Jacobian of the weighted sums of the estimating functions."""
+        information = np.zeros((len(self.model.parameters),) * 2)
+        for _, equations in self.blocks():
+            equations.evaluate(information)
+        return information
+
     def blocks(self) -> Iterator[tuple[slice, "Equations"]]:
         """The equations of a few thousand rows at a time, which bounds the memory."""
         p, n = self.data.values.shape
@@ -116,41 +129,41 @@ class _Refit:
         self._data, self._pairs = data, item_pairs(data)
         self._k = int(data.n_categories.max(initial=0))
         self._observed = self._counts(slice(None))
-        ordered = np.flatnonzero(two_way.in_perfect_order(self._observed))
+        tables = self._observed[1]
+        ordered = np.flatnonzero(two_way.in_perfect_order(tables))
         self.in_perfect_order = self._pairs[ordered]
-        self._added = np.zeros(self._observed.shape)
+        self._added = np.zeros(tables.shape)
         first, second = (data.items[side] for side in np.triu_indices(len(data.items), 1))
         both_binary = data.n_categories[first] + data.n_categories[second] == 4
         for table in ordered:
             keep_margins = both_binary[table] and _tabulated(data)
-            self._added[table] = two_way.half_row(self._observed[table], keep_margins)
+            self._added[table] = two_way.half_row(tables[table], keep_margins)
 
-    def _counts(self, rows: slice | np.ndarray) -> np.ndarray:
-        return two_way.count_answers(self._data.codes[:, rows], self._k, self._data.weight[rows])[1]
+    def _counts(self, rows: slice | np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return two_way.count_answers(self._data.codes[:, rows], self._k, self._data.weight[rows])
 
     @cached_property
-    def _of_complete_rows(self) -> np.ndarray:
+    def _of_complete_rows(self) -> tuple[np.ndarray, np.ndarray]:
         return self._counts((self._data.codes != two_way.MISSING).all(axis=0))
 
     def refitted(self, near: LatentModel | None, expected: Expected | None) -> LatentModel:
         """With `expected`, the correlations take one Newton step, since more calls will follow."""
-        data, margins = self._data, []
-        for j, name in enumerate(data.names):
+        data, margins = self._data, list[Margin]()
+        by_category, tables = self._observed
+        if expected and _tabulated(data):
+            of_gapped_rows = RowsWithGaps(data, expected).counts()
+            by_category, tables = map(np.add, self._of_complete_rows, of_gapped_rows)
+        for j, (name, k) in enumerate(zip(data.names, data.n_categories, strict=True)):
+            if k and _tabulated(data):
+                counts = by_category[np.searchsorted(data.items, j), :k]
+                margins.append(OrdinalMargin(two_way.thresholds_of(counts), k))
+                continue
             cases = Cases(data, (j,), expected)
-            margin = (
-                near.margins[j]
-                if near
-                else blank_margin(data.n_categories[j], len(data.predictors))
-            )
-            if not len(data.predictors):
-                margin = blank_margin(data.n_categories[j], 0)
+            margin = near.margins[j] if near else blank_margin(k, len(data.predictors))
             margins.append(margin.refitted(cases.values[0], cases.predictors, cases.weight, name))
         rho = near.rho.copy() if near else np.zeros(len(margins) * (len(margins) - 1) // 2)
         cuts, one_step = item_cuts(tuple(margins), data), expected is not None
         if _tabulated(data):
-            tables = self._observed
-            if expected:
-                tables = self._of_complete_rows + RowsWithGaps(data, expected).tables()
             start = rho[self._pairs] if near else None
             rho[self._pairs] = two_way.polychorics(tables + self._added, cuts, start, one_step)
         for pair, variables in _row_by_row(data):
@@ -280,7 +293,7 @@ class Equations:
         rows = (data.codes != two_way.MISSING).all(axis=0) if gapped else slice(None)
         tables = two_way.count_answers(data.codes[:, rows], k, data.weight[rows])[1]
         if gapped:
-            tables += gapped.tables()
+            tables += gapped.counts()[1]
         places = np.full((len(cuts), k - 1), -1)
         for padded, item in zip(places, data.items, strict=True):
             padded[: len(model.places[item])] = model.places[item]

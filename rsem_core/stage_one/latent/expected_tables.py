@@ -58,17 +58,19 @@ class RowsWithGaps:
             cuts = (self._posterior_cuts(item[table], row) for item in (self._first, self._second))
             yield table, row, two_way.Cells(next(cuts), next(cuts), self._rho[block])
 
-    def tables(self) -> np.ndarray:
-        """(pairs, k, k): the expected counts of the rows that lack any item."""
+    def counts(self) -> tuple[np.ndarray, np.ndarray]:
+        """The expected margins (q, k) and tables (pairs, k, k) of the rows that lack any item."""
         gapped, weight = np.flatnonzero(self._missing.any(axis=0)), self._data.weight
+        margins = np.zeros((len(self._missing), self._k))
         tables = np.zeros((len(self._pairs), self._k, self._k))
         for block in row_blocks(len(gapped), two_way.ROWS_AT_ONCE):
-            tables += two_way.cross_tabulate(self._chances(gapped[block]), weight[gapped[block]])[1]
+            counts = two_way.cross_tabulate(self._chances(gapped[block]), weight[gapped[block]])
+            margins, tables = margins + counts[0], tables + counts[1]
         for table, row, cells in self._both_missing():
             distinct, starts = np.unique(table, return_index=True)
             weighted = cells.from_dependence * weight[row, None, None]
             tables[distinct] += np.add.reduceat(weighted, starts)
-        return tables
+        return margins, tables
 
     def _given_each_answer(self, score: np.ndarray) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
         """Each item with gaps, the rows that lack it, and (q, k, rows): the expected score with
@@ -77,10 +79,11 @@ class RowsWithGaps:
         by_item = np.zeros((q, q, self._k, self._k))
         by_item[self._first, self._second] = score
         by_item[self._second, self._first] = score.swapaxes(1, 2)
-        chances = self._chances(np.arange(self._missing.shape[1]))
+        gapped = np.flatnonzero(self._missing.any(axis=0))
+        chances = self._chances(gapped)
         for item in np.flatnonzero(self._missing.any(axis=1)):
             rows = np.flatnonzero(self._missing[item])
-            yield int(item), rows, by_item[item] @ chances[:, :, rows]
+            yield int(item), rows, by_item[item] @ chances[:, :, self._missing[item, gapped]]
 
     def _tables_of(self, item: int) -> tuple[np.ndarray, np.ndarray]:
         """The other items, and the numbers of their tables with this one."""
