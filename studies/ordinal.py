@@ -137,17 +137,11 @@ def survey(rng):
     return Draw(frame[rng.random(800) < 1 / frame.weight], FIVE_POINTS[0], options=options)
 
 
-def not_at_random(rng):
-    """Dropout depends on the very answers that go missing. No method here can be right."""
-    frame = items(rng, factors(rng, 500), FIVE_POINTS)
-    return Draw(with_dropout(rng, frame, frame[SECOND].sum(axis=1)), FIVE_POINTS[0])
-
-
 DESIGNS = {
     design.__name__: design
     for design in (
         *(complete, dropout, binary, small, scattered, auxiliary, skewed_auxiliary),
-        *(mixed, predictors, groups, survey, not_at_random),
+        *(mixed, predictors, groups, survey),
     )
 }
 

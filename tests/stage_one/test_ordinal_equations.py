@@ -127,4 +127,4 @@ def test_the_statistics_move_with_the_parameters_as_the_sandwich_takes_them_to()
         return group.layout.statistics(*moved.moments())
 
     expected = numerical_jacobian(statistics, model.parameters)
-    assert group.statistics_change(np.eye(len(expected))).T == pytest.approx(expected, abs=1e-6)
+    assert pytest.approx(expected, abs=1e-6) == group.statistics_change(np.eye(len(expected))).T

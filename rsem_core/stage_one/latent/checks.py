@@ -11,7 +11,7 @@ from rsem_core.layout import Layout
 from rsem_core.notices import Notice
 from rsem_core.stage_one.estimator import NML, SCREENED, Estimator
 from rsem_core.stage_one.latent.equations import Solution
-from rsem_core.stage_one.latent.tables import correlation_matrix
+from rsem_core.stage_one.latent.tables import all_pairs, correlation_matrix
 from rsem_core.wording import counted, listed, quote, quoted
 
 ORDINAL_ESTIMATORS = (NML, SCREENED)
@@ -160,7 +160,7 @@ def shape_warnings(solution: Solution) -> list[Notice]:
 
 def _named(pairs: np.ndarray, names: Sequence[str]) -> tuple[str, list[str]]:
     """The pairs with these numbers in words, and their variables."""
-    first, second = (side[pairs] for side in np.triu_indices(len(names), 1))
+    first, second = (side[pairs] for side in all_pairs(len(names)))
     named = sorted(sorted((names[a], names[b])) for a, b in zip(first, second, strict=True))
     words = listed([f"{quote(a)} with {quote(b)}" for a, b in named], most=_MOST_NAMED)
     return words, sorted({name for pair in named for name in pair})

@@ -34,8 +34,8 @@ from rsem_core.stage_one.latent.pairs import pair_likelihood, score_by_bounds
 from rsem_core.stage_one.latent.posterior import first_sites, row_blocks
 from rsem_core.stage_one.latent.solving import Anderson, solve_correlations
 
-TOLERANCE = 1e-7  # the largest change of a parameter in one step; all are standardised
-DRAW_TOLERANCE = 1e-5  # far below the Monte Carlo error of anything made from draws
+TOLERANCE = 1e-6  # the largest change of a parameter in one step; all are standardised
+DRAW_TOLERANCE = 1e-4  # far below the Monte Carlo error of anything made from draws
 MOST_STEPS = 500
 _CELLS_AT_ONCE = 4_000_000  # of the rows' p by p posterior covariances
 
@@ -47,7 +47,7 @@ def _tabulated(data: Responses) -> bool:
 
 def _row_by_row(data: Responses) -> Iterator[tuple[int, tuple[int, int]]]:
     """The other pairs: each one's number, and its two variables."""
-    first, second = np.triu_indices(len(data.names), 1)
+    first, second = two_way.all_pairs(len(data.names))
     others = np.delete(np.arange(len(first)), item_pairs(data) if _tabulated(data) else [])
     return ((int(pair), (int(first[pair]), int(second[pair]))) for pair in others)
 
@@ -133,7 +133,7 @@ class _Refit:
         ordered = np.flatnonzero(two_way.in_perfect_order(tables))
         self.in_perfect_order = self._pairs[ordered]
         self._added = np.zeros(tables.shape)
-        first, second = (data.items[side] for side in np.triu_indices(len(data.items), 1))
+        first, second = (data.items[side] for side in two_way.all_pairs(len(data.items)))
         both_binary = data.n_categories[first] + data.n_categories[second] == 4
         for table in ordered:
             keep_margins = both_binary[table] and _tabulated(data)

@@ -19,7 +19,7 @@ _CELLS_AT_ONCE = 200_000
 
 def item_pairs(data: Responses) -> np.ndarray:
     """Where the pairs of ordinal variables are among all pairs."""
-    first, second = np.triu_indices(len(data.items), 1)
+    first, second = two_way.all_pairs(len(data.items))
     return data.pair_number[data.items[first], data.items[second]]
 
 
@@ -31,7 +31,7 @@ class RowsWithGaps:
         self._cuts = item_cuts(expected.model.margins, data)
         self._k = self._cuts.shape[1] - 1
         self._pairs = item_pairs(data)
-        self._first, self._second = np.triu_indices(len(data.items), 1)
+        self._first, self._second = two_way.all_pairs(len(data.items))
         self._missing = data.codes == two_way.MISSING
         # The times that a row lacks two items, with the pair's number among the tables
         both = np.flatnonzero(np.isin(expected.pair, self._pairs))

@@ -15,7 +15,7 @@ from rsem_core.stage_one.latent.posterior import (
     with_floor,
 )
 from rsem_core.stage_one.latent.solving import LARGEST_CORRELATION
-from rsem_core.stage_one.latent.tables import correlation_matrix, with_open_ends
+from rsem_core.stage_one.latent.tables import all_pairs, correlation_matrix, with_open_ends
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,7 +100,7 @@ def expect(data: Responses, model: LatentModel, sites: np.ndarray) -> tuple[Expe
     p, gapped = len(data.names), np.flatnonzero(~data.observed.all(axis=0))
     precision, intervals = model.precision(data), model.intervals(data.of(gapped))
     mean, sd, next_sites = np.zeros(data.values.shape), np.ones(data.values.shape), sites.copy()
-    first, second = np.triu_indices(p, 1)
+    first, second = all_pairs(p)
     together = [(np.zeros(0, np.intp), np.zeros(0, np.intp), np.zeros(0))]
     for block in posterior_blocks(len(gapped), p):
         posterior, rows = (
@@ -193,7 +193,7 @@ class PosteriorMovement:
         right = by_mean[:, :, None] * self._b[rows] + by_variance[:, :, None] * h
         right[function, shared] += by_covariance * self._h[of_partner]
         half = h.T @ right
-        first, second = np.triu_indices(h.shape[1], 1)
+        first, second = all_pairs(h.shape[1])
         by_correlations = half[:, first, second] + half[:, second, first]
 
         gain = (covariance / variance)[:, self._owner]

@@ -13,7 +13,7 @@ from scipy.linalg import block_diag
 
 from rsem_core.errors import EstimationError
 from rsem_core.stage_one.latent import normal
-from rsem_core.stage_one.latent.tables import MISSING, thresholds_of, with_open_ends
+from rsem_core.stage_one.latent.tables import MISSING, all_pairs, thresholds_of, with_open_ends
 
 # Without skewness, these ratios are kurtoses of 1.7 and 4. Errors that are too large do less harm.
 NEAR_NORMAL = (1 / 3, 1.5)
@@ -54,7 +54,7 @@ class Responses:
     def pair_number(self) -> np.ndarray:
         """(p, p): where each pair's correlation is among all, in either order."""
         numbers = np.zeros((len(self.names),) * 2, dtype=np.intp)
-        first, second = np.triu_indices(len(self.names), 1)
+        first, second = all_pairs(len(self.names))
         numbers[first, second] = numbers[second, first] = np.arange(len(first))
         return numbers
 

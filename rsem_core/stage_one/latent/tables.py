@@ -5,7 +5,7 @@ end, its thresholds, and open ends for the rest. Pairs are in the order of `nump
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 from scipy.special import ndtri
@@ -17,6 +17,14 @@ from rsem_core.stage_one.latent.solving import solve_correlations
 ROWS_AT_ONCE = 2048
 _EMPTY = 0.01  # of an average row: a cell that only careless rows fill is as good as empty
 MISSING = -1  # the code of a gap; categories have the codes 0 to k - 1
+
+
+@cache
+def all_pairs(p: int) -> tuple[np.ndarray, np.ndarray]:
+    """The first and the second variable of each pair. The arrays are shared, and read-only."""
+    first, second = np.triu_indices(p, 1)
+    first.flags.writeable = second.flags.writeable = False
+    return first, second
 
 
 def indicators(codes: np.ndarray, k: int) -> np.ndarray:
@@ -31,7 +39,7 @@ def cross_tabulate(chances: np.ndarray, weight: np.ndarray) -> tuple[np.ndarray,
     """
     p, k, n = chances.shape
     scaled = chances.reshape(p * k, n) * np.sqrt(weight)
-    first, second = np.triu_indices(p, 1)
+    first, second = all_pairs(p)
     return chances @ weight, (scaled @ scaled.T).reshape(p, k, p, k)[first, :, second]
 
 
@@ -61,7 +69,7 @@ def with_open_ends(thresholds: np.ndarray) -> np.ndarray:
 
 def correlation_matrix(rho: np.ndarray, p: int) -> np.ndarray:
     matrix = np.eye(p)
-    first, second = np.triu_indices(p, 1)
+    first, second = all_pairs(p)
     matrix[first, second] = matrix[second, first] = rho
     return matrix
 
@@ -77,7 +85,7 @@ class Cells:
     @classmethod
     def of_items(cls, cuts: np.ndarray, rho: np.ndarray) -> "Cells":
         """For all pairs of the items whose cuts are (p, k + 1)."""
-        first, second = np.triu_indices(len(cuts), 1)
+        first, second = all_pairs(len(cuts))
         return cls(cuts[first], cuts[second], rho)
 
     @cached_property
@@ -153,7 +161,7 @@ def polychorics(
     tables: np.ndarray, cuts: np.ndarray, start: np.ndarray | None = None, one_step: bool = False
 ) -> np.ndarray:
     """(pairs,): the correlation that maximises the likelihood of each table, given the cuts."""
-    first, second = np.triu_indices(len(cuts), 1)
+    first, second = all_pairs(len(cuts))
 
     def newton_sums(pairs: np.ndarray, rho: np.ndarray) -> np.ndarray:
         return Cells(cuts[first[pairs]], cuts[second[pairs]], rho).newton_sums(tables[pairs])
@@ -183,7 +191,7 @@ def table_information(
     """
     by_threshold = np.zeros((len(tables), n_places + 1))
     pairs = np.arange(len(tables))[:, None]
-    items = np.triu_indices(len(threshold_places), 1)
+    items = all_pairs(len(threshold_places))
     derivatives = cells.by_cuts(tables * cells.score / cells.probability)
     for item, derivative in zip(items, derivatives, strict=True):
         by_threshold[pairs, threshold_places[item]] = derivative
@@ -192,7 +200,7 @@ def table_information(
 
 def pair_scores(cells: Cells, codes: np.ndarray) -> np.ndarray:
     """(pairs, n): each row's score for each correlation; 0 where it lacks either answer."""
-    first, second = np.triu_indices(len(codes), 1)
+    first, second = all_pairs(len(codes))
     size = cells.score.shape[1] + 1
     scores = np.zeros((len(first), size, size))
     scores[:, 1:, 1:] = cells.score
