@@ -1,16 +1,44 @@
 """Templates to HTML. Every value is escaped unless it is `Markup`."""
 
+import re
+from collections.abc import Sequence
 from functools import cache
 from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup, escape
 
-from rsem_core.report.numbers import count, degrees, fixed, number, p_value, percent
+from rsem_core.report.blocks import Block, Page, figure_files
+from rsem_core.report.text import count
+
+CODE = re.compile(r"`([^`\n]+)`")  # how messages and the report's sentences mark code
 
 
 def render(template_name: str, **context: Any) -> str:
-    """Fill a file of `templates/`, which may use the functions of `numbers` as filters."""
+    """Fill a file of `templates/`."""
     return _environment().get_template(template_name).render(**context)
+
+
+def render_page(
+    template_name: str, blocks: Sequence[Block], figure_folder: str, **context: Any
+) -> Page:
+    """`figure_folder` is where the figures' files will be, as a link from the page."""
+    files = figure_files(blocks)
+    links = {figure: f"{figure_folder}/{name}" for figure, name in files.items()}
+    html = render(template_name, blocks=blocks, figure_links=links, **context)
+    return Page(html, {name: figure.standalone() for figure, name in files.items()})
+
+
+def link(text: str, target: str) -> Markup:
+    return Markup('<a href="{}">{}</a>').format(target, text)
+
+
+def prose(text: str) -> Markup:
+    """Backticks become code, and "p = .03" never breaks across lines."""
+    if isinstance(text, Markup):
+        return text
+    escaped = re.sub(r"\bp (=|&lt;) ", "p\u00a0\\1\u00a0", str(escape(text)))
+    return Markup(CODE.sub(r"<code>\1</code>", escaped))
 
 
 @cache
@@ -23,6 +51,5 @@ def _environment() -> Environment:
         lstrip_blocks=True,
         auto_reload=False,
     )
-    filters = (count, degrees, fixed, number, p_value, percent)
-    environment.filters |= {function.__name__: function for function in filters}
+    environment.filters |= {"count": count, "prose": prose, "kind": lambda one: type(one).__name__}
     return environment

@@ -3,16 +3,16 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
+from rsem_core.report.figures.intervals import MARGIN, WIDTH, Interval, Scale
 from scipy.stats import chi2
 
 from rsem_core.report.cases import Cases
 from rsem_core.report.figures.chart import Axis, Chart
 from rsem_core.report.figures.distances import distance_figure, quantile_points
-from rsem_core.report.figures.intervals import MARGIN, WIDTH, Interval, Scale
 from rsem_core.report.figures.path_layout import lay_out
 from rsem_core.report.figures.variables import box
-from rsem_core.report.numbers import number, p_value
 from rsem_core.report.tables.case_tables import oddest_value
+from rsem_core.report.text import number, p_value
 
 
 def cases(d2, n_observed):

@@ -1,12 +1,12 @@
 import numpy as np
 import pandas as pd
 import pytest
+from rsem_core.report.conclusions.findings import find
 from scipy.stats import norm
 
 import rsem_core as rsem
 from rsem_core.report.conclusions import preferred
 from rsem_core.report.conclusions.changes import estimates
-from rsem_core.report.conclusions.findings import find
 from rsem_core.report.conclusions.verdict import judge
 
 

@@ -8,13 +8,13 @@ from xml.etree import ElementTree
 import numpy as np
 import pandas as pd
 import pytest
+from rsem_core.report.conclusions.findings import find
 
 import rsem_core as rsem
 from rsem_core.pipeline.artifacts.parts import load_dataset
 from rsem_core.pipeline.jobs.reports import workbook
 from rsem_core.pipeline.running.run import Job
 from rsem_core.report.cases import load_cases
-from rsem_core.report.conclusions.findings import find
 from rsem_core.report.conclusions.verdict import judge
 from rsem_core.report.pages.dataset import dataset_page
 from rsem_core.report.results import Results

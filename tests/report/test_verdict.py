@@ -1,11 +1,11 @@
 import numpy as np
 import pandas as pd
 import pytest
+from rsem_core.report.conclusions.findings import find
+from rsem_core.report.conclusions.odd_group import group_tables, separate_group
 
 from rsem_core.data.frame import sample_from_frame
 from rsem_core.pipeline.config.models import Model
-from rsem_core.report.conclusions.findings import find
-from rsem_core.report.conclusions.odd_group import group_tables, separate_group
 from rsem_core.report.conclusions.verdict import judge
 from rsem_core.report.results import Results
 from studies import verdicts

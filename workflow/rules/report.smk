@@ -67,6 +67,17 @@ rule dataset_page:
     output:
         page=report(paths.PAGE, category="Datasets", labels={"dataset": "{dataset}"}),
         latex=report(report_plan.LATEX, category="LaTeX", labels={"dataset": "{dataset}"}),
+        journal_latex=report(
+            report_plan.JOURNAL_LATEX,
+            category="For a journal",
+            labels={"dataset": "{dataset}", "format": "LaTeX"},
+        ),
+        journal_word=report(
+            report_plan.JOURNAL_WORD,
+            category="For a journal",
+            labels={"dataset": "{dataset}", "format": "Word"},
+        ),
+        figures=directory(report_plan.FIGURES),
         summary=report_plan.SUMMARY,
     log:
         "logs/{dataset}/dataset_page.log",
@@ -85,6 +96,7 @@ rule index_page:
     output:
         index=report(paths.INDEX, category="Overview"),
         verdicts=report_plan.VERDICTS,
+        figures=directory(report_plan.INDEX_FIGURES),
     log:
         "logs/index_page.log",
     params:

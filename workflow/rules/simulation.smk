@@ -36,6 +36,7 @@ rule simulation_page:
         tables=batching.SIMULATION_TABLES,
     output:
         page=report(batching.SIMULATION_PAGE, category="Simulations"),
+        figures=directory(batching.SIMULATION_FIGURES),
     log:
         "logs/_simulations/{simulation}/page.log",
     wildcard_constraints:

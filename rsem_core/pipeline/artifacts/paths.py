@@ -1,8 +1,10 @@
 """Where each artifact lives. The templates' fields are the rules' wildcards."""
 
 import hashlib
+import posixpath
 import re
 import unicodedata
+from urllib.parse import quote
 
 VALIDATED = "results/_validated/{source}.npz"
 PATTERNS = "results/{dataset}/patterns.npz"
@@ -38,3 +40,7 @@ def part_folders(parent: str, values: list[str]) -> dict[str, str]:
             plain += "-" + hashlib.sha256(value.encode(errors="replace")).hexdigest()[:8]
         folders[value] = f"{parent}-{plain}"
     return folders
+
+
+def link_to(target: str, page: str = INDEX) -> str:
+    return quote(posixpath.relpath(target, posixpath.dirname(page)))

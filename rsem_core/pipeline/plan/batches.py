@@ -12,6 +12,7 @@ BATCH_SIZE = 250  # draws; enough to make the start of a process a small part of
 
 SIMULATION_BATCH = "results/_simulations/{simulation}/n{n}/{model}/{start}-{stop}.npz"
 SIMULATION_TABLES = "results/_simulations/{simulation}/tables.json"
+SIMULATION_FIGURES = "reports/figures/simulations/{simulation}"
 SIMULATION_PAGE = "reports/simulations/{simulation}.html"
 BOOTSTRAP_DATA = "results/_bootstrap/{source}.npz"
 BOOTSTRAP_BATCH = "results/{dataset}/bootstrap/{model}/{start}-{stop}.npz"

@@ -1,10 +1,9 @@
 """The report's files, and the settings of the rules that write them."""
 
-import posixpath
 from typing import Any
-from urllib.parse import quote
 
 from rsem_core.pipeline.artifacts import paths
+from rsem_core.pipeline.artifacts.paths import link_to
 from rsem_core.pipeline.artifacts.schema import TABLES
 from rsem_core.pipeline.plan.analyses import Plan, Wildcards
 from rsem_core.pipeline.plan.batches import SIMULATION_PAGE
@@ -16,7 +15,23 @@ INFLUENCE = "reports/cases/{dataset}/influence.csv"
 SCORES = "reports/cases/{dataset}/scores.csv"
 VERDICTS = paths.TABLE.format(table="verdicts")
 LATEX = "reports/latex/{dataset}.tex"
+JOURNAL_LATEX = "reports/journal/{dataset}.tex"
+JOURNAL_WORD = "reports/journal/{dataset}.docx"
+FIGURES = "reports/figures/datasets/{dataset}"
+INDEX_FIGURES = "reports/figures/index"
 WORKBOOK = "reports/tables.xlsx"
+_LINKED_FROM_PAGE = {
+    "index": paths.INDEX,
+    "figures": FIGURES,
+    "weights": WEIGHTS,
+    "influence": INFLUENCE,
+    "scores": SCORES,
+    "stray_cells": paths.STRAY_CELLS,
+    "odd_rows": paths.ODD_ROWS,
+    "latex": LATEX,
+    "journal_latex": JOURNAL_LATEX,
+    "journal_word": JOURNAL_WORD,
+}
 
 
 class ReportPlan:
@@ -26,19 +41,17 @@ class ReportPlan:
     def dataset_page(self, wildcards: Wildcards) -> str:
         """With this dataset's part of the config alone, so that no other's change reruns it."""
         source, config = self._plan.source(wildcards), self._plan.study.config
-        own = {
+        part = {
             "estimators": list(source.estimators.values()),
             "convention": config.convention,
             "datasets": {source.name: _as_given(source.settings)},
             "models": {name: _as_given(config.models[name]) for name in source.settings.models},
         }
-        targets = {"index": paths.INDEX, "weights": WEIGHTS, "influence": INFLUENCE, "latex": LATEX}
-        targets["scores"] = SCORES
         links = {
-            name: _link(target.format(dataset=wildcards.dataset), paths.PAGE)
-            for name, target in targets.items()
+            name: link_to(target.format(dataset=wildcards.dataset), paths.PAGE)
+            for name, target in _LINKED_FROM_PAGE.items()
         }
-        return self._plan.settings("reports.dataset_page", config=own, links=links)
+        return self._plan.settings("reports.dataset_page", config=part, links=links)
 
     def index_page(self, _: Wildcards) -> str:
         config = self._plan.study.config
@@ -46,15 +59,18 @@ class ReportPlan:
         return self._plan.settings(
             "reports.index_page",
             config={"estimators": config.estimators, "convention": config.convention, **given},
-            pages=[_link(paths.PAGE.format(dataset=own)) for own in self._plan.datasets()],
-            simulations={
-                name: _link(SIMULATION_PAGE.format(simulation=name))
-                for name in given.get("simulations", ())
-            },
             links={
-                "workbook": _link(WORKBOOK),
+                "pages": [
+                    link_to(paths.PAGE.format(dataset=name)) for name in self._plan.datasets()
+                ],
+                "simulations": {
+                    name: link_to(SIMULATION_PAGE.format(simulation=name))
+                    for name in given.get("simulations", ())
+                },
+                "figures": link_to(INDEX_FIGURES),
+                "workbook": link_to(WORKBOOK),
                 "tables": {
-                    name: _link(paths.TABLE.format(table=name)) for name in ("verdicts", *TABLES)
+                    name: link_to(paths.TABLE.format(table=name)) for name in ("verdicts", *TABLES)
                 },
             },
         )
@@ -62,7 +78,3 @@ class ReportPlan:
 
 def _as_given(settings: Any) -> dict[str, Any]:
     return dict(settings.model_dump(mode="json", exclude_defaults=True))
-
-
-def _link(target: str, page: str = paths.INDEX) -> str:
-    return quote(posixpath.relpath(target, posixpath.dirname(page)))

@@ -1,164 +1,175 @@
-"""How each estimate differs between a model's baseline estimator and the others."""
+"""What differs between two estimators by enough for a reader to care.
 
-import re
+A change counts when a standardised estimate moves by `LARGE_MOVE`, or when a conclusion changes
+along with a move of `SMALL_MOVE`. Without that move, p = .049 against p = .051 would count.
+"""
+
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from functools import cached_property
-from math import inf
-from typing import NamedTuple
+from typing import Literal
 
-from rsem_core.report.conclusions.advice import rejects
-from rsem_core.report.conclusions.preferred import has_odd_rows
-from rsem_core.report.numbers import known
-from rsem_core.report.results import (
-    PARAMETER,
-    Key,
-    Results,
-    Row,
-    in_group,
-    is_variance,
-    parameter_name,
-)
+from scipy.special import ndtri
 
-INTEREST = (":=", "indirect", "~", "<~", "=~", "~1", "~~")  # what readers look at first
-MARGIN, WIDE_MARGIN = 1.0, 3.0  # standard errors
+from rsem_core.report.conclusions.analysis import Analysis
+from rsem_core.report.conclusions.estimates import Estimate
+from rsem_core.report.conclusions.fit import ChiSquare, hypotheses
+from rsem_core.report.results import Parameter, Results
+from rsem_core.report.text import known, p_equals
+from rsem_core.wording import counted, listed
+
+LARGE_MOVE, SMALL_MOVE = 0.10, 0.05
+# Variances, intercepts, thresholds and residual covariances count only as main estimates.
+SUBSTANTIVE = ("defined", "indirect", "path", "latent mean", "factor covariance", "loading")
+# How far apart the normal scores of two p-values must lie. An unsure test errs differently under
+# each estimator, even on normal rows.
+TESTS_APART, UNSURE_TESTS_APART = 1.0, 3.0
 
 
 @dataclass(frozen=True)
-class Finding:
-    kind: str
-    text: str
-    changes: int = 0  # conclusions in it that depend on the estimator
-    items: tuple[tuple[str, str], ...] = ()  # a parameter, and what is said of it
-    borderline: int = 0  # changes in it that are too small to count
+class Change:
+    """An estimate under two estimators. `before` and `after` are standardised."""
 
-
-def margin(results: Results, unsure: bool = False) -> float:
-    """How far two estimators' evidence must lie apart, in SEs, for a change to count.
-
-    Among hundreds of estimates some always differ by one SE. So where nothing points to odd rows,
-    a change counts only beyond the reach of chance. A test that is `unsure` errs differently under
-    each estimator, even with normal rows.
-    """
-    if has_odd_rows(results):
-        return WIDE_MARGIN if unsure else MARGIN
-    return inf if unsure else WIDE_MARGIN
-
-
-@dataclass(frozen=True)
-class Estimate:
-    """One parameter or indirect effect, with a standard error under the baseline."""
-
-    key: Key
-    rows: dict[str, Row]  # by estimator
-    baseline: str
-    basis: str  # see `comparable`
-    name: str
-    margin: float
-    tied: bool = False  # to an earlier row
-
-    @property
-    def repeats(self) -> bool:
-        """Its comparable form is an earlier row's. Tied rows differ once standardised."""
-        return self.tied and self.basis != "standardised"
-
-    def comparable(self, estimator: str) -> tuple[float, float] | None:
-        """The value and its SE in the form that ignores Sigma's scale."""
-        if not self.basis or estimator not in self.rows:
-            return None
-        columns = ("est", "se") if self.basis == "raw" else ("std_all", "std_all_se")
-        value, se = (self.rows[estimator][name] for name in columns)
-        return (value, se) if known(value) and known(se) and se > 0 else None
-
-    @cached_property
-    def shifts(self) -> dict[str, float]:
-        """From the baseline, in the baseline's standard errors."""
-        base = self.comparable(self.baseline)
-        others = {name: self.comparable(name) for name in self._others}
-        return {name: (own[0] - base[0]) / base[1] for name, own in others.items() if base and own}
-
-    @cached_property
-    def changes(self) -> dict[str, dict[str, bool]]:
-        """By kind, the estimators that differ from the baseline: true if clearly."""
-        base = self.rows[self.baseline]
-        found: dict[str, dict[str, bool]] = {"sign": {}, "significance": {}}
-        for name, row in self._others.items():
-            apart = abs(row["z"] - base["z"]) > self.margin
-            if self.margin > MARGIN:  # with few rows, a robust SE alone can leap by chance
-                apart &= abs(row["est"] - base["est"]) > self.margin * base["se"]
-            if row["est"] * base["est"] < 0:
-                found["sign"][name] = apart and (rejects(row) or rejects(base))
-            if rejects(row) != rejects(base):
-                found["significance"][name] = apart
-        sizes = {name: abs(shift) for name, shift in self.shifts.items()}
-        found["move"] = {name: size > self.margin for name, size in sizes.items() if size > MARGIN}
-        return found
-
-    @property
-    def differing(self) -> set[str]:
-        """The estimators that differ clearly from the baseline."""
-        return {name for own in self.changes.values() for name, clear in own.items() if clear}
-
-    @cached_property
-    def _others(self) -> dict[str, Row]:
-        return {e: row for e, row in self.rows.items() if e != self.baseline and known(row["p"])}
-
-
-def estimates(results: Results, model: str) -> list[Estimate]:
-    """In the order of `INTEREST`."""
-    baseline, bases = results.baseline(model), results.bases(model)
-    found, names, apart = [], results.distinct(model), margin(results)
-    # The factors that may point either way by chance, as stage two warns.
-    messages = (results.status(model, name).get("message") or "" for name in results.estimators)
-    loose = set(re.findall(r"The direction of '(.+?)' rests on", " ".join(messages)))
-    for key, rows in results.across("parameters", model, *PARAMETER).items():
-        if baseline and known(rows[baseline]["p"]):
-            basis, name = bases.get(key, ""), in_group(parameter_name(key), key[0])
-            name = name if basis == "standardised" else names.get(key, name)
-            flips = {key[1], key[3]} & loose and len({r["est"] > 0 for r in rows.values()}) > 1
-            own = inf if flips else apart
-            found.append(Estimate(key, rows, baseline, basis, name, own, key not in names))
-    # A product of paths ignores the scale when they all do.
-    steady = all(own.basis == "raw" for own in found if own.key[2] in ("~", "<~", "=~"))
-    for (group, target, source, kind), rows in structural_effects(results, model).items():
-        if baseline and kind == "indirect" and known(rows[baseline]["p"]):
-            key = (group, target, kind, source)
-            name = in_group(parameter_name(key), group)
-            found.append(Estimate(key, rows, baseline, "raw" if steady else "", name, apart))
-    return sorted(found, key=lambda own: INTEREST.index(own.key[2]))
-
-
-class Shift(NamedTuple):
     model: str
-    name: str
-    rows: dict[str, Row]  # by estimator
-    shift: float  # in the baseline's standard errors
+    estimate: Estimate
+    before: float
+    after: float
+    conclusion: Literal["", "gains significance", "loses significance", "changes sign"]
+
+    @property
+    def move(self) -> float:
+        return abs(self.after - self.before)
+
+    @property
+    def counts(self) -> bool:
+        return self.move >= (SMALL_MOVE if self.conclusion else LARGE_MOVE)
 
 
-def standardised_shifts(results: Results, estimator: str) -> list[Shift]:
-    """Of all models' standardised paths and correlations, from the baseline; the largest first."""
-    found = []
-    for model in results.models:
-        baseline = results.baseline(model)
-        for key, rows in results.across("parameters", model, *PARAMETER).items():
-            if estimator == baseline or estimator not in rows or key[2] == "~1" or is_variance(key):
-                continue
-            base, value = rows[baseline or ""], rows[estimator]["std_all"]
-            if known(value) and known(base["std_all"]) and base["std_all_se"]:
-                shift = (value - base["std_all"]) / base["std_all_se"]
-                found.append(Shift(model, in_group(parameter_name(key), key[0]), rows, shift))
-    return sorted(found, key=lambda own: -abs(own.shift))
+@dataclass(frozen=True)
+class Differences:
+    """Between a baseline and another estimator, over all models. Each parameter appears once."""
+
+    baseline: str
+    other: str
+    changes: list[Change]  # those that count: main estimates first, and then by size
+    verdicts: list[str]  # the tests and solutions that change, each as a clause
+    borderline: list[Change]  # the conclusion changes, but the estimate hardly moves
+    largest_move: float
+
+    @property
+    def matters(self) -> bool:
+        return bool(self.changes or self.verdicts)
+
+    @property
+    def tally(self) -> str:
+        """As in "3 estimates and 1 verdict". Empty if nothing counts."""
+        counts = {"estimate": len(self.changes), "verdict": len(self.verdicts)}
+        return listed([counted(count, noun) for noun, count in counts.items() if count])
 
 
-def structural_effects(results: Results, model: str) -> dict[Key, dict[str, Row]]:
-    """Without those that end at a mere indicator."""
-    effects = results.across("effects", model, "group", "target", "source", "effect")
-    return {key: rows for key, rows in effects.items() if next(iter(rows.values()))["structural"]}
+def notable_changes(source: Results | Analysis) -> list[Differences]:
+    """Each other estimator against NML or, if NML has no result, against the reported one."""
+    analysis = source if isinstance(source, Analysis) else Analysis(source)
+    working = analysis.results.working
+    baseline = "NML" if "NML" in working else analysis.results.reported or ""
+    found = (differences(analysis, baseline, other) for other in working if other != baseline)
+    return [one for one in found if one]
 
 
-def comparisons(results: Results) -> dict[tuple[str, str], dict[str, dict[str, Row]]]:
-    """By restricted and general model, then by estimator, then by statistic."""
-    pairs: dict[tuple[str, str], dict[str, dict[str, Row]]] = {}
-    for row in results.all("comparisons"):
-        pair = pairs.setdefault((row["restricted"], row["general"]), {})
-        pair.setdefault(row["estimator"], {})[row["statistic"]] = row
-    return pairs
+def change_of(estimate: Estimate, baseline: str, other: str, model: str = "") -> Change | None:
+    """None if either estimator lacks the standardised value."""
+    first, second = estimate.values.get(baseline), estimate.values.get(other)
+    if not (first and second and known(first.std) and known(second.std)):
+        return None
+    before, after = first.std, second.std
+    if estimate.kind == "latent mean" and first.est and known(second.est):
+        # A mean far from 0 would follow every change of its SD, so both use the baseline's SD.
+        after = second.est * before / first.est
+    if estimate.either_sign and before * after < 0:
+        after = -after
+    verdicts = first.significant, second.significant
+    if verdicts == (True, False):
+        return Change(model, estimate, before, after, "loses significance")
+    if verdicts == (False, True):
+        return Change(model, estimate, before, after, "gains significance")
+    reverses = verdicts == (True, True) and before * after < 0
+    return Change(model, estimate, before, after, "changes sign" if reverses else "")
+
+
+def differences(analysis: Analysis, baseline: str, other: str) -> Differences | None:
+    """None if no model has a fit under both estimators."""
+    models = [model for model, fits in analysis.fits.items() if {baseline, other} <= fits.keys()]
+    if not models:
+        return None
+    models.sort(key=lambda model: model not in analysis.leading)
+    main = {model: {one.parameter for one in analysis.main(model)} for model in models}
+    compared = [
+        change
+        for model in models
+        for estimate in analysis.estimates[model]
+        if estimate.kind in SUBSTANTIVE or estimate.parameter in main[model]
+        if (change := change_of(estimate, baseline, other, model))
+    ]
+    changes = _each_once(change for change in compared if change.counts)
+    changes.sort(
+        key=lambda change: (
+            change.estimate.parameter not in main[change.model],
+            not change.conclusion,
+            -change.move,
+        )
+    )
+    counted = {_identity(change) for change in changes}
+    borderline = _each_once(c for c in compared if c.conclusion and _identity(c) not in counted)
+    moved = {change.model for change in compared if change.move >= SMALL_MOVE}
+    verdicts = list(_changed_verdicts(analysis, moved, baseline, other))
+    largest = max((change.move for change in compared), default=0.0)
+    return Differences(baseline, other, changes, verdicts, borderline, largest)
+
+
+def _identity(change: Change) -> Parameter:
+    return change.estimate.tied_to or change.estimate.parameter
+
+
+def _each_once(changes: Iterable[Change]) -> list[Change]:
+    """The first change of a parameter that is tied to others, or that several models share."""
+    first: dict[Parameter, Change] = {}
+    for change in changes:
+        first.setdefault(_identity(change), change)
+    return list(first.values())
+
+
+def _changed_verdicts(
+    analysis: Analysis, models: set[str], baseline: str, other: str
+) -> Iterator[str]:
+    tests: dict[str, Mapping[str, ChiSquare]] = {}
+    for model, fits in analysis.fits.items():
+        if model not in models:
+            continue
+        if fits[baseline].proper != fits[other].proper:
+            improper, proper = (other, baseline) if fits[baseline].proper else (baseline, other)
+            yield f"the solution of {model} is improper under {improper} but not under {proper}"
+        tests[f"the model {model}"] = {name: fit.test for name, fit in fits.items()}
+        for hypothesis, by_estimator in hypotheses(analysis.results, model).items():
+            tests.setdefault(hypothesis_name(hypothesis), by_estimator)
+    for pair in analysis.comparisons:
+        if {pair.restricted, pair.general} & models:
+            tests[f"{pair.restricted}, against {pair.general},"] = pair.tests
+    for subject, by_estimator in tests.items():
+        first, second = by_estimator.get(baseline), by_estimator.get(other)
+        if first and second and _clearly_differ(first, second):
+            yes, no = (baseline, other) if first.rejects else (other, baseline)
+            yield (
+                f"{subject} is rejected under {yes} ({p_equals(by_estimator[yes].p)}) "
+                f"but not under {no} ({p_equals(by_estimator[no].p)})"
+            )
+
+
+def hypothesis_name(hypothesis: str) -> str:
+    """A joint test of a categorical predictor is stored under its paths, as in "y ~ race"."""
+    return f"the hypothesis {'' if '==' in hypothesis else 'of no effect in '}`{hypothesis}`"
+
+
+def _clearly_differ(first: ChiSquare, second: ChiSquare) -> bool:
+    if not (known(first.p) and known(second.p)) or first.rejects == second.rejects:
+        return False
+    apart = UNSURE_TESTS_APART if first.doubt or second.doubt else TESTS_APART
+    return bool(abs(ndtri(first.p) - ndtri(second.p)) > apart)

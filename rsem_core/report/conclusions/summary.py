@@ -1,73 +1,104 @@
 """What the index needs of one dataset, so that it never reads the full tables."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
+from pydantic import TypeAdapter
+
 from rsem_core import storage
-from rsem_core.report.conclusions import advice
-from rsem_core.report.conclusions.changes import estimates
+from rsem_core.report.cases import Cases
+from rsem_core.report.conclusions.analysis import Analysis
+from rsem_core.report.conclusions.answers import answers
+from rsem_core.report.conclusions.estimates import Estimate
 from rsem_core.report.conclusions.verdict import Verdict
-from rsem_core.report.numbers import known
-from rsem_core.report.results import Results
-from rsem_core.report.wording import listed
+from rsem_core.report.results import Message, Results
+from rsem_core.stage_one.estimator import USUAL_RD, Estimator
+
+MOST_ESTIMATES = 40  # of one model
 
 
-def summarise(results: Results, verdict: Verdict) -> dict[str, Any]:
-    unweighted = dict.fromkeys(row["variable"] for row in results.all("unweighted"))
+@dataclass(frozen=True)
+class ModelSummary:
+    estimator: str  # the one that the page shows
+    p: dict[str, float | None]  # of the test of fit, by estimator
+    improper: list[str]
+    main: list[Estimate]
+
+
+@dataclass(frozen=True)
+class Summary:
+    """Summaries that older releases stored lack the fields that have defaults."""
+
+    name: str
+    path: str
+    sha256: str | None
+    n: int | None
+    estimators: list[str]
+    trusted: str | None  # the estimator to report
+    headline: str
+    compared: bool  # a model has a fit under two estimators
+    changed: str  # what depends on the estimator, in words; empty if the headline is not raised
+    notices: list[Message]
+    message: str = ""
+    set_aside: int | None = None  # rows of weight 0 under RD, or else S
+    answers: list[str] = field(default_factory=list)
+    fits: dict[str, ModelSummary] = field(default_factory=dict)
+
+    def save(self, path: storage.StrPath) -> None:
+        storage.save_json(path, "summary", asdict(self))
+
+    @classmethod
+    def load(cls, path: storage.StrPath) -> "Summary":
+        return _READER.validate_python(storage.load_json(path, "summary"))
+
+
+_READER = TypeAdapter(Summary)
+
+
+def summarise(analysis: Analysis, verdict: Verdict, cases: Mapping[str, Cases]) -> Summary:
+    results = analysis.results
+    return Summary(
+        name=results.name,
+        path=results.path,
+        sha256=results.sha256,
+        n=results.n or None,
+        estimators=results.estimators,
+        trusted=verdict.preferred,
+        headline=verdict.headline,
+        compared=verdict.lead is not None,
+        changed=verdict.lead.tally if verdict.lead else "",
+        notices=results.messages(),
+        message=verdict.message,
+        set_aside=_set_aside(results, cases),
+        answers=answers(analysis),
+        fits={model: _model_summary(analysis, model) for model in analysis.models},
+    )
+
+
+def verdict_table(summaries: Sequence[Summary]) -> dict[str, list[Any]]:
     return {
-        "name": results.name,
-        "path": results.path,
-        "sha256": results.sha256,
-        "n": results.n or None,
-        "estimators": results.estimators,
-        "trusted": verdict.preferred,
-        "headline": verdict.headline,
-        "message": verdict.message,
-        "compared": verdict.compared,
-        "changed": verdict.changed,
-        "group": verdict.group,
-        "set_aside": verdict.set_aside,
-        "unweighted": listed(list(unweighted), most=5),
-        "notices": results.notices(),
-        "models": {name: _model(results, name) for name in results.models},
+        "dataset": [summary.name for summary in summaries],
+        "depends": [bool(summary.changed) for summary in summaries],
+        "preferred": [summary.trusted for summary in summaries],
+        "set_aside": [summary.set_aside for summary in summaries],
+        "message": [summary.message or summary.headline for summary in summaries],
     }
 
 
-def load_summary(path: str) -> dict[str, Any]:
-    stored = storage.load_json(path, "summary")
-    # Format 1 had no RD and no unweighted columns.
-    return {"message": stored["headline"], "group": 0, "set_aside": None, "unweighted": ""} | stored
+def _set_aside(results: Results, cases: Mapping[str, Cases]) -> int | None:
+    """The rows of weight 0 under RD or S: the reported one, or else the usual one."""
+    names = [name for name in cases if Estimator.parse(name).redescends and results.weighted(name)]
+    first = min(names, key=lambda e: (e != results.reported, e != USUAL_RD.name, e), default=None)
+    return int((cases[first].w1 == 0).sum()) if first else None
 
 
-def verdict_table(summaries: Sequence[dict[str, Any]]) -> dict[str, list[Any]]:
-    return {
-        "dataset": [own["name"] for own in summaries],
-        "depends": [bool(own["changed"]) for own in summaries],
-        "preferred": [own["trusted"] for own in summaries],
-        "set_aside": [own["set_aside"] for own in summaries],
-        "message": [own["message"] for own in summaries],
-    }
-
-
-def _model(results: Results, model: str) -> dict[str, Any]:
-    tests, fitted = advice.lead_tests(results, model), results.fitted(model)
-    return {
-        "test": ", ".join(dict.fromkeys(test["statistic"] for test in tests.values())),
-        "p": {name: test["p"] for name, test in tests.items()},
-        "improper": [name for name in fitted if not results.status(model, name)["admissible"]],
-        "estimates": [
-            {
-                "key": own.key,
-                "tied": own.tied,
-                "basis": own.basis,
-                "raw": _pairs(own.rows, "est", "se"),
-                "standardised": _pairs(own.rows, "std_all", "std_all_se"),
-            }
-            for own in estimates(results, model)
-            if own.basis
-        ],
-    }
-
-
-def _pairs(rows: dict[str, dict[str, Any]], value: str, se: str) -> dict[str, list[float]]:
-    return {e: [r[value], r[se]] for e, r in rows.items() if known(r[value]) and known(r.get(se))}
+def _model_summary(analysis: Analysis, model: str) -> ModelSummary:
+    fits = analysis.fits[model]
+    main = [one for one in analysis.main(model) if one.estimated and not one.tied_to]
+    return ModelSummary(
+        estimator=analysis.results.featured(model),
+        p={name: fit.test.p for name, fit in fits.items()},
+        improper=[name for name, fit in fits.items() if not fit.proper],
+        main=main[:MOST_ESTIMATES],
+    )

@@ -1,1 +1,1 @@
-"""The results as LaTeX and as a workbook."""
+"""The results as LaTeX, as a Word document and as a workbook."""

@@ -49,20 +49,20 @@ def write_workbook(
     with storage.replacing(path) as scratch, Workbook(scratch, options) as book:
         book.set_properties({"created": datetime(2000, 1, 1)})  # the same bytes on every run
         about = book.add_worksheet("about")
-        tables = {name: _Sheets(book, name, own, limit) for name, own in columns.items()}
+        tables = {name: _Sheets(book, name, heads, limit) for name, heads in columns.items()}
         for name, rows in parts:
             for row in rows:
                 tables[name].append(row)
         notes = {
             name: f"Excel holds {limit:,} rows on a sheet, so {name} runs over "
-            f"{len(own.sheets)} sheets, the last being '{own.sheets[-1].name}'."
-            for name, own in tables.items()
-            if len(own.sheets) > 1
+            f"{len(table.sheets)} sheets, the last being '{table.sheets[-1].name}'."
+            for name, table in tables.items()
+            if len(table.sheets) > 1
         }
         about.set_column(0, 0, 28)
         about.write_row(0, 0, ["table", "rows", "note"], book.add_format({"bold": True}))
-        for line, (name, own) in enumerate(tables.items(), 1):
-            _write(about, line, [name, own.rows, notes.get(name)])
+        for line, (name, table) in enumerate(tables.items(), 1):
+            _write(about, line, [name, table.rows, notes.get(name)])
         for line, name in enumerate(left_out, len(tables) + 1):
             _write(about, line, [name, None, f"Too long to read here. See tables/{name}.csv."])
     return list(notes.values())

@@ -2,28 +2,12 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
-from html import escape
+from dataclasses import dataclass
 
 import numpy as np
-from markupsafe import Markup
 from numpy.typing import ArrayLike
 
-from rsem_core.report.figures.palette import GREY, INK
-
-LETTER = 7.2  # pixels: a generous mean width of the font's letters
-LINE = 15  # pixels, for a line of text
-
-
-@dataclass(frozen=True)
-class Figure:
-    """Pictures that a page sets in a row, with what is said of them."""
-
-    title: str
-    pictures: Sequence[Markup]
-    caption: str
-    legend: Mapping[str, str] = field(default_factory=dict)  # colours, by name
-    folded: bool = False
+from rsem_core.report.figures.picture import GREY, LINE, Picture, svg_text, text_width
 
 
 def round_ticks(low: float, high: float, most: int) -> dict[float, str]:
@@ -38,11 +22,6 @@ def round_ticks(low: float, high: float, most: int) -> dict[float, str]:
 
 def shortened(name: str) -> str:
     return name if len(name) <= 22 else f"{name[:12]}…{name[-9:]}"
-
-
-def text_width(text: str) -> float:
-    """Some letters, those of East Asian scripts among them, are up to twice as wide."""
-    return LETTER * sum(1 + (letter in "%@MWmw" or ord(letter) >= 0x2E80) for letter in text)
 
 
 @dataclass(frozen=True)
@@ -88,7 +67,9 @@ class Chart:
 
     def shapes(self, x: ArrayLike, y: ArrayLike, fill: str, edge: str = "none") -> None:
         """Polygons, given as `lines` are."""
-        self._path((f"{own}z" for own in self._outlines(x, y)), f'fill="{fill}" stroke="{edge}"')
+        self._path(
+            (f"{outline}z" for outline in self._outlines(x, y)), f'fill="{fill}" stroke="{edge}"'
+        )
 
     def dots(
         self, x: ArrayLike, y: ArrayLike, colour: str, radius: float = 2, hollow: bool = False
@@ -104,7 +85,7 @@ class Chart:
     def upright(self, x: float, colour: str = GREY) -> None:
         self.lines([x, x], [self._y.start, self._y.end], colour, dashed=True)
 
-    def svg(self, description: str) -> Markup:
+    def picture(self, description: str) -> Picture:
         x, y, width, height = self._x, self._y, self._width, self._height
         beside = max(map(text_width, y.ticks.values()), default=0) + 8
         overhang = max(map(text_width, x.ticks.values()), default=0) / 2 + 2
@@ -115,37 +96,31 @@ class Chart:
         for at, label in x.ticks.items():
             across = width * float(x.share(at))
             ticks.append(f"M{across:.1f} {height}v4")
-            texts.append(_text(label, across, height + 16))
+            texts.append(svg_text(label, across, height + 16))
         for at, label in y.ticks.items():
             down = height * (1 - float(y.share(at)))
             ticks.append(f"M0 {down:.1f}h-4")
-            texts.append(_text(label, -7, down + 4, ' text-anchor="end"'))
-        texts += [_text(own, width / 2, LINE * k + 13 - top) for k, own in enumerate(self._title)]
-        texts.append(_text(x.label, width / 2, height + 17 + LINE))
-        texts.append(_text(y.label, -height / 2, -beside - 5, ' transform="rotate(-90)"'))
-        whole = f"{left + width + right:.0f}", f"{top + height + 22 + LINE:.0f}"
-        return Markup(
-            f'<svg role="img" aria-label="{escape(description)}" width="{whole[0]}" '
-            f'height="{whole[1]}" viewBox="{-left:.0f} {-top} {whole[0]} {whole[1]}" '
-            f'font-size="11" text-anchor="middle" fill="{INK}">'
-            f'<path d="{"".join(ticks)}" fill="none" stroke="{GREY}"/>'
-            f"{''.join(self._marks)}{''.join(texts)}</svg>"
-        )
+            texts.append(svg_text(label, -7, down + 4, ' text-anchor="end"'))
+        texts += [
+            svg_text(line, width / 2, LINE * k + 13 - top) for k, line in enumerate(self._title)
+        ]
+        texts.append(svg_text(x.label, width / 2, height + 17 + LINE))
+        texts.append(svg_text(y.label, -height / 2, -beside - 5, ' transform="rotate(-90)"'))
+        axes = f'<path d="{"".join(ticks)}" fill="none" stroke="{GREY}"/>'
+        body = "".join([axes, *self._marks, *texts])
+        size = round(left + width + right), round(top + height + 22 + LINE)
+        return Picture(description, body, *size, left=-round(left), top=-top)
 
     def _outlines(self, x: ArrayLike, y: ArrayLike) -> list[str]:
         """Points that are not finite are passed over."""
         pixels = self._width * self._x.share(x), self._height * (1 - self._y.share(y))
-        across, down = (np.atleast_2d(own).tolist() for own in np.broadcast_arrays(*pixels))
+        across, down = (np.atleast_2d(axis).tolist() for axis in np.broadcast_arrays(*pixels))
         outlines = (
-            " ".join(f"{a:.1f},{b:.1f}" for a, b in zip(*own, strict=True) if math.isfinite(a + b))
-            for own in zip(across, down, strict=True)
+            " ".join(f"{a:.1f},{b:.1f}" for a, b in zip(*line, strict=True) if math.isfinite(a + b))
+            for line in zip(across, down, strict=True)
         )
-        return [f"M{own}" for own in outlines if own]
+        return [f"M{outline}" for outline in outlines if outline]
 
     def _path(self, parts: Iterable[str], paint: str) -> None:
         if outline := "".join(parts):
             self._marks.append(f'<path d="{outline}" {paint}/>')
-
-
-def _text(text: str, x: float, y: float, more: str = "") -> str:
-    return f'<text x="{x:.1f}" y="{y:.1f}"{more}>{escape(text)}</text>' if text else ""

@@ -6,16 +6,19 @@ from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
-from markupsafe import Markup
 
-from rsem_core.report.figures.palette import INK, PALETTE
 from rsem_core.report.figures.path_layout import Node, lay_out
-from rsem_core.report.numbers import fixed, number
+from rsem_core.report.figures.picture import INK, PALETTE, Picture
 from rsem_core.report.rendering import render
 from rsem_core.report.results import Row
+from rsem_core.report.text import fixed, number
 
 MOST_PATHS, MOST_COVARIANCES = 160, 21
-FACTOR_COLOURS = (INK, PALETTE[0], PALETTE[2], PALETTE[3])
+SALIENT = 0.3  # the size from which an exploratory loading is drawn, or set in bold
+# Where arrows cross, each source has a colour that its arrows and their labels share.
+FACTOR_COLOURS = (INK, "#B34700", "#007A59", "#A8487F")
+CAUSE_COLOURS = (PALETTE[1], "#B34700", "#007A59", "#A8487F", "#8A6100")
+CLEARANCE = 26  # pixels between a label and any arrow but its own, where there is room
 _T = np.linspace(0, 1, 121)
 
 
@@ -28,11 +31,13 @@ class Edge:
 
     @property
     def label_half(self) -> complex:
-        return complex(3.5 * len(self.label) + 4, 8)
+        return complex(3.7 * len(self.label) + 4, 8)
 
 
-def path_diagram(rows: Sequence[Row], standardised: bool) -> tuple[Markup, str]:
-    """The diagram, and a sentence on what it has no room for."""
+def path_diagram(
+    rows: Sequence[Row], standardised: bool, exploratory: Sequence[str] = ()
+) -> tuple[Picture | None, str]:
+    """The diagram, and what it has no room for. `exploratory` factors show only large loadings."""
     latent = {row["lhs"] for row in rows if row["op"] in ("=~", "<~")}
     rows = [row | {"op": "~"} if row["op"] == "<~" else row for row in rows]  # drawn alike
     names = [name for row in rows if row["op"] in ("=~", "~", "~~") for name in _ends(row)]
@@ -41,25 +46,35 @@ def path_diagram(rows: Sequence[Row], standardised: bool) -> tuple[Markup, str]:
         [row for row in drawn if row["op"] == op and row["lhs"] != row["rhs"]]
         for op in ("=~", "~", "~~")
     )
-    if len(loadings) + len(regressions) > MOST_PATHS:
-        return Markup(), f"With more than {MOST_PATHS} paths, a diagram would not be legible."
     omitted = ""
+    if exploratory:
+        omitted = f"Exploratory loadings smaller than {SALIENT} are left out. "
+        loadings = [
+            row
+            for row in loadings
+            if row["lhs"] not in exploratory or abs(row["std_all"] or 0) >= SALIENT
+        ]
+        linked = {name for row in (*loadings, *regressions) for name in _ends(row)} | latent
+        covariances = [row for row in covariances if set(_ends(row)) <= linked]
+        names = [name for name in names if name in linked]
+    if len(loadings) + len(regressions) > MOST_PATHS:
+        return None, f"With more than {MOST_PATHS} paths, a diagram would not be legible."
     if len(covariances) > MOST_COVARIANCES:
-        omitted, covariances = f"The {len(covariances)} covariances are left out.", []
-    paths = ([_ends(row) for row in own] for own in (loadings, regressions))
+        omitted, covariances = f"{omitted}The {len(covariances)} covariances are left out.", []
+    paths = ([_ends(row) for row in kind] for kind in (loadings, regressions))
     nodes = lay_out(list(dict.fromkeys(names)), latent, *paths)
 
     colours = {"=~": INK, "~": PALETTE[1], "~~": "#666b74"}
-    factors = list(dict.fromkeys(row["lhs"] for row in loadings))
-    crossing = max(Counter(row["rhs"] for row in loadings).values(), default=0) > 1
+    by_source = {
+        "=~": _source_colours(loadings, FACTOR_COLOURS),
+        "~": _source_colours(regressions, CAUSE_COLOURS),
+    }
     edges, arcs = [], _arcs(covariances, nodes)
     for row in (*loadings, *regressions, *covariances):
         label = fixed(row["std_all"]) if standardised else number(row["est"])
-        if not standardised and not row["free"]:
+        if not standardised and _is_fixed(row):
             label = f"{row['est']:g}".replace("-", "−")
-        colour = colours[row["op"]]
-        if crossing and row["op"] == "=~":  # so that a label's path is never in doubt
-            colour = FACTOR_COLOURS[factors.index(row["lhs"]) % len(FACTOR_COLOURS)]
+        colour = by_source.get(row["op"], {}).get(_ends(row)[0], colours[row["op"]])
         arc = arcs.get(_ends(row)) if row["op"] == "~~" else None
         edges.append(Edge(row, _route(row, nodes, loadings) if arc is None else arc, label, colour))
     places = _label_places(edges, list(nodes.values()))
@@ -72,13 +87,27 @@ def path_diagram(rows: Sequence[Row], standardised: bool) -> tuple[Markup, str]:
     ]
     extent = np.concatenate([corners, *(edge.points for edge in edges)])
     left, top = extent.real.min() - 4, extent.imag.min() - 4
-    svg = render(
+    body = render(
         "path_diagram.svg",
-        box=[round(v) for v in (left, top, np.ptp(extent.real) + 8, np.ptp(extent.imag) + 8)],
         nodes=nodes,
         edges=[_drawing(edge, at) for edge, at in zip(edges, places, strict=True)],
     )
-    return Markup(svg), omitted
+    box = (np.ptp(extent.real) + 8, np.ptp(extent.imag) + 8, left, top)
+    return Picture("Path diagram", body, *(round(pixels) for pixels in box)), omitted.strip()
+
+
+def _is_fixed(row: Row) -> bool:
+    """A rotated loading has a standard error, even where it was fixed before the rotation."""
+    return not (row["free"] or row["se"])
+
+
+def _source_colours(paths: Sequence[Row], palette: Sequence[str]) -> dict[str, str]:
+    """Empty unless some variable receives arrows from several sources."""
+    ends = [_ends(row) for row in paths]
+    if max(Counter(target for _, target in ends).values(), default=0) < 2:
+        return {}
+    sources = dict.fromkeys(source for source, _ in ends)
+    return {source: palette[k % len(palette)] for k, source in enumerate(sources)}
 
 
 def _ends(row: Row) -> tuple[str, str]:
@@ -95,7 +124,7 @@ def _arcs(covariances: Sequence[Row], nodes: dict[str, Node]) -> dict[tuple[str,
     for first, last, names in pairs:
         x, (top, bottom) = first.centre.real, sorted((first.centre.imag, last.centre.imag))
         if x == last.centre.real:
-            lanes = {own for at, a, b, own in taken if at == x and a < bottom and top < b}
+            lanes = {used for at, a, b, used in taken if at == x and a < bottom and top < b}
             lane = min(set(range(len(lanes) + 1)) - lanes)
             taken.append((x, top, bottom, lane))
             side = -1 if x == leftmost else 1
@@ -111,7 +140,7 @@ def _route(row: Row, nodes: dict[str, Node], loadings: Sequence[Row]) -> np.ndar
     start, end = first.centre, last.centre
     rightmost = end.real == max(node.centre.real for node in nodes.values())
     if row["op"] == "=~" and rightmost and not last.latent:  # each loading has its own port
-        heights = [nodes[own["lhs"]].centre.imag for own in loadings if own["rhs"] == row["rhs"]]
+        heights = [nodes[one["lhs"]].centre.imag for one in loadings if one["rhs"] == row["rhs"]]
         port = (sorted(heights).index(start.imag) + 0.5) / len(heights) - 0.5
         end += complex(-last.half.real, 2 * last.half.imag * port)
     low, high = sorted((start.real, end.real))
@@ -139,9 +168,12 @@ def _label_places(edges: Sequence[Edge], nodes: Sequence[Node]) -> list[complex]
         along = np.linspace(0.12, 0.88, 39)
         spots = edge.points[(along * (len(edge.points) - 1)).round().astype(int)]
         centres, halves = np.array(taken).T
-        others = np.concatenate([[], *(own.points[::2] for own in edges if own is not edge)])
+        others = np.concatenate([[], *(other.points[::2] for other in edges if other is not edge)])
         cost = np.abs(along - best) + 10 * _overlaps(spots, centres, halves + half)
         cost += 0.6 * _overlaps(spots, others, half)
+        if len(others):
+            nearest = np.abs(spots[:, None] - others).min(axis=1)
+            cost += np.maximum(1 - nearest / CLEARANCE, 0)
         places.append(complex(spots[cost.argmin()]))
         taken.append((places[-1], half))
     return places
@@ -161,7 +193,7 @@ def _drawing(edge: Edge, at: complex) -> dict[str, object]:
         "heads": heads,
         "colour": edge.colour,
         "width": 1.8 if edge.row["op"] == "~" else 1,
-        "fixed": not edge.row["free"],
+        "fixed": _is_fixed(edge.row),
         "label": edge.label,
         "at": at,
         "half": edge.label_half.real,

@@ -7,7 +7,10 @@ from statistics import fmean
 from unicodedata import east_asian_width
 
 LONGEST_NAME = 20
-COLUMN_GAP, LOADING_GAP, NODE_GAP = 125, 220, 110  # pixels
+NODE_GAP = 110  # pixels, from centre to centre within a column
+# Pixels between columns: the widest gap, and the narrowest that still holds an arrow's label.
+WIDE_GAP, NARROW_GAP = 160, 66
+PAGE_WIDTH = 840  # pixels; a printed page shrinks a wider diagram's labels below 7 points
 
 Path = tuple[str, str]  # from, to
 
@@ -61,17 +64,25 @@ def lay_out(
             )
             for name in column
         }
-        heights |= _spread(wanted)
+        heights |= _spaced_out(wanted)
 
+    columns = [column for column in (*columns, indicators) if column]
+    labels = {n: n if len(n) <= LONGEST_NAME else f"{n[:11]}…{n[-8:]}" for n in names}
+    half_widths = [
+        max(14, *(text_width(labels[name]) / 2 for name in column))
+        + (14 if latent.intersection(column) else 8)
+        for column in columns
+    ]
+    # Loadings that cross need more room for their labels than other arrows do.
+    loading_room = 1.7 if max(loads.values(), default=0) > 1 else 1.0
+    gap = (PAGE_WIDTH - 2 * sum(half_widths)) / max(len(columns) - 2 + loading_room, 1)
+    gap = min(max(gap, NARROW_GAP), WIDE_GAP)
     nodes, x = {}, 0.0
-    for column in filter(None, [*columns, indicators]):
-        labels = {n: n if len(n) <= LONGEST_NAME else f"{n[:11]}…{n[-8:]}" for n in column}
-        half = max(14, *(text_width(label) / 2 for label in labels.values()))
-        half += 18 if latent.intersection(column) else 8
-        x += half + (LOADING_GAP if column is indicators else COLUMN_GAP)
-        for name, label in labels.items():
+    for column, half in zip(columns, half_widths, strict=True):
+        x += half + gap * (loading_room if column is indicators else 1)
+        for name in column:
             size = complex(half, 21 if name in latent else 12)
-            nodes[name] = Node(label, name in latent, complex(x, heights[name]), size)
+            nodes[name] = Node(labels[name], name in latent, complex(x, heights[name]), size)
         x += half
     return nodes
 
@@ -89,7 +100,7 @@ def _depths(names: Sequence[str], paths: Sequence[Path]) -> dict[str, int]:
     return {name: depth(name, frozenset([name])) for name in reversed(names)}
 
 
-def _spread(wanted: dict[str, float]) -> dict[str, float]:
+def _spaced_out(wanted: dict[str, float]) -> dict[str, float]:
     """Heights in the wanted order and about the wanted mean, far enough apart."""
     placed, y = {}, -float("inf")
     for name in sorted(wanted, key=wanted.__getitem__):

@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from markupsafe import Markup
 from numpy.typing import ArrayLike
 
 from rsem_core.report.figures.chart import Axis, Chart
+from rsem_core.report.figures.picture import Picture
 
 
-def rejection_figure(tests: pd.DataFrame, colours: Mapping[str, str]) -> Markup:
+def rejection_pictures(tests: pd.DataFrame, colours: Mapping[str, str]) -> list[Picture]:
     """A panel for each statistic: its rejection rate, give or take two Monte Carlo errors."""
     tests = tests[tests["used"] > 0]
     tests = tests.assign(error=2 * tests["reject_05_mcse"].fillna(0))
@@ -19,18 +19,18 @@ def rejection_figure(tests: pd.DataFrame, colours: Mapping[str, str]) -> Markup:
     for statistic, rows in tests.groupby("statistic", sort=False):
         highest = min((rows["reject_05"] + rows["error"]).max(), 1)
         chart = _panel(str(statistic), sizes, [0, 0.15, highest], 0.05, 120)
-        for name, own in rows.groupby("estimator"):
-            x = _positions(own, sizes, list(colours).index(name), len(colours), 0.25)
-            rate, error = own["reject_05"].to_numpy(), own["error"].to_numpy()
+        for name, series in rows.groupby("estimator"):
+            x = _positions(series, sizes, list(colours).index(name), len(colours), 0.25)
+            rate, error = series["reject_05"].to_numpy(), series["error"].to_numpy()
             limits = np.column_stack([rate - error, rate + error]).clip(0, 1)
             chart.lines(x[:, None], limits, colours[name])
             chart.lines(x, rate, colours[name])
             chart.dots(x, rate, colours[name], 2.5)
-        pictures.append(chart.svg("Rejection rates by sample size"))
-    return Markup().join(pictures)
+        pictures.append(chart.picture("Rejection rates by sample size"))
+    return pictures
 
 
-def estimates_figure(estimates: pd.DataFrame, colours: Mapping[str, str]) -> Markup:
+def estimate_pictures(estimates: pd.DataFrame, colours: Mapping[str, str]) -> list[Picture]:
     """A dot for each parameter, hollow where a robust estimator's target may be another."""
     sizes, pictures = sorted(set(estimates["n"])), []
     estimates = estimates.assign(
@@ -44,11 +44,11 @@ def estimates_figure(estimates: pd.DataFrame, colours: Mapping[str, str]) -> Mar
     }
     for column, (title, ideal) in panels.items():
         chart = _panel(title, sizes, [ideal, *estimates[column]], ideal, 190)
-        for (name, hollow), own in estimates.groupby(["estimator", "hollow"]):
-            x = _positions(own, sizes, list(colours).index(name), len(colours), 0.7)
-            chart.dots(x, own[column], colours[name], 2.3, bool(hollow))
-        pictures.append(chart.svg(f"{title}, by sample size"))
-    return Markup().join(pictures)
+        for (name, hollow), series in estimates.groupby(["estimator", "hollow"]):
+            x = _positions(series, sizes, list(colours).index(name), len(colours), 0.7)
+            chart.dots(x, series[column], colours[name], 2.3, bool(hollow))
+        pictures.append(chart.picture(f"{title}, by sample size"))
+    return pictures
 
 
 def _panel(title: str, sizes: list[float], values: ArrayLike, ideal: float, height: int) -> Chart:
@@ -61,7 +61,7 @@ def _panel(title: str, sizes: list[float], values: ArrayLike, ideal: float, heig
 
 
 def _positions(
-    rows: pd.DataFrame, sizes: list[float], series: int, count: int, spread: float
+    rows: pd.DataFrame, sizes: list[float], place: int, count: int, width: float
 ) -> np.ndarray:
     """Each series stands a little to one side, so that none hides another."""
-    return np.searchsorted(sizes, rows["n"]) + spread * ((series + 0.5) / count - 0.5)
+    return np.searchsorted(sizes, rows["n"]) + width * ((place + 0.5) / count - 0.5)

@@ -1,11 +1,10 @@
 """Box plots of the variables, beside the picture of their missing patterns."""
 
 import numpy as np
-from markupsafe import Markup
 
 from rsem_core.data.sample import Sample
-from rsem_core.report.figures.chart import Axis, Chart, Figure
-from rsem_core.report.figures.palette import INK, PALETTE
+from rsem_core.report.figures.chart import Axis, Chart
+from rsem_core.report.figures.picture import INK, PALETTE, Figure, Picture
 from rsem_core.report.tables.data_tables import CommonPatterns
 
 PER_FIGURE = 30  # variables, so that a figure fits a printed page
@@ -27,7 +26,7 @@ def box(values: np.ndarray) -> Box:
 
 def variable_figures(sample: Sample, patterns: CommonPatterns) -> list[Figure]:
     boxes = [box(column) for column in sample.values.T]
-    whiskers = np.array([own[[0, -1]] for own, _ in boxes])
+    whiskers = np.array([five[[0, -1]] for five, _ in boxes])
     unit = "Value"
     if np.ptp(whiskers) > 4 * np.ptp(whiskers, axis=1).min():  # a common axis would flatten some
         unit = "SDs from the median"
@@ -42,24 +41,24 @@ def variable_figures(sample: Sample, patterns: CommonPatterns) -> list[Figure]:
         part = slice(start, start + PER_FIGURE)
         pictures = [_boxes(boxes[part], sample.names[part], unit)]
         pictures += [_patterns(patterns.missing[:, part])] if patterns.missing.any() else []
-        figures.append(Figure("", pictures, caption if part.stop >= len(boxes) else ""))
+        figures.append(Figure("variables", "Distributions and missing values", pictures, caption))
     return figures
 
 
-def _boxes(boxes: list[Box], names: tuple[str, ...], unit: str) -> Markup:
-    fives, points = np.array([own for own, _ in boxes]), [beyond for _, beyond in boxes]
+def _boxes(boxes: list[Box], names: tuple[str, ...], unit: str) -> Picture:
+    fives, points = np.array([five for five, _ in boxes]), [beyond for _, beyond in boxes]
     x = Axis.covering(np.concatenate([fives.ravel(), *points]), unit, 6)
-    chart = Chart(x, Axis.of_names(names, downwards=True), 420, ROW * len(boxes))
+    chart = Chart(x, Axis.of_names(names, downwards=True), 300, ROW * len(boxes))
     y = np.arange(len(boxes))[:, None]
     chart.lines(fives[:, [0, 4]], y, INK)
     chart.shapes(fives[:, [1, 3, 3, 1]], y + 0.3 * np.array([-1, -1, 1, 1]), "#cfe5f3", PALETTE[1])
     chart.lines(fives[:, [2]], y + np.array([-0.3, 0.3]), INK)
-    heights = np.repeat(y.ravel(), [len(own) for own in points])
+    heights = np.repeat(y.ravel(), [len(beyond) for beyond in points])
     chart.dots(np.concatenate(points), heights, INK, hollow=True)
-    return chart.svg("Box plots")
+    return chart.picture("Box plots")
 
 
-def _patterns(missing: np.ndarray) -> Markup:
+def _patterns(missing: np.ndarray) -> Picture:
     count, q = missing.shape
     x = Axis.of_names([str(j + 1) for j in range(count)], label="Pattern (orange: missing)")
     chart = Chart(x, Axis(q - 0.5, -0.5, {}), ROW * count, ROW * q)
@@ -67,4 +66,4 @@ def _patterns(missing: np.ndarray) -> Markup:
     for cells, fill in ((missing, PALETTE[0]), (~missing, "#e3e6ea")):
         pattern, variable = np.nonzero(cells)
         chart.shapes(pattern[:, None] + across, variable[:, None] + down, fill)
-    return chart.svg("Missing patterns")
+    return chart.picture("Missing patterns")

@@ -1,109 +1,151 @@
-"""One dataset's page."""
+"""One dataset's page: the answers, the results, their robustness, the data, and then all else."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
+from markupsafe import Markup
+
 from rsem_core.data.sample import Sample
+from rsem_core.report.blocks import Block, Page, Paragraph, bullets, section, tables_in
 from rsem_core.report.cases import Cases
-from rsem_core.report.conclusions import advice, preferred
-from rsem_core.report.conclusions.findings import Findings
+from rsem_core.report.conclusions.analysis import Analysis
+from rsem_core.report.conclusions.answers import answers
 from rsem_core.report.conclusions.verdict import Verdict
-from rsem_core.report.figures.chart import Figure
-from rsem_core.report.figures.distances import distance_figure
-from rsem_core.report.figures.palette import colours_of
 from rsem_core.report.figures.variables import variable_figures
-from rsem_core.report.pages import provenance
 from rsem_core.report.pages.methods import methods
-from rsem_core.report.rendering import render
-from rsem_core.report.results import Results
-from rsem_core.report.sections import growth, pictures, set_aside, slopes
-from rsem_core.report.tables import case_tables, data_tables, further_tables, model_tables
-from rsem_core.report.tables.comparison_tables import criteria_tables, difference_tables
+from rsem_core.report.pages.provenance import provenance
+from rsem_core.report.rendering import link, render_page
+from rsem_core.report.sections import models, scales
+from rsem_core.report.sections.evidence import evidence_blocks
+from rsem_core.report.sections.moderation import conditional_effects
+from rsem_core.report.sections.robustness import robustness_blocks
+from rsem_core.report.tables import data_tables
+from rsem_core.report.tables.fit_tables import comparison_table, fit_table
 from rsem_core.report.tables.table import Table
 
-Block = Table | Figure
-# What the page shows of each model that has a fit, in order. Open tables also go to LaTeX.
-MODEL_PARTS: tuple[Callable[[Results, str], Sequence[Block]], ...] = (
-    pictures.diagrams,
-    model_tables.fit_tables,
-    model_tables.estimate_tables,
-    pictures.interval_panels,
-    growth.trajectories,
-    slopes.simple_slopes,
-    further_tables.reliability_tables,
-    further_tables.bootstrap_tables,
-    further_tables.misfit_tables,
-)
+OPEN_WARNINGS = 3
+MOST_OPEN_VARIABLES = 16
 
 
-def dataset_page(
-    results: Results,
-    findings: Findings,
-    verdict: Verdict,
-    sample: Sample | None,
-    cases: Mapping[str, Cases],
-    config: Mapping[str, Any],
-    links: Mapping[str, str],
-) -> tuple[str, list[Table]]:
-    """The HTML, and its main tables under titles that can stand alone."""
-    models = {
-        model: [block for part in MODEL_PARTS for block in part(results, model)]
-        for model in results.models
-        if results.fitted(model)
-    }
-    differences, criteria = difference_tables(results) if models else [], criteria_tables(results)
-    data = _data_section(results, sample) if sample else None
-    group = None
-    if sample and verdict.group:
-        group = *set_aside.group_sentences(results), set_aside.group_blocks(results, sample, cases)
-    html = render(
-        "dataset.html",
-        results=results,
-        findings=findings,
-        verdict=verdict,
-        advice=advice,
-        group=group,
-        data=data,
-        cases=_case_section(results, sample, cases, verdict.preferred)
-        if sample and cases
-        else None,
-        models=models,
-        differences=differences,
-        criteria=criteria,
-        methods=methods(results, sample, config),
-        versions=provenance.versions(),
-        checksums=provenance.checksums(results),
-        config=provenance.as_yaml(config),
-        links=links,
-    )
-    main = [*data["variables"], *data["mardia"]] if data else []
-    for model, blocks in models.items():
-        main += [own.about(model) for own in blocks if isinstance(own, Table) and not own.folded]
-    return html, main + differences + criteria
+@dataclass(frozen=True, eq=False)
+class DatasetReport:
+    """`config` is this dataset's part of the config. `links` lead from the page to other files."""
 
+    analysis: Analysis
+    verdict: Verdict
+    sample: Sample | None
+    cases: Mapping[str, Cases]
+    config: Mapping[str, Any]
+    links: Mapping[str, str]
 
-def _data_section(results: Results, sample: Sample) -> dict[str, Sequence[Any]]:
-    patterns = data_tables.common_patterns(sample)
-    return {
-        "rows": data_tables.row_table(results),
-        "steps": sample.steps,
-        "variables": data_tables.descriptives(sample),
-        "figures": variable_figures(sample, patterns),
-        "missing": data_tables.missing_tables(sample, patterns),
-        "mardia": data_tables.mardia_table(results),
-        "auxiliary": data_tables.auxiliary_table(results, sample),
-    }
+    @cached_property
+    def methods(self) -> tuple[str, list[str]]:
+        """The paragraph, and its references."""
+        return methods(self.analysis, self.sample, self.cases, self.config)
 
+    def page(self) -> Page:
+        results, sample = self.analysis.results, self.sample
+        evidence = evidence_blocks(results, sample, self.cases, self.links) if sample else []
+        checksums = provenance(results.checksums(), self.config)
+        blocks = [
+            *section("Results", self._results, "results"),
+            *section("Robustness", self._robustness, "robustness"),
+            *section("Odd rows", evidence, "rows"),
+            *section("Data", self._data, "data"),
+            *section("Methods", self._for_a_paper(), "methods"),
+            *section("Full tables", [*self._full, *checksums], "tables"),
+        ]
+        messages = results.messages()
+        return render_page(
+            "dataset.html",
+            blocks,
+            self.links["figures"],
+            results=results,
+            verdict=self.verdict,
+            answers=answers(self.analysis),
+            errors=[message for message in messages if message.level == "error"],
+            warnings=[message for message in messages if message.level != "error"],
+            open_warnings=OPEN_WARNINGS,
+            links=self.links,
+        )
 
-def _case_section(
-    results: Results, sample: Sample, cases: Mapping[str, Cases], trusted: str | None
-) -> dict[str, Any]:
-    # NML's own distances let odd rows mask one another.
-    ranking = trusted if trusted and trusted != "NML" else preferred.usual_robust(cases) or "NML"
-    influence = (case_tables.influence_tables(results, model) for model in results.models)
-    return {
-        "figure": distance_figure(cases, colours_of(results.estimators)),
-        "sentence": case_tables.odd_rows_sentence(sample, cases[ranking], ranking),
-        "odd": case_tables.odd_rows_table(results, sample, cases, ranking),
-        "influence": [table for own in influence for table in own],
-    }
+    def all_tables(self) -> list[Table]:
+        return tables_in([*self._results, *self._robustness, *self._data, *self._full])
+
+    def journal_tables(self) -> list[Table]:
+        """The few that a paper prints, all under the reported estimator."""
+        analysis, results = self.analysis, self.analysis.results
+        if not analysis.models:
+            return []
+        tables = [*data_tables.stage_one_tables(results), *fit_table(analysis)]
+        tables += comparison_table(analysis)
+        for family in analysis.ladders:
+            tables += tables_in(scales.invariance(analysis, family))
+        for model in analysis.shown:
+            tables += [
+                *scales.sorted_loadings(analysis, model),
+                *models.main_table(analysis, model),
+            ]
+            tables += tables_in(conditional_effects(results, model))
+            if model in analysis.leading:
+                tables += [t for t in scales.measurement_tables(results, model) if not t.folded]
+        return tables
+
+    @cached_property
+    def _results(self) -> list[Block]:
+        return models.results_blocks(self.analysis, self.sample)
+
+    @cached_property
+    def _robustness(self) -> list[Block]:
+        return robustness_blocks(self.analysis, self.verdict)
+
+    @cached_property
+    def _full(self) -> list[Block]:
+        return models.full_blocks(self.analysis)
+
+    @cached_property
+    def _data(self) -> list[Block]:
+        results, sample = self.analysis.results, self.sample
+        moments = data_tables.stage_one_tables(results)
+        correlations = section("Means, SDs and correlations", moments, folded=True)
+        if sample is None:
+            return correlations
+        patterns = data_tables.common_patterns(sample)
+        variables = data_tables.descriptives(sample)
+        if sample.ordinal or len(sample.names) > MOST_OPEN_VARIABLES:
+            variables = [replace(table, folded=True) for table in variables]
+        distributions = [
+            *variable_figures(sample, patterns),
+            *data_tables.missing_tables(sample, patterns),
+            *data_tables.auxiliary_table(results, sample),
+            *data_tables.mardia_table(results),
+        ]
+        return [
+            *data_tables.row_table(results),
+            *bullets(sample.steps),
+            *data_tables.category_table(sample),
+            *variables,
+            *correlations,
+            *section("Distributions and missing values", distributions, folded=True),
+        ]
+
+    def _for_a_paper(self) -> list[Block]:
+        paragraph, references = self.methods
+        if not paragraph:
+            return []
+        files = Markup(
+            "This paragraph and the tables for a journal: {} or {}. All tables of this page: {}."
+        ).format(
+            link("Word", self.links["journal_word"]),
+            link("LaTeX", self.links["journal_latex"]),
+            link("LaTeX", self.links["latex"]),
+        )
+        if self.sample:
+            files += Markup(" For each row: {} and {}.").format(
+                link("factor scores", self.links["scores"]),
+                link("influence", self.links["influence"]),
+            )
+        cited = section("References", bullets(references), folded=True)
+        return [Paragraph(paragraph), *cited, Paragraph(files, "note")]

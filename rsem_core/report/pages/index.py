@@ -1,104 +1,129 @@
-"""The index: a line for each dataset, and a forest plot for each model that several share."""
+"""The index: each dataset's answer, the pools, and the main estimates of shared models."""
 
-from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 from markupsafe import Markup
 
-from rsem_core.report.conclusions.changes import INTEREST
-from rsem_core.report.figures.intervals import Interval, Scale
-from rsem_core.report.figures.palette import colours_of
-from rsem_core.report.pages import provenance
-from rsem_core.report.rendering import render
-from rsem_core.report.results import parameter_name
+from rsem_core.report.blocks import Block, Page, Paragraph, bullets, section
+from rsem_core.report.conclusions.summary import Summary
+from rsem_core.report.figures.forest import Line, forest
+from rsem_core.report.figures.picture import Figure, colours_of
+from rsem_core.report.pages.provenance import provenance
+from rsem_core.report.rendering import link, render_page
+from rsem_core.report.results import Parameter
+from rsem_core.report.sections.robustness import explained
+from rsem_core.report.tables.table import plain_table
+from rsem_core.report.text import p_value
+from rsem_core.wording import counted
 
-ACROSS = 4  # parameters side by side
-MOST_PARAMETERS = 12
-MOST_STRIPS = 900  # in one model's plots, unless `ACROSS` parameters need more
-OPEN_UP_TO = 25  # datasets
-
-Summary = Mapping[str, Any]  # see `summary`, with the page's `link`
-
-
-@dataclass(frozen=True)
-class Forest:
-    parameters: list[str]
-    axes: list[Markup]
-    rows: list[tuple[Summary, str, list[Markup]]]  # dataset, group, a strip for each parameter
+MANY = 25  # datasets. Beyond this the list is terse, and gets a filter.
+MOST_NAMED = 12
+MOST_PLOTS = 8  # of one model
+FAULTS = {"error": "Faulty input", "failure": "Estimation failed, wholly or in part"}
 
 
 def index_page(
-    summaries: Sequence[Summary],
-    simulations: Mapping[str, str],
-    config: Mapping[str, Any],
-    links: Mapping[str, Any],
-) -> str:
-    """`simulations` are links by name."""
-    colours = colours_of(dict.fromkeys(name for own in summaries for name in own["estimators"]))
-    uses = Counter(model for own in summaries for model in own["models"])
-    shared = []
-    for model in (model for model, times in uses.items() if times > 1):
-        datasets = [own for own in summaries if model in own["models"]]
-        plots, left_out = forests(model, datasets, colours)
-        used = {e: own for e, own in colours.items() if any(e in d["estimators"] for d in datasets)}
-        shared.append((model, datasets, used, plots, left_out))
-    return render(
+    summaries: Sequence[Summary], config: Mapping[str, Any], links: Mapping[str, Any]
+) -> Page:
+    """`links["pages"]` are in the order of `summaries`. Simulations and tables are by name."""
+    pages = {one.name: page for one, page in zip(summaries, links["pages"], strict=True)}
+    faults = []
+    for level, text in FAULTS.items():
+        names = [one.name for one in summaries if any(m.level == level for m in one.notices)]
+        if names:
+            faults.append((level, text, _linked({name: pages[name] for name in names}, MOST_NAMED)))
+    estimators = list(dict.fromkeys(name for one in summaries for name in one.estimators))
+    simulations = [link(name, page) for name, page in links["simulations"].items()]
+    files = Markup("The tables in {}, and as CSV files at full precision: {}.").format(
+        link("one Excel workbook", links["workbook"]), _linked(links["tables"])
+    )
+    checksums = {one.path: one.sha256 or "not read" for one in summaries}
+    blocks = [
+        *section("Across datasets", _shared_models(summaries, estimators), "across"),
+        *section("Simulations", bullets(simulations), "simulations"),
+        *section("Estimators", bullets(explained(estimators)), "estimators"),
+        *section("Files", [Paragraph(files), *provenance(checksums, config)], "files"),
+    ]
+    return render_page(
         "index.html",
+        blocks,
+        links["figures"],
         summaries=summaries,
-        shared=shared,
-        simulations=simulations,
-        open_up_to=OPEN_UP_TO,
-        versions=provenance.versions(),
-        checksums={own["path"]: own["sha256"] or "not read" for own in summaries},
-        config=provenance.as_yaml(config),
-        links=links,
+        pages=pages,
+        faults=faults,
+        overview=_overview(summaries),
+        many=len(summaries) > MANY,
     )
 
 
-def forests(
-    model: str, datasets: Sequence[Summary], colours: Mapping[str, str]
-) -> tuple[list[Forest], int]:
-    """The plots of the parameters of most interest, and how many others there are."""
-    found: dict[tuple[str, ...], dict[tuple[int, str], Any]] = {}
-    for position, dataset in enumerate(datasets):
-        for own in dataset["models"][model]["estimates"]:
-            group, *key = own["key"]
-            found.setdefault(("", *key), {})[position, group] = own
-    keys = [key for key, own in found.items() if not all(e["tied"] for e in own.values())]
-    factors = {key[1] for key in found if key[2] == "=~"} | {k[1] for k in found if k[2] == "~~"}
-    # A factor's mean is often the point of a model, as in a growth curve.
-    keys.sort(key=lambda k: 2 if k[2] == "~1" and k[1] in factors else INTEREST.index(k[2]))
-    lines = list(dict.fromkeys(line for own in found.values() for line in own))
-    lines.sort(key=lambda line: line[0])
-    room = min(max(MOST_STRIPS // max(len(lines), 1) // ACROSS, 1) * ACROSS, MOST_PARAMETERS)
-
-    plots = []
-    for start in range(0, min(len(keys), room), ACROSS):
-        columns = [_column(k, found[k], lines, colours) for k in keys[start : start + ACROSS]]
-        titles, axes, strips = (list(part) for part in zip(*columns, strict=True))
-        rows = [
-            (datasets[position], group, list(own))
-            for (position, group), own in zip(lines, zip(*strips, strict=True), strict=True)
-            if any(own)
-        ]
-        plots.append(Forest(titles, axes, rows))
-    return plots, max(len(keys) - room, 0)
+def _linked(targets: Mapping[str, str], most: int | None = None) -> Markup:
+    shown = Markup(", ").join(link(*pair) for pair in list(targets.items())[:most])
+    return shown + (f" and {len(targets) - most:,} more" if most and len(targets) > most else "")
 
 
-def _column(
-    key: tuple[str, ...],
-    by_line: Mapping[tuple[int, str], Any],
-    lines: Sequence[tuple[int, str]],
-    colours: Mapping[str, str],
-) -> tuple[str, Markup, list[Markup]]:
-    raw = all(own["basis"] == "raw" for own in by_line.values())
-    intervals = {
-        line: [Interval(e, colours[e], *values[e]) for e in colours if e in values]
-        for line, own in by_line.items()
-        for values in [own["raw" if raw else "standardised"]]
-    }
-    scale = Scale.covering(one for own in intervals.values() for one in own)
-    strips = [scale.strip(intervals[line], 7) if line in intervals else Markup() for line in lines]
-    return parameter_name(key) + " (std.)" * (not raw), scale.axis(), strips
+def _overview(summaries: Sequence[Summary]) -> str:
+    compared = [one for one in summaries if one.compared]
+    if len(compared) < 2:
+        return ""
+    raised = sum(bool(one.changed) for one in compared)
+    return (
+        f"The choice of estimator matters in {raised:,} of the {len(compared):,} datasets that "
+        "were fitted under several."
+    )
+
+
+def _shared_models(summaries: Sequence[Summary], estimators: Sequence[str]) -> list[Block]:
+    users: dict[str, list[Summary]] = {}
+    for summary in summaries:
+        for model in summary.fits:
+            users.setdefault(model, []).append(summary)
+    blocks: list[Block] = []
+    for model, datasets in users.items():
+        if len(datasets) > 1:
+            parts = [*_forests(model, datasets, colours_of(estimators)), *_fit(model, datasets)]
+            title = f"{model}, in {counted(len(datasets), 'dataset')}"
+            blocks += section(title, parts, folded=True)
+    return blocks
+
+
+def _forests(model: str, datasets: Sequence[Summary], colours: Mapping[str, str]) -> list[Block]:
+    """A plot for each main estimate, with each dataset under its reported estimator."""
+    lines: dict[Parameter, list[Line]] = {}
+    titles, legend = {}, {}
+    for dataset in datasets:
+        fit = dataset.fits[model]
+        legend[fit.estimator] = colours[fit.estimator]
+        for estimate in fit.main:
+            key, group = estimate.parameter._replace(group=""), estimate.parameter.group
+            name = ", ".join(filter(None, (dataset.name, group)))
+            name += " †" if fit.estimator in fit.improper else ""
+            # The first dataset decides the form, so that one plot never mixes two.
+            titles.setdefault(key, (estimate.title, estimate.basis == "standardised"))
+            value = estimate.values[fit.estimator]
+            value = value.standardised() if titles[key][1] else value
+            lines.setdefault(key, []).append(Line(name, value, colours[fit.estimator]))
+    caption = (
+        "With 95% intervals, under each dataset's reported estimator. † marks an improper fit."
+    )
+    blocks: list[Block] = []
+    for key in list(lines)[:MOST_PLOTS]:
+        title, standardised = titles[key]
+        pictures = forest(title + ", standardised" * standardised, lines[key])
+        blocks.append(Figure(f"{model} {key.syntax}", "", pictures, caption, legend))
+    if len(lines) > MOST_PLOTS:
+        text = f"These are {MOST_PLOTS} main estimates. The model's key `report` chooses others."
+        blocks.append(Paragraph(text, "note"))
+    return blocks
+
+
+def _fit(model: str, datasets: Sequence[Summary]) -> list[Block]:
+    estimators = list(dict.fromkeys(name for one in datasets for name in one.fits[model].p))
+    rows = [
+        [one.name]
+        + [p_value(fit.p.get(name)) + " †" * (name in fit.improper) for name in estimators]
+        for one in datasets
+        for fit in [one.fits[model]]
+    ]
+    note = "† marks an improper solution. A dash means no fit, or no test."
+    return [*plain_table("The p of the test of fit", ["Dataset", *estimators], rows, note=note)]

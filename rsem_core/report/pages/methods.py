@@ -7,11 +7,13 @@ import numpy as np
 
 from rsem_core import __version__
 from rsem_core.data.sample import Sample
-from rsem_core.report.conclusions import advice
-from rsem_core.report.numbers import known, percent
-from rsem_core.report.pages.references import REFERENCES
+from rsem_core.report.cases import Cases
+from rsem_core.report.conclusions.analysis import Analysis
+from rsem_core.report.conclusions.fit import CALIBRATED
+from rsem_core.report.pages.provenance import REFERENCES
 from rsem_core.report.results import Results
-from rsem_core.report.wording import listed
+from rsem_core.report.text import joined, known, percent
+from rsem_core.wording import counted, listed
 
 ESTIMATORS = {
     "NML": "normal-theory maximum likelihood ({})",
@@ -19,17 +21,21 @@ ESTIMATORS = {
     "t": "multivariate t weights ({}; Lange, Little & Taylor, 1989)",
     "RD": "redescending weights, which give far cases no weight ({}; rsem-core's own estimator)",
     "S": "the biweight S-estimator ({}; Lopuhaä, 1989; extended to missing values in rsem-core)",
+    "screened": "screening for stray cells and careless rows ({}; rsem-core's own estimator)",
 }
 METHODS = {
     "ml": "the normal-theory maximum likelihood discrepancy",
     "gls": "generalised least squares",
     "adf": "the asymptotically distribution-free discrepancy (Browne, 1984)",
+    "dwls": "diagonally weighted least squares",
+    "uls": "unweighted least squares",
 }
 TESTS = {
     "calibrated": "rsem-core's calibrated test",
     "T": "the normal-theory statistic T",
     "RML": "the rescaled statistic RML (Satorra & Bentler, 1994)",
     "CADF": "the corrected statistic CADF (Yuan & Bentler, 1997)",
+    "shifted": "the scaled and shifted statistic",
 }
 CALIBRATION = (
     "The calibrated test refers the rescaled statistic (Satorra & Bentler, 1994) to its "
@@ -42,24 +48,45 @@ CONVENTIONS = {
     "eqs": "Statistics and standard errors use n − 1 for n and the model's covariance matrix as "
     "Gamma's block of the means, which reproduces results from EQS.",
 }
+# Why the advised estimator is reported, by the cause of the advice.
+BECAUSE = {
+    "stray_cells": "the screens found {}, which changed the correlations",
+    "careless_rows": "the screens found {}, which changed the correlations",
+    "group": "a group of cases lay apart from the rest, beyond a gap",
+    "heavy_tails": "the distribution had symmetric heavy tails, where weights gain precision",
+    "lopsided": "the data were skewed, so weights would have removed real values, and the screens "
+    "found no errors that changed the correlations",
+    "items": "the variables were mostly rating items, whose extreme answers are real, and the "
+    "screens found no errors that changed the correlations",
+    "none": "the checks for errors, groups of outliers and heavy tails gave no reason for another",
+}
+INVARIANCE_TIES = {
+    "configural": "the same pattern",
+    "thresholds": "equal thresholds",
+    "metric": "equal loadings",
+    "scalar": "equal intercepts",
+    "strict": "equal residual variances",
+}
+RELIABILITIES = {"alpha": "alpha", "omega": "omega", "ave": "the average variance extracted"}
 
 
 def methods(
-    results: Results, sample: Sample | None, config: Mapping[str, Any]
+    analysis: Analysis, sample: Sample | None, cases: Mapping[str, Cases], config: Mapping[str, Any]
 ) -> tuple[str, list[str]]:
     """A paragraph on what gave results, and the works that it cites."""
-    fitted = [model for model in results.models if results.fitted(model)]
-    if not fitted:
+    results = analysis.results
+    if not analysis.models:
         return "", []
     if sample:
-        sentences = list(_stage_one(results, sample, next(iter(config["datasets"].values()))))
+        settings = next(iter(config["datasets"].values()))
+        sentences = [*_stage_one(results, sample, settings), *_choice(results, cases)]
     else:
         sentences = [
             f"We analysed the summary statistics of {results.n:,} cases with rsem-core "
             f"{__version__}."
         ]
-    sentences += [*_stage_two(results, fitted), CONVENTIONS[config["convention"]]]
-    paragraph = " ".join(filter(None, [*sentences, *_further(results)]))
+    sentences += [*_stage_two(analysis), CONVENTIONS[config["convention"]]]
+    paragraph = joined(*sentences, *_comparisons(analysis), *_scales(analysis), *_effects(results))
     return paragraph, [text for cited, text in REFERENCES.items() if cited in paragraph]
 
 
@@ -68,19 +95,24 @@ def _stage_one(results: Results, sample: Sample, settings: Mapping[str, Any]) ->
         f"We analysed {results.n:,} cases with the two-stage procedure for structural equation "
         f"models (Yuan & Zhang, 2012), as implemented in rsem-core {__version__}."
     )
-    used = results.working
     ways = [
-        text.format(", ".join(own))
+        text.format(", ".join(names))
         for family, text in ESTIMATORS.items()
-        if (own := [name for name in used if name.partition("(")[0] == family])
+        if (names := [name for name in results.working if name.partition("(")[0] == family])
     ]
     within = f" within each group of {settings['group']}" if "group" in settings else ""
+    statistics = "means and covariances"
+    if sample.ordinal:
+        statistics = "thresholds and polychoric correlations"
+        if len(sample.ordinal) < len(sample.names):
+            statistics = "thresholds, means and latent covariances"
+    ordinal = f" ({len(sample.ordinal)} of them ordinal)" if sample.ordinal else ""
     yield (
-        f"In the first stage we estimated the means and covariances of {len(sample.names)} "
-        f"variables{within} by {listed(ways, 'and by')}."
+        f"In the first stage we estimated the {statistics} of {len(sample.names)} "
+        f"variables{ordinal}{within} by {listed(ways, 'and by')}."
     )
     by_columns: dict[str, list[str]] = {}
-    for name in used:
+    for name in results.working:
         if columns := [row["variable"] for row in results.rows("unweighted", None, name)]:
             by_columns.setdefault(listed(columns), []).append(name)
     for text, names in by_columns.items():
@@ -88,34 +120,70 @@ def _stage_one(results: Results, sample: Sample, settings: Mapping[str, Any]) ->
             f"Under {listed(names)}, a case's weight rested on its distance given {text}, which we "
             "left unweighted (rsem-core's own extension)."
         )
-    if missing := float(np.isnan(sample.values).mean()):
-        share = percent(missing, 1) if missing >= 0.001 else "under 0.1%"
-        yield f"Missing values ({share}) were assumed to be missing at random."
-        gaps = np.isnan(sample.values).any(axis=0)
-        if products := [n for n, gap in zip(sample.names, gaps, strict=True) if gap and ":" in n]:
-            yield (
-                f"Stage one treated {listed(products)} like any other variable, which needs the "
-                "stronger assumption that the gaps there are completely at random."
-            )
+    yield from _missing_values(sample)
     design = settings.get("design", {})
     parts = {"weight": "sampling weights", "cluster": "clusters", "stratum": "strata"}
     if named := [f"{text} ({design[key]})" for key, text in parts.items() if key in design]:
         yield f"Estimates, standard errors and tests allow for {listed(named)}."
-    both = " before and after the robust transformation (Yuan, Chan & Bentler, 2000)"
-    yield f"We tested multivariate kurtosis (Mardia, 1970){both * (used != ['NML'])}."
 
 
-def _stage_two(results: Results, fitted: list[str]) -> Iterator[str]:
-    alike: dict[tuple[str, str], list[str]] = {}
-    for model in fitted:
-        leads = advice.lead_tests(results, model).values()
-        tests = dict.fromkeys(TESTS[test["statistic"]] for test in leads if known(test["p"]))
-        key = METHODS[results.models[model]["method"]], listed(list(tests), "or")
+def _missing_values(sample: Sample) -> Iterator[str]:
+    gaps = np.isnan(sample.values)
+    if not gaps.any():
+        return
+    share = percent(gaps.mean(), 1) if gaps.mean() >= 0.001 else "under 0.1%"
+    if sample.pairwise:
+        yield (
+            f"Missing values ({share}) were treated pairwise, which assumes that they are missing "
+            "completely at random."
+        )
+        return
+    yield f"Missing values ({share}) were assumed to be missing at random."
+    incomplete = (name for name, gap in zip(sample.names, gaps.any(axis=0), strict=True) if gap)
+    if products := [name for name in incomplete if ":" in name]:
+        yield (
+            f"Stage one treated {listed(products)} like any other variable, which needs the "
+            "stronger assumption that the gaps there are completely at random."
+        )
+
+
+def _choice(results: Results, cases: Mapping[str, Cases]) -> Iterator[str]:
+    """Which estimator is reported, why, and what it does to the rows."""
+    advice, reported = results.advice, results.reported
+    if advice and advice.estimator == reported:
+        yield f"We report {reported}, because {BECAUSE[advice.cause].format(advice.culprit)}."
+        if advice.cause == "heavy_tails":
+            yield (
+                "We chose its tuning by multivariate kurtosis (Mardia, 1970) after the robust "
+                "transformation (Yuan, Chan & Bentler, 2000)."
+            )
+    else:
+        yield f"We report {reported}."
+    if reported == "NML":
+        yield "Every case had full weight."
+    elif reported in cases:
+        weights = cases[reported].w1
+        lowered, light, none = (int(x.sum()) for x in (weights < 0.99, weights < 0.5, weights == 0))
+        blanked = len(advice.cells) if advice and reported == "screened" else 0
+        if blanked:
+            yield f"It treated {counted(blanked, 'stray cell')} as missing."
+        yield (
+            f"It lowered the weight of {counted(lowered, 'case')} "
+            f"({percent(lowered / len(weights))}): {light:,} had less than half weight, and "
+            f"{none:,} had none."
+        )
+
+
+def _stage_two(analysis: Analysis) -> Iterator[str]:
+    results, alike = analysis.results, dict[tuple[str, str], list[str]]()
+    for model in analysis.models:
+        test = analysis.fit(model).test
+        key = METHODS[results.method(model)], TESTS[test.statistic] if known(test.p) else ""
         alike.setdefault(key, []).append(model)
     opening = "In the second stage we" if results.has_rows else "We"
-    for (method, test), own in alike.items():
-        judged = f", and judged fit by {test} at the 5% level" * bool(test)
-        yield f"{opening} fitted {listed(own)} by {method}{judged}."
+    for (method, statistic), models in alike.items():
+        judged = f", and judged fit by {statistic} at the 5% level" if statistic else ""
+        yield f"{opening} fitted {_named(results, models)} by {method}{judged}."
         opening = "We"
     if _calibrated(results, "tests") or _calibrated(results, "comparisons"):
         yield CALIBRATION
@@ -123,30 +191,73 @@ def _stage_two(results: Results, fitted: list[str]) -> Iterator[str]:
         yield "Standard errors and tests assume complete, normal data."
         return
     by_auxiliaries: dict[str, list[str]] = {}
-    for model in fitted:
-        by_auxiliaries.setdefault(listed(results.auxiliaries(model)), []).append(model)
-    for names, own in by_auxiliaries.items():
-        yield f"For {listed(own)} we used {names} as auxiliary." * bool(names)
-    observed = [model for model in fitted if results.models[model].get("information") == "observed"]
-    which = f" for {listed(observed)}" * (observed != fitted)
-    bread = f", with the observed information{which}" * bool(observed)
-    yield f"Standard errors are of the sandwich type{bread}."
+    for model in analysis.models:
+        if auxiliaries := results.auxiliaries(model):
+            by_auxiliaries.setdefault(listed(auxiliaries), []).append(model)
+    for names, models in by_auxiliaries.items():
+        yield f"For {_named(results, models)} we used {names} as auxiliary."
+    observed = [m for m in analysis.models if results.models[m].information == "observed"]
+    which = "" if observed == analysis.models else f" for {_named(results, observed)}"
+    information = f", with the observed information{which}" if observed else ""
+    yield f"Standard errors are of the sandwich type{information}."
 
 
-def _further(results: Results) -> Iterator[str]:
-    tests = results.all("comparisons")
-    if not results.has_rows and any(known(row["p"]) for row in tests):
-        yield "Nested models were compared by the difference in T."
-    elif any(known(row["p"]) for row in tests):
-        text = "Nested models were compared by the scaled difference test (Satorra & Bentler, 2001)"
-        text += ", calibrated in the same way" * _calibrated(results, "comparisons")
-        if any(r["statistic"] == "SB2001" and known(r["df"]) and not known(r["p"]) for r in tests):
-            text += ", or by its strictly positive form (Satorra & Bentler, 2010) where that failed"
-        yield f"{text}."
+def _named(results: Results, models: list[str]) -> str:
+    """A family goes by its name in the config, if all of its models are among these."""
+    others = {facts.family for name, facts in results.models.items() if name not in models}
+    families = {model: results.models[model].family for model in models}
+    names = [family if family and family not in others else m for m, family in families.items()]
+    return listed(list(dict.fromkeys(names)))
+
+
+def _comparisons(analysis: Analysis) -> Iterator[str]:
+    results = analysis.results
+    used = {
+        test.statistic
+        for pair in analysis.comparisons
+        if (test := pair.tests.get(results.featured(pair.general))) and known(test.p)
+    }
+    ways = {
+        "unscaled": "the difference in T",
+        "SB2001": "the scaled difference test (Satorra & Bentler, 2001)",
+        "SB2010": "the strictly positive scaled difference test (Satorra & Bentler, 2010)",
+        CALIBRATED: "the scaled difference (Satorra & Bentler, 2001), calibrated by simulation",
+        "shifted": "the scaled and shifted difference test",
+    }
+    if named := [text for statistic, text in ways.items() if statistic in used]:
+        yield f"Nested models were compared by {listed(named, 'or by')}."
+
+
+def _scales(analysis: Analysis) -> Iterator[str]:
+    results = analysis.results
+    for family, steps in analysis.ladders.items():
+        named = [f"{step.name} ({INVARIANCE_TIES[step.name]})" for step in steps]
+        partial = results.models[steps[-1].fit.model].group_partial
+        free = f", leaving {listed(partial)} free" if partial else ""
+        yield f"We tested the invariance of {family} in the steps {listed(named)}{free}."
+    for family in analysis.explorations:
+        if analysis.suggested_factors(family):
+            yield f"For {family}, a parallel analysis informed the number of factors."
+    rotations = (results.rows("rotations", m, results.featured(m)) for m in analysis.shown)
+    if used := dict.fromkeys(r["method"] for rows in rotations for r in rows if r["starts"]):
+        yield (
+            f"Exploratory factors were rotated by the {listed(list(used))} criterion, with "
+            "standard errors that allow for the rotation (Asparouhov & Muthén, 2009)."
+        )
+    measured = [model for model in analysis.shown if results.models[model].type != "growth"]
+    rows = [row for m in measured for row in results.rows("reliability", m, results.featured(m))]
+    measures = {row["measure"] for row in rows if known(row["est"])}
+    if named := [text for measure, text in RELIABILITIES.items() if measure in measures]:
+        has_htmt = any(known(row["htmt"]) for row in results.all("validity"))
+        validity = ", and discriminant validity by HTMT" if has_htmt else ""
+        yield f"We assessed reliability by {listed(named)}{validity}."
+
+
+def _effects(results: Results) -> Iterator[str]:
     if any(row["structural"] for row in results.all("effects")):
         yield (
             "Indirect effects have delta-method standard errors (cf. Finch, West & MacKinnon, "
-            "1997) and Monte Carlo intervals."
+            "1997), and were tested by their Monte Carlo intervals."
         )
     if drawn := results.all("bootstrap"):
         draws = drawn[0]["used"] + drawn[0]["failed"]
@@ -154,4 +265,4 @@ def _further(results: Results) -> Iterator[str]:
 
 
 def _calibrated(results: Results, table: str) -> bool:
-    return any(r["statistic"] == advice.CALIBRATED and known(r["p"]) for r in results.all(table))
+    return any(row["statistic"] == CALIBRATED and known(row["p"]) for row in results.all(table))

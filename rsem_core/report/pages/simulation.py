@@ -5,20 +5,27 @@ from typing import Any
 
 import pandas as pd
 
-from rsem_core.report.figures.palette import colours_of
-from rsem_core.report.figures.simulation import estimates_figure, rejection_figure
-from rsem_core.report.numbers import count, degrees, fixed, known, number, percent
-from rsem_core.report.rendering import render
+from rsem_core.report.blocks import Block, Page, Paragraph, Verbatim, section
+from rsem_core.report.figures.picture import Figure, colours_of
+from rsem_core.report.figures.simulation import estimate_pictures, rejection_pictures
+from rsem_core.report.rendering import render_page
 from rsem_core.report.tables.table import MOST_ROWS, Cell, Table
+from rsem_core.report.text import count, degrees, fixed, joined, known, number, percent
 
 Show = Callable[[Any], str]
+SAMPLING = {
+    "missing": "Missing values",
+    "careless": "Careless rows",
+    "ordinal": "Analysed as ordinal",
+    "pairwise": "Gaps treated pairwise",
+}
 TEXT_COLUMNS = {
     *("simulation", "estimator", "model", "restricted", "general", "statistic", "note"),
     *("message", "group", "lhs", "op", "rhs"),
 }
 
 
-def simulation_page(study: Mapping[str, Any]) -> str:
+def simulation_page(study: Mapping[str, Any], figure_folder: str) -> Page:
     """`study` is what the job `summarise_simulation` stores."""
     frames = {
         name.removeprefix("simulation_"): _frame(columns)
@@ -27,27 +34,58 @@ def simulation_page(study: Mapping[str, Any]) -> str:
     }
     colours = colours_of(study["estimators"])
     misfit = frames["status"].groupby("model")["misfit"].max()
-    sections = []
+    parts = {}
     for model in study["models"]:
         tests, estimates = (frames[t][frames[t]["model"] == model] for t in ("tests", "parameters"))
-        lead = _truth(misfit[model])
-        sections.append(_section(f"Model {model}", lead, tests, estimates, colours))
+        parts[f"Model {model}"] = [
+            Paragraph(_truth(misfit[model])),
+            *_rejections(model, tests, colours),
+            *_accuracy(model, estimates, colours),
+        ]
     if "comparisons" in frames:
         for (tight, loose), tests in frames["comparisons"].groupby(["restricted", "general"]):
-            lead = _truth_of_restrictions(misfit[tight], misfit[loose])
-            sections.append(_section(f"{tight} against {loose}", lead, tests, None, colours))
-    models = {own["name"]: own for cell in study["experiments"] for own in cell["models"]}
-    return render(
-        "simulation.html",
-        study=study,
-        design=study["experiments"][0],
-        sizes=list(dict.fromkeys(" + ".join(map(count, e["sizes"])) for e in study["experiments"])),
-        sampling=_sampling(study["experiments"][0]["sampling"]),
-        models=[models[name] for name in study["models"]],
-        colours=colours,
-        status=_status_table(frames["status"]),
-        sections=sections,
+            title, truth = (
+                f"{tight} against {loose}",
+                _truth_of_restrictions(misfit[tight], misfit[loose]),
+            )
+            parts[title] = [Paragraph(truth), *_rejections(title, tests, colours)]
+    blocks = [*_opening(study), _status_table(frames["status"])]
+    for position, (title, part) in enumerate(parts.items(), 1):
+        blocks += section(title, part, f"part-{position}")
+    blocks += section("Design", _design(study), "design")
+    return render_page("plain.html", blocks, figure_folder, title=f"Simulation {study['name']}")
+
+
+def _opening(study: Mapping[str, Any]) -> list[Block]:
+    experiments = study["experiments"]
+    sizes = dict.fromkeys(" + ".join(map(count, one["sizes"])) for one in experiments)
+    sampling = _sampling(experiments[0]["sampling"])
+    lead = joined(
+        f"{count(study['replications'])} replications at n = {'; '.join(sizes)}.",
+        *(f"{SAMPLING.get(part, part.capitalize())}: {text}." for part, text in sampling.items()),
     )
+    note = (
+        "A figure in parentheses is a Monte Carlo standard error. “Used” is the number of "
+        "replications behind a row, and the denominator of its rates."
+    )
+    if sampling["contamination"] != "none":
+        note += " “The population” is the one without the outliers."
+    warnings = [Paragraph(f"Warning: {warning}", "notice") for warning in study["warnings"]]
+    return [Paragraph(lead, "lead"), Paragraph(note, "note"), *warnings]
+
+
+def _design(study: Mapping[str, Any]) -> list[Block]:
+    design = study["experiments"][0]
+    models = {model["name"]: model for one in study["experiments"] for model in one["models"]}
+    text = (
+        f"Seed {design['seed']}, convention `{design['convention']}`. Every number is in the files "
+        "`simulation_*.csv` under `reports/tables`."
+    )
+    blocks = [Paragraph(text), *section("Population", [Verbatim(design["population"])])]
+    for name in study["models"]:
+        title = f"{name}, by {models[name]['method'].upper()}"
+        blocks += section(title, [Verbatim(models[name]["text"])])
+    return blocks
 
 
 def _frame(columns: Mapping[str, list]) -> pd.DataFrame:
@@ -76,33 +114,45 @@ def _truth_of_restrictions(restricted: float, general: float) -> str:
 
 
 def _sampling(sampling: Mapping[str, Any]) -> dict[str, str]:
-    def described(value: Any) -> str:
+    """Each part of the design in words. Those that few studies use are left out when unset."""
+
+    def described(value: Any, separator: str = ", ") -> str:
         if isinstance(value, dict):
-            return "(" + ", ".join(f"{name} {own:g}" for name, own in value.items()) + ")"
+            given = {key: x for key, x in value.items() if x is not None}
+            text = separator.join(f"{key} {described(x)}" for key, x in given.items())
+            return f"({text})" if separator == ", " else text
         if isinstance(value, list):
-            return ", ".join(value)
-        return value if isinstance(value, str) else f"{value:g}"
+            return ", ".join(map(described, value))
+        return "yes" if value is True else value if isinstance(value, str) else f"{value:g}"
 
-    return {
-        part: "; ".join(f"{key} {described(v)}" for key, v in (keys or {}).items() if v is not None)
-        or ("normal" if part == "distribution" else "none")
-        for part, keys in sampling.items()
-    }
+    given = {part: described(value, "; ") for part, value in sampling.items() if value}
+    usual = {"distribution": "normal", "contamination": "none", "missing": "none"}
+    return usual | {part: text for part, text in given.items() if text}
 
 
-def _section(
-    title: str,
-    lead: str,
-    tests: pd.DataFrame,
-    estimates: pd.DataFrame | None,
-    colours: Mapping[str, str],
-) -> dict[str, Any]:
-    section = {"title": title, "lead": lead, "tests": [_test_table(tests)], "estimates": []}
-    section |= {"rejections": rejection_figure(tests, colours), "accuracy": ""}
-    if estimates is not None and len(estimates):
-        section["accuracy"] = estimates_figure(estimates, colours)
-        section["estimates"] = [_estimate_table(own, n) for n, own in estimates.groupby("n")]
-    return section
+def _rejections(name: str, tests: pd.DataFrame, colours: Mapping[str, str]) -> list[Block]:
+    caption = (
+        "Rejection rates at the 5% level, which is dashed, give or take two Monte Carlo errors. "
+        "Each panel has its own scale."
+    )
+    pictures = rejection_pictures(tests, colours)
+    figure = Figure(f"{name} rejections", "Rejection rates", pictures, caption, colours)
+    return [figure, _test_table(tests)] if pictures else [_test_table(tests)]
+
+
+def _accuracy(name: str, estimates: pd.DataFrame, colours: Mapping[str, str]) -> list[Block]:
+    if estimates.empty:
+        return []
+    caption = "Each dot is a parameter or an indirect effect."
+    if list(colours) != ["NML"]:
+        caption += (
+            " A hollow one changes with the scale of Sigma. Under heavy tails a robust Sigma "
+            "estimates a multiple of the covariance matrix, so such a parameter aims at another "
+            "value than the true one."
+        )
+    pictures = estimate_pictures(estimates, colours)
+    figure = Figure(f"{name} estimates", "Estimates", pictures, caption, colours)
+    return [figure, *(_estimate_table(rows, n) for n, rows in estimates.groupby("n"))]
 
 
 def _status_table(status: pd.DataFrame) -> Table:
@@ -184,7 +234,9 @@ def _table(
     for row in frame[:MOST_ROWS].itertuples():
         if heading(row) != last:
             rows.append(last := heading(row))
-        rows.append([Cell(getattr(row, key), "key"), *(Cell(own(row)) for own in columns.values())])
+        rows.append(
+            [Cell(getattr(row, key), "key"), *(Cell(show(row)) for show in columns.values())]
+        )
     if len(frame) > MOST_ROWS:
         note += " More rows are in the CSV files."
     return Table(title, [Cell(head, "key"), *map(Cell, columns)], rows, note, folded=folded)

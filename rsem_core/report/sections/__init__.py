@@ -1,1 +1,1 @@
-"""The parts of a dataset's page. Each is a function that gives tables and figures."""
+"""The parts of a dataset's page. Each is a function that gives blocks."""

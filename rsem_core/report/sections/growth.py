@@ -1,36 +1,68 @@
 """A growth model's fitted mean trajectory, over stage one's means."""
 
-from dataclasses import replace
-
 import numpy as np
 
-from rsem_core.report.figures.chart import Axis, Chart, Figure
-from rsem_core.report.figures.palette import colours_of
-from rsem_core.report.results import PARAMETER, Results, Row, in_group
-from rsem_core.report.sections.pictures import MOST_GROUPS
-from rsem_core.report.wording import listed
+from rsem_core.data.sample import Sample
+from rsem_core.report.figures.chart import Axis, Chart, shortened
+from rsem_core.report.figures.picture import MOST_GROUPS, PALETTE, Figure, colours_of
+from rsem_core.report.results import PARAMETER, Results, Row
+from rsem_core.wording import listed
 
 FEWEST_WAVES = 3
 
+Times = dict[str, float]  # by wave
 
-def trajectories(results: Results, model: str) -> list[Figure]:
+
+def trajectories(results: Results, model: str, sample: Sample | None) -> list[Figure]:
+    """Under the reported estimator, and under the baseline if that is another."""
     means = results.across("residuals", model, *PARAMETER)
-    rows = [
-        r for r in results.rows("parameters", model, results.baseline(model)) if r["op"] == "=~"
-    ]
-    figures = []
-    for k, group in enumerate(list(dict.fromkeys(row["group"] for row in rows))[:MOST_GROUPS]):
-        own = [row for row in rows if row["group"] == group]
-        for times, unit in _curves(own, results.models[model]["type"] == "growth"):
-            keys = [(group or "", wave, "~1", "") for wave in times]
-            if all(key in means for key in keys):
-                figure = _figure(results, times, unit, [means[key] for key in keys])
-                figures.append(replace(figure, title=in_group(figure.title, group), folded=k > 0))
-    return figures
+    estimators = list(dict.fromkeys([results.featured(model), results.baseline(model) or ""]))
+    colours = colours_of(results.estimators) if estimators[1:] else {estimators[0]: PALETTE[1]}
+    loadings = [r for r in results.rows("parameters", model, estimators[0]) if r["op"] == "=~"]
+    pictures = []
+    for group in list(dict.fromkeys(row["group"] or "" for row in loadings))[:MOST_GROUPS]:
+        of_group = [row for row in loadings if (row["group"] or "") == group]
+        for times, unit in _curves(of_group, results.models[model].type == "growth"):
+            if not all((group, wave, "~1", "") in means for wave in times):
+                continue
+            times, unit = _calendar(times, sample) or (times, unit)
+            waves = [means[group, wave, "~1", ""] for wave in times]
+            points = np.array(
+                [[[w[name]["observed"], w[name]["implied"]] for w in waves] for name in estimators],
+                dtype=float,
+            )
+            at, measure = list(times.values()), _measure(list(times))
+            y = Axis.covering(points, f"Mean {shortened(measure)}".strip())
+            chart = Chart(Axis.covering(at, unit), y, 280, 180, shortened(group))
+            for name, values in zip(estimators, points, strict=True):
+                chart.lines(at, values[:, 1], colours[name], 1.6)
+                chart.dots(at, values[:, 0], colours[name], 3, hollow=True)
+            pictures.append(chart.picture(f"The mean trajectory of {listed(list(times))}"))
+    caption = "A line joins the model's means. The circles are stage one's means."
+    legend = {name: colours[name] for name in estimators}
+    title = f"Mean trajectory of {model}"
+    return [Figure(f"{model} trajectory", title, pictures, caption, legend)] if pictures else []
 
 
-def _curves(loadings: list[Row], declared: bool) -> list[tuple[dict[str, float], str]]:
-    """Each curve's times by wave, and their unit. A curve's level has all its loadings at 1.
+def _measure(waves: list[str]) -> str:
+    """What the waves' names share, such as "wage" for wage_80 and wage_85."""
+    stems = {wave.rstrip("0123456789").rstrip("_.") for wave in waves}
+    return stems.pop() if len(stems) == 1 else "outcome"
+
+
+def _calendar(times: Times, sample: Sample | None) -> tuple[Times, str] | None:
+    """The waves' own times, such as years, where `wide` made the waves from a numeric column."""
+    if sample is None:
+        return None
+    try:
+        known_times = {wave: float(sample.times[wave]) for wave in times}
+    except (KeyError, ValueError):
+        return None
+    return dict(sorted(known_times.items(), key=lambda pair: pair[1])), sample.time_column
+
+
+def _curves(loadings: list[Row], declared: bool) -> list[tuple[Times, str]]:
+    """Each curve's times, and their unit. A curve's level is a factor with all loadings at 1.
 
     Unless the model is `declared` one of growth, another factor must load on the same waves.
     """
@@ -49,32 +81,10 @@ def _curves(loadings: list[Row], declared: bool) -> list[tuple[dict[str, float],
         times, unit = {wave: k + 1.0 for k, wave in enumerate(level)}, "Wave"
         for slope in slopes:
             scores = {wave: slope[wave]["est"] if wave in slope else 0.0 for wave in level}
-            if len(set(scores.values())) == len(level) and not any(
-                r["free"] for r in slope.values()
-            ):
+            is_fixed = not any(row["free"] for row in slope.values())
+            if is_fixed and len(set(scores.values())) == len(level):
                 times, unit = dict(sorted(scores.items(), key=lambda pair: pair[1])), "Time score"
                 break
         if slopes or declared:
             curves.append((times, unit))
     return curves
-
-
-def _figure(
-    results: Results, times: dict[str, float], unit: str, means: list[dict[str, Row]]
-) -> Figure:
-    values = {
-        name: np.array([[wave[name]["observed"], wave[name]["implied"]] for wave in means])
-        for name in means[0]
-    }
-    at, colours = list(times.values()), colours_of(results.estimators)
-    x, y = Axis.covering(at, unit, 4), Axis.covering(list(values.values()))
-    pictures = []
-    for name, own in values.items():
-        chart = Chart(x, y, 150, 140, name)
-        chart.lines(at, own[:, 1], colours[name], 1.6)
-        chart.dots(at, own[:, 0], colours[name], 3, hollow=True)
-        pictures.append(chart.svg(f"The mean trajectory under {name}"))
-    caption = (
-        f"The line is the model's means, and the circles are stage one's, of {listed(list(times))}."
-    )
-    return Figure("Mean trajectory", pictures, caption)

@@ -1,18 +1,17 @@
 """The tables of the rows that matter most."""
 
-from collections import Counter
 from collections.abc import Mapping
 
 import numpy as np
 
 from rsem_core.data.sample import Sample
 from rsem_core.report.cases import Cases
-from rsem_core.report.numbers import fixed, known, number
-from rsem_core.report.results import Results, Row, case_name, key_of
+from rsem_core.report.conclusions.analysis import Analysis
+from rsem_core.report.results import Parameter, Results, Row, case_name
 from rsem_core.report.tables.table import Table, plain_table
-from rsem_core.report.wording import counted, listed
+from rsem_core.report.text import fixed, joined, known, number
 
-MOST_CASES, MOST_NAMED = 10, 5
+MOST_CASES, MOST_PARAMETERS = 10, 8
 
 
 def oddest_value(
@@ -22,86 +21,58 @@ def oddest_value(
     seen = np.flatnonzero(~np.isnan(values))
     sd = np.sqrt(sigma.diagonal()[seen])
     precision = np.linalg.inv(sigma[np.ix_(seen, seen)] / np.outer(sd, sd))
-    spread = precision.diagonal() ** -0.5
-    z = precision @ ((values - mu)[seen] / sd) * spread
+    residual_sd = precision.diagonal() ** -0.5
+    z = precision @ ((values - mu)[seen] / sd) * residual_sd
     j = (np.abs(z) * weighted[seen]).argmax()
-    return int(seen[j]), float(values[seen[j]] - z[j] * spread[j] * sd[j]), float(z[j])
+    return int(seen[j]), float(values[seen[j]] - z[j] * residual_sd[j] * sd[j]), float(z[j])
 
 
-def odd_rows_sentence(sample: Sample, cases: Cases, estimator: str) -> str:
-    """Names the rows that have less than half weight, if there are any."""
-    light = np.flatnonzero(cases.w1 < 0.5)
-    if not len(light):
-        return ""
-    first = light[np.argsort(cases.w1[light], kind="stable")][:MOST_NAMED]
-    kind, names = ("row", sample.rows) if sample.ids is None else ("id", sample.ids)
-    named = f"{kind}{'s' * (len(first) > 1)} {listed([str(name) for name in names[first]])}"
-    if len(light) > len(first):
-        named = f"{counted(len(light), 'row')}, and least to {named}"
-    return f"{estimator} gives less than half weight to {named}."
-
-
-def odd_rows_table(
+def downweighted_table(
     results: Results, sample: Sample, cases: Mapping[str, Cases], ranking: str
 ) -> list[Table]:
-    own, robust = cases[ranking], [name for name in cases if name != "NML"]
+    """The rows with the least weight under the estimator `ranking`."""
+    ranked, robust = cases[ranking], [name for name in cases if name != "NML"]
     rows, weighted = [], np.isin(sample.names, results.weighted(ranking))
-    order = own.oddest_first
-    for i in order[np.argsort(own.w1[order], kind="stable")][:MOST_CASES]:
+    order = ranked.oddest_first
+    for i in order[np.argsort(ranked.w1[order], kind="stable")][:MOST_CASES]:
         g = sample.group[i]
-        j, expected, z = oddest_value(sample.values[i], own.mu[g], own.sigma[g], weighted)
-        precision = np.sqrt(own.sigma[g, j, j])
+        j, expected, z = oddest_value(sample.values[i], ranked.mu[g], ranked.sigma[g], weighted)
+        sd = np.sqrt(ranked.sigma[g, j, j])
         rows.append(
             [
-                *(str(sample.rows[i]), "" if sample.ids is None else str(sample.ids[i])),
-                *(sample.groups[g], fixed(np.sqrt(own.d2[i]), 1)),
+                "" if sample.ids is None else str(sample.ids[i]),
+                *(str(sample.rows_of(sample.names[j])[i]), sample.groups[g], sample.names[j]),
+                *(number(sample.values[i, j], sd), number(expected, sd), fixed(z, 1)),
                 *(fixed(cases[name].w1[i]) for name in robust),
-                sample.names[j],
-                *(number(sample.values[i, j], precision), number(expected, precision), fixed(z, 1)),
             ]
         )
-    heads = ["Row", "Id", "Group", "Distance", *(f"Weight {name}" for name in robust)]
-    heads += ["Oddest variable", "Value", "Expected", "z"]
-    note = (
+    heads = ["Id", "Row", "Group", "Oddest variable", "Value", "Expected", "z", *robust]
+    note = joined(
         f"Ranked under {ranking}. The oddest variable is the one that the row's other values "
-        "predict worst, and z is that miss in SDs. Rows are numbered from 1, after the header."
+        "predict worst, and z is that miss in SDs.",
+        "Row counts the file's rows from 1, after the header, and is the one that holds the value.",
+        "Under each estimator's name stands the row's weight in the means." if robust else "",
     )
-    if robust:
-        note += " Weights are those in the means, and allow for how many values a row has."
     title = "The most downweighted rows" if robust else "The most distant rows"
-    return plain_table(title, heads, rows, (1, 2, 4 + len(robust)), note)
+    return plain_table(title, heads, rows, (0, 2, 3), note)
 
 
-def influence_tables(results: Results, model: str) -> list[Table]:
-    """The parameters that single rows move most, and then all of them."""
-    names = results.distinct(model)
-    estimators = [name for name in results.estimators if results.rows("influence", model, name)]
-    estimators.sort(key=lambda name: name != results.baseline(model))
-    top: dict[tuple[str, tuple[str, ...]], list[Row]] = {}
-    for name in estimators:
-        for row in results.rows("influence", model, name):
-            if known(row["change_in_se"]) and key_of(row) in names:
-                top.setdefault((name, key_of(row)), []).append(row)
-
-    def size(key: tuple[str, ...]) -> float:
-        return max((abs(r["change_in_se"]) for r in top.get((estimators[0], key), [])), default=0)
-
-    def shown(row: Row) -> str:
-        change = row["change_in_se"]
-        return f"{case_name(row)} ({'+' * (change > 0)}{fixed(change)})"
-
+def influence_table(analysis: Analysis, model: str) -> list[Table]:
+    """The parameters that single rows move most, under the reported estimator."""
+    estimator = analysis.results.featured(model)
+    distinct = {one.parameter for one in analysis.estimates[model] if not one.tied_to}
+    movers: dict[Parameter, list[Row]] = {}
+    for row in analysis.results.rows("influence", model, estimator):
+        if known(row["change_in_se"]) and Parameter.of(row) in distinct:
+            movers.setdefault(Parameter.of(row), []).append(row)
+    ranked = sorted(movers, key=lambda key: -max(abs(r["change_in_se"]) for r in movers[key]))
     rows = [
-        [
-            names[key],
-            *(", ".join(map(shown, top.get((name, key), []))) for name in estimators),
-        ]
-        for key in sorted(dict.fromkeys(key for _, key in top), key=size, reverse=True)
+        [key.name, ", ".join(f"{case_name(r)} ({fixed(r['change_in_se'])})" for r in movers[key])]
+        for key in ranked[:MOST_PARAMETERS]
     ]
-    leaders = Counter(case_name(own[0]) for (name, _), own in top.items() if name == estimators[0])
-    often = [f"{case} ({counted(n, 'parameter')})" for case, n in leaders.most_common(3) if n > 1]
-    note = f"Most often first under {estimators[0]}: {listed(often)}." if often else ""
-    heads, text = ["Parameter", *(f"Under {name}" for name in estimators)], range(3)
-    return [
-        *plain_table(f"Influence in {model}", heads, rows[:5], text, note),
-        *plain_table(f"The other parameters of {model}", heads, rows[5:], text, folded=True),
-    ]
+    note = (
+        "In parentheses is how far the row moves the estimate, in standard errors. This is an "
+        "approximation that understates an extreme row's effect: refit without the row to confirm."
+    )
+    title = f"The most influential rows under {estimator}"
+    return plain_table(title, ["Parameter", "Rows"], rows, (0, 1), note)

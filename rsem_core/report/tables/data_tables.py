@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from rsem_core.data.sample import Sample
-from rsem_core.report.numbers import count, fixed, known, number, p_value, percent
 from rsem_core.report.results import Results
-from rsem_core.report.tables.table import Table, plain_table
-from rsem_core.report.wording import counted, listed
+from rsem_core.report.tables.table import Cell, Table, plain_table
+from rsem_core.report.text import count, fixed, in_group, known, number, p_value, percent
+from rsem_core.wording import counted, listed
 
 MOST_PATTERNS = 15
 MATRIX_UP_TO = 10  # variables
@@ -50,16 +50,66 @@ def descriptives(sample: Sample) -> list[Table]:
         located = (values.mean(), sd, *np.quantile(values, [0, 0.5, 1]))
         rows.append(
             [
-                *(str(j + 1), name, count(len(values))),
+                *(name, count(len(values))),
                 percent(1 - len(values) / len(sample.rows), 1),
                 *(number(value, sd) for value in located),
                 *(fixed((z * z * z).mean()), fixed(((z * z) ** 2).mean() - 3)),
             ]
         )
-    heads = ["#", "Variable", "Observed", "Missing", "Mean", "SD", "Min.", "Median", "Max."]
+    heads = ["Variable", "Observed", "Missing", "Mean", "SD", "Min.", "Median", "Max."]
     note = "Of the observed values, unweighted"
     note += ", over all groups." if len(sample.groups) > 1 else "."
-    return plain_table("Variables", [*heads, "Skewness", "Excess kurtosis"], rows, (1,), note)
+    return plain_table("Variables", [*heads, "Skewness", "Excess kurtosis"], rows, note=note)
+
+
+def stage_one_tables(results: Results) -> list[Table]:
+    """Means, SDs and correlations under the reported estimator, as a paper prints them."""
+    by_group: dict[str, dict[tuple[str, str, str], float]] = {}
+    for row in results.rows("moments", None, results.reported):
+        key = (row["lhs"], row["op"], row["rhs"] or "")
+        by_group.setdefault(row["group"] or "", {})[key] = row["est"]
+    tables = []
+    for group, moments in by_group.items():
+        covered = {name for lhs, op, rhs in moments if op == "~~" for name in (lhs, rhs)}
+        names = [name for name in results.variables if name in covered]
+        sds = {name: moments.get((name, "~~", name), 1.0) ** 0.5 for name in names}
+        note = f"Estimates under {results.reported}, from all rows." if results.has_rows else ""
+        if results.ordinal:
+            note += " An ordinal item's correlations are those of its latent response."
+        if predictors := list(dict.fromkeys(rhs for _, op, rhs in moments if op == "~")):
+            note += f" All are given {listed(predictors, most=5)}, so a mean is an intercept."
+        for start in range(0, max(len(names) - 1, 1), MATRIX_UP_TO):
+            across, rows = names[start : min(start + MATRIX_UP_TO, len(names) - 1)], []
+            for i, name in list(enumerate(names))[start + 1 if start else 0 :]:
+                scale = [number(moments.get((name, "~1", "")), sds[name]), number(sds[name])]
+                row_cells = ["", ""] if start or name in results.ordinal else scale
+                for j, other in enumerate(across, start):
+                    cov = moments.get((name, "~~", other), moments.get((other, "~~", name), np.nan))
+                    row_cells.append(fixed(cov / (sds[name] * sds[other])) if j < i else "")
+                rows.append([f"{i + 1}. {name}", *row_cells])
+            heads = ["Variable", "Mean", "SD", *(str(start + j + 1) for j in range(len(across)))]
+            title = in_group("Means, SDs and correlations", group) + ", continued" * bool(start)
+            tables += plain_table(title, heads, rows, note=note)
+    return tables
+
+
+def category_table(sample: Sample) -> list[Table]:
+    """The shares of each ordinal item's answers. Items with the same labels share a table."""
+    by_scale: dict[tuple[str, ...], list[list[Cell]]] = {}
+    for name, categories in sample.ordinal.items():
+        column = sample.values[:, sample.names.index(name)]
+        counts = np.array([(column == value).sum() for value in categories.values])
+        shares = [percent(share, int(share < 0.01)) for share in counts / counts.sum()]
+        cells = [Cell(name, "key"), Cell(count(counts.sum())), *map(Cell, shares)]
+        by_scale.setdefault(categories.labels, []).append(cells)
+    return [
+        Table(
+            "Categories and their shares" + ", continued" * bool(position),
+            [Cell("Item", "key"), Cell("Answers"), *map(Cell, labels)],
+            rows,
+        )
+        for position, (labels, rows) in enumerate(by_scale.items())
+    ]
 
 
 def missing_tables(sample: Sample, patterns: CommonPatterns) -> list[Table]:
@@ -86,8 +136,8 @@ def coverage(sample: Sample) -> np.ndarray:
         observed = ~np.isnan(sample.values[start : start + _BLOCK])
         group = sample.group[start : start + _BLOCK]
         for g in np.unique(group):
-            own = observed[group == g].astype(float)
-            together[g] += own.T @ own
+            of_group = observed[group == g].astype(float)
+            together[g] += of_group.T @ of_group
     return together / np.bincount(sample.group)[:, None, None]
 
 
@@ -118,8 +168,8 @@ def auxiliary_table(results: Results, sample: Sample) -> list[Table]:
     rows, observed = [], ~np.isnan(sample.values)
     for model in results.models:
         if results.fitted(model) and (names := results.auxiliaries(model)):
-            own = [name not in names for name in sample.names]
-            rows.append([model, listed(names), count((~observed[:, own].any(axis=1)).sum())])
+            modelled = [name not in names for name in sample.names]
+            rows.append([model, listed(names), count((~observed[:, modelled].any(axis=1)).sum())])
     note = (
         "Stage one uses all variables. Those that a model does not name still inform its missing "
         "values and its rows' weights. A row that has only such values counts in the model's n."
@@ -132,7 +182,7 @@ def mardia_table(results: Results) -> list[Table]:
     found = {}
     for row in sorted(results.all("mardia"), key=lambda row: row["sample"]):
         if row["sample"] == "raw":
-            given = [own["variable"] for own in results.rows("unweighted", None, row["estimator"])]
+            given = [one["variable"] for one in results.rows("unweighted", None, row["estimator"])]
             found[
                 "As observed" + f", given {listed(given, most=3)}" * bool(given), row["group"]
             ] = row

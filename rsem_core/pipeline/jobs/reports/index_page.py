@@ -1,18 +1,24 @@
 """Write the report's index, and the table of verdicts, from the datasets' summaries."""
 
-from rsem_core import storage
+from itertools import islice
+from pathlib import Path
+
 from rsem_core.pipeline.artifacts.records import write_csv
 from rsem_core.pipeline.running.run import Job
-from rsem_core.report.conclusions.summary import load_summary, verdict_table
+from rsem_core.report.conclusions.summary import Summary, verdict_table
 from rsem_core.report.pages.index import index_page
 
 
 def run(job: Job) -> None:
-    settings = job.settings
-    summaries = [
-        load_summary(path) | {"link": link}
-        for path, link in zip(job.input.summaries, settings["pages"], strict=True)
-    ]
-    html = index_page(summaries, settings["simulations"], settings["config"], settings["links"])
-    storage.write_text(job.output.index, html)
+    summaries = [Summary.load(path) for path in job.input.summaries]
     write_csv(job.output.verdicts, verdict_table(summaries))
+    links = job.settings["links"]
+    filled = {Path(p).stem for p in (job.output.verdicts, *job.input.tables) if _has_rows(p)}
+    tables = {name: link for name, link in links["tables"].items() if name in filled}
+    page = index_page(summaries, job.settings["config"], links | {"tables": tables})
+    page.save(job.output.index, job.output.figures)
+
+
+def _has_rows(path: str) -> bool:
+    with open(path, "rb") as file:
+        return len(list(islice(file, 2))) == 2

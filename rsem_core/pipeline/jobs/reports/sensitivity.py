@@ -1,4 +1,4 @@
-"""Find a group of odd rows, the rows that move each parameter, and what ignores Sigma's scale."""
+"""Find the rows that move each parameter most, and the estimates that ignore Sigma's scale."""
 
 from itertools import cycle
 
@@ -9,20 +9,13 @@ from rsem_core.pipeline.artifacts.fits import fits_to, restore_fit
 from rsem_core.pipeline.artifacts.parts import load_dataset
 from rsem_core.pipeline.artifacts.records import Columns, append, columns_of, write_csv
 from rsem_core.pipeline.running.run import Job
-from rsem_core.report.cases import load_cases
-from rsem_core.report.conclusions.odd_group import group_tables
-from rsem_core.report.conclusions.preferred import featured
 from rsem_core.report.results import INFLUENCE_COLUMNS, PARAMETER, Results
 from rsem_core.stage_one.moments import Moments
 
 
 def run(job: Job) -> None:
     sample = load_dataset(job.input.patterns).sample
-    collected = storage.load_json(job.input.collected, "tables")
-    group = (
-        group_tables(Results(collected), sample, load_cases(job.input.moments)) if sample else {}
-    )
-    results = Results(collected, group)  # the group decides which estimator is featured
+    results = Results.load(job.input.collected, advice=job.input.advice)
     influence: Columns = {name: [] for name in INFLUENCE_COLUMNS}
     bases: Columns = {name: [] for name in ("model", *PARAMETER, "basis")}
     for estimator, path in zip(cycle(results.estimators), job.input.all_moments):
@@ -30,7 +23,7 @@ def run(job: Job) -> None:
         models = [
             model
             for model in results.models
-            if estimator in (results.baseline(model), featured(results, model))
+            if estimator in (results.baseline(model), results.featured(model))
         ]
         found = fits_to(path, job.input.fits) if models else []
         if not (stored := [fit for fit in found if fit["model"]["name"] in models]):
@@ -47,5 +40,5 @@ def run(job: Job) -> None:
                 keys = {"dataset": results.name, "estimator": estimator, "model": model}
                 append(influence, columns_of(table), **keys)
     write_csv(job.output.influence, influence)
-    content = {"tables": {"influence": influence, "bases": bases, **group}}
+    content = {"tables": {"influence": influence, "bases": bases}}
     storage.save_json(job.output.sensitivity, "sensitivity", content)

@@ -4,8 +4,9 @@ import csv
 import logging
 import os
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from typing import Any
 
 from rsem_core import storage
 from rsem_core.errors import RsemError
@@ -39,21 +40,24 @@ def _remove_stale_verdicts(collected: Sequence[str]) -> None:
     """They are made with the report, and must not stand among newer tables as if current."""
     table = paths.TABLE.format(table="verdicts")
     with suppress(FileNotFoundError):
-        if any(os.path.getmtime(own) > os.path.getmtime(table) for own in collected):
+        if any(os.path.getmtime(path) > os.path.getmtime(table) for path in collected):
             os.remove(table)
 
 
 def _verdicts(files: Sequence[str]) -> list[str]:
     """Each dataset's headline or, of many datasets, those that were raised."""
-    summaries = [own for path in files if (own := storage.load_json(path, "summary"))["n"]]
+    summaries = [one for path in files if (one := storage.load_json(path, "summary"))["n"]]
     shown = summaries if len(summaries) <= ALL_UP_TO else [s for s in summaries if s["changed"]]
-    lines = [f"Verdict [{own['name']}]: {own['headline']}" for own in shown[:ALL_UP_TO]]
+    lines = [f"Verdict [{one['name']}]: {_brief(one)}" for one in shown[:ALL_UP_TO]]
     if rest := len(summaries) - len(lines):
-        raised = sum(bool(own["changed"]) for own in shown[ALL_UP_TO:])
-        lines.append(
-            f"Of the other {rest} datasets, {raised} have results that depend on odd rows."
-        )
+        raised = len(shown[ALL_UP_TO:])
+        lines.append(f"In {raised} of the other {rest} datasets, the estimator matters.")
     return lines
+
+
+def _brief(summary: Mapping[str, Any]) -> str:
+    choice = f"Reported under {summary['trusted']}. " if summary["compared"] else ""
+    return f"{choice}{summary['headline']}"
 
 
 def _lines(rows: list[dict[str, str]], level: str) -> list[str]:
@@ -63,6 +67,6 @@ def _lines(rows: list[dict[str, str]], level: str) -> list[str]:
         if row["level"] == level:
             estimators[row["dataset"], row["model"], row["message"]].append(row["estimator"])
     return [
-        f"{level.capitalize()} [{', '.join(filter(None, (dataset, model, *own)))}]: {message}"
-        for (dataset, model, message), own in estimators.items()
+        f"{level.capitalize()} [{', '.join(filter(None, (dataset, model, *names)))}]: {message}"
+        for (dataset, model, message), names in estimators.items()
     ]

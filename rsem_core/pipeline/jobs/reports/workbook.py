@@ -6,7 +6,7 @@ from rsem_core import storage
 from rsem_core.pipeline.artifacts.records import Columns, with_columns
 from rsem_core.pipeline.artifacts.schema import TABLES
 from rsem_core.pipeline.running.run import Job
-from rsem_core.report.conclusions.summary import load_summary, verdict_table
+from rsem_core.report.conclusions.summary import Summary, verdict_table
 from rsem_core.report.exports.workbook import write_workbook
 from rsem_core.report.results import INFLUENCE_COLUMNS
 
@@ -15,7 +15,7 @@ LEFT_OUT = ("residuals", "score_tests")  # over half of all cells; the pages sho
 
 def run(job: Job) -> list[str]:
     every = {"verdicts": tuple(verdict_table([])), **TABLES, "influence": INFLUENCE_COLUMNS}
-    columns = {name: own for name, own in every.items() if name not in LEFT_OUT}
+    columns = {name: heads for name, heads in every.items() if name not in LEFT_OUT}
     parts = (
         (name, zip(*with_columns(table, columns[name]).values(), strict=True))
         for name, table in _tables(job)
@@ -26,7 +26,7 @@ def run(job: Job) -> list[str]:
 
 def _tables(job: Job) -> Iterator[tuple[str, Columns]]:
     for path in job.input.summaries:
-        yield "verdicts", verdict_table([load_summary(path)])
+        yield "verdicts", verdict_table([Summary.load(path)])
     for path in (*job.input.collected, *job.input.simulations):
         yield from storage.load_json(path, "tables")["tables"].items()
     for path in job.input.sensitivity:

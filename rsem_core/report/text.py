@@ -1,4 +1,4 @@
-"""Numbers as people read them. A missing one, None or NaN, is a dash."""
+"""Numbers and lists as people read them. A missing number, None or NaN, is a dash."""
 
 import math
 from typing import TypeGuard
@@ -50,3 +50,28 @@ def count(value: float | None) -> str:
 def degrees(value: float | None) -> str:
     """Degrees of freedom, which may be fractional."""
     return fixed(value, 0 if known(value) and value == round(value) else 2)
+
+
+def p_equals(value: float | None) -> str:
+    """For a sentence: "p = .031" or "p < .001"."""
+    text = p_value(value)
+    return f"p < {text[1:]}" if text.startswith("<") else f"p = {text}"
+
+
+def interval(lower: float | None, upper: float | None, se: float | None = None) -> str:
+    """With the digits that suit `se`."""
+    return f"[{number(lower, se)}, {number(upper, se)}]" if known(lower) else MISSING
+
+
+def joined(*sentences: str | None) -> str:
+    """The sentences that are not empty, as one paragraph."""
+    return " ".join(filter(None, sentences))
+
+
+def capitalised(text: str) -> str:
+    """Unlike `str.capitalize`, this leaves the rest as it is."""
+    return text[:1].upper() + text[1:]
+
+
+def in_group(text: str, group: str | None) -> str:
+    return f"{text} in {group}" if group else text

@@ -1,0 +1,112 @@
+"""A dataset's results as typed values: what the sentences, tables and figures are all made from."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import takewhile
+
+from rsem_core.report.conclusions.estimates import Estimate, estimates_of, main_estimates
+from rsem_core.report.conclusions.fit import Comparison, ModelFit, best_fit, comparisons, model_fit
+from rsem_core.report.results import Results, Row
+from rsem_core.report.text import known
+
+
+@dataclass(frozen=True)
+class Step:
+    """A step of an invariance ladder. The first has nothing to be compared with."""
+
+    name: str
+    fit: ModelFit
+    against: Comparison | None
+
+
+class Analysis:
+    """Only models that have a fit appear here."""
+
+    def __init__(self, results: Results) -> None:
+        self.results = results
+        self.models = results.fitted_models
+        self.estimates = {model: estimates_of(results, model) for model in self.models}
+        self.fits = {
+            model: {name: model_fit(results, model, name) for name in results.fitted(model)}
+            for model in self.models
+        }
+        self.comparisons = comparisons(results)
+
+    def fit(self, model: str) -> ModelFit:
+        """Under the reported estimator, if the model has a fit under it."""
+        return self.fits[model][self.results.featured(model)]
+
+    def main(self, model: str) -> list[Estimate]:
+        return main_estimates(self.estimates[model], self.results.models[model].report)
+
+    @cached_property
+    def rivals(self) -> list[list[str]]:
+        """The sets of models whose fit can be compared: same variables, method and estimator."""
+        results, alike = self.results, dict[tuple[str, ...], list[str]]()
+        for model in self.models:
+            facts = results.models[model]
+            family = facts.family if facts.step or facts.n_factors else ""
+            key = (family, results.method(model), results.featured(model), *results.observed(model))
+            alike.setdefault(key, []).append(model)
+        return list(alike.values())
+
+    @cached_property
+    def leading(self) -> list[str]:
+        """The best of each set of rivals. A model without rivals leads too."""
+        fits = ([self.fit(model) for model in models] for models in self.rivals)
+        return [best_fit(rivals, self.comparisons).model for rivals in fits]
+
+    @cached_property
+    def best(self) -> set[str]:
+        """The leading models that had rivals to beat."""
+        pairs = zip(self.leading, self.rivals, strict=True)
+        return {model for model, rivals in pairs if len(rivals) > 1}
+
+    @cached_property
+    def shown(self) -> list[str]:
+        """The models whose estimates the page shows, the leading ones first.
+
+        A ladder shows only its leading step. A range of factor counts also shows the count that
+        the parallel analysis suggests.
+        """
+        others = []
+        for model in self.models:
+            facts = self.results.models[model]
+            suggested = facts.n_factors in self.suggested_factors(facts.family).values()
+            if model not in self.leading and not facts.step and (suggested or not facts.n_factors):
+                others.append(model)
+        return [*self.leading, *others]
+
+    @cached_property
+    def ladders(self) -> dict[str, list[Step]]:
+        """By family. A step that adds no restriction, as with binary items, is left out."""
+        against = {pair.restricted: pair for pair in self.comparisons}
+        ladders: dict[str, list[Step]] = {}
+        for model in self.models:
+            facts, fit = self.results.models[model], self.fit(model)
+            if facts.step:
+                steps = ladders.setdefault(facts.family, [])
+                if not steps or fit.df != steps[-1].fit.df:
+                    steps.append(Step(facts.step, fit, against.get(model) if steps else None))
+        return ladders
+
+    @cached_property
+    def explorations(self) -> list[str]:
+        """The families that `explore` made."""
+        facts = (self.results.models[model] for model in self.models)
+        return list(dict.fromkeys(model.family for model in facts if model.n_factors))
+
+    def eigenvalues(self, family: str) -> dict[str, list[Row]]:
+        """The parallel analysis, by group."""
+        by_group: dict[str, list[Row]] = {}
+        for row in self.results.rows("factors", family, self.results.reported):
+            by_group.setdefault(row.get("group") or "", []).append(row)
+        return by_group
+
+    def suggested_factors(self, family: str) -> dict[str, int]:
+        """By group: how many leading eigenvalues exceed their thresholds."""
+        return {
+            group: len(list(takewhile(lambda row: row["eigenvalue"] > row["threshold"], rows)))
+            for group, rows in self.eigenvalues(family).items()
+            if all(known(row["threshold"]) for row in rows)
+        }

@@ -1,0 +1,156 @@
+"""The study's answers in plain sentences: the best model, invariance, and the main effects."""
+
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+
+from rsem_core.report.conclusions.analysis import Analysis, Step
+from rsem_core.report.conclusions.estimates import Estimate, Value
+from rsem_core.report.conclusions.fit import ChiSquare, ModelFit
+from rsem_core.report.conclusions.verdict import judge
+from rsem_core.report.results import Results
+from rsem_core.report.text import capitalised, fixed, in_group, joined, known
+from rsem_core.wording import counted, listed
+
+MOST_NAMED = 4  # estimates of one model
+USUAL_CFI_DROP = 0.01  # what many journals take for a failed step of invariance
+
+
+def plain_answers(results: Results) -> str:
+    """The text with which a page and `rsem fit` both lead, with a line for each answer."""
+    analysis = Analysis(results)
+    return "\n".join([judge(analysis).message, *answers(analysis)])
+
+
+def answers(analysis: Analysis) -> list[str]:
+    """For each leading model, a sentence or two on its fit, and then its main estimates."""
+    sentences = []
+    for model, rivals in zip(analysis.leading, analysis.rivals, strict=True):
+        facts = analysis.results.models[model]
+        if facts.step:
+            steps = analysis.ladders[facts.family]
+            configural = steps[0].fit
+            sentences.append(invariance_sentence(facts.family, steps))
+            if configural.test.rejects:
+                sentences[-1] += f" The {steps[0].name} model itself {_fit_clause(configural)}."
+        elif facts.n_factors:
+            sentences.append(factors_sentence(analysis, model))
+        else:
+            sentences.append(_fit_sentence(analysis, model, rivals))
+        sentences += _estimate_sentences(analysis, model)
+    return sentences
+
+
+def failed_step(steps: Sequence[Step]) -> Step | None:
+    """The first step that its difference test rejects."""
+    return next((step for step in steps if (test := step_test(step)) and test.rejects), None)
+
+
+def step_test(step: Step) -> ChiSquare | None:
+    return step.against.tests.get(step.fit.estimator) if step.against else None
+
+
+def invariance_sentence(family: str, steps: Sequence[Step]) -> str:
+    for held, step in pairwise(steps):
+        test = step_test(step)
+        if test and test.rejects is False:
+            continue
+        reach = f"For {family}, invariance holds up to the {held.name} step"
+        if held is steps[0]:
+            reach = f"For {family}, invariance holds no further than the {held.name} step"
+        if not (test and test.rejects):
+            return f"{reach}. The {step.name} step could not be tested."
+        sentence = f"{reach}. The {step.name} step is rejected: Δ{test}"
+        if known(step.fit.cfi) and known(held.fit.cfi):
+            change = step.fit.cfi - held.fit.cfi
+            sentence += f", ΔCFI = {fixed(change, 3)}"
+            if change > -USUAL_CFI_DROP:
+                sentence += f", though CFI falls by less than the usual limit of {USUAL_CFI_DROP}"
+        return joined(f"{sentence}.", test.doubt)
+    if len(steps) == 1:
+        return f"For {family}, only the {steps[0].name} step has a fit."
+    return f"For {family}, invariance holds up to the {steps[-1].name} step: no step is rejected."
+
+
+def factors_sentence(analysis: Analysis, model: str) -> str:
+    """`model` is the best of a range of factor counts."""
+    facts = analysis.results.models[model]
+    counts = analysis.suggested_factors(facts.family)
+    suggested = listed([in_group(counted(n, "factor"), group) for group, n in counts.items()])
+    return joined(
+        f"For {facts.family}, parallel analysis suggests {suggested}." if counts else "",
+        f"The tests of fit favour {counted(facts.n_factors, 'factor')} ({model}), and that model "
+        f"{_fit_clause(analysis.fit(model))}.",
+    )
+
+
+def _fit_sentence(analysis: Analysis, model: str, rivals: Sequence[str]) -> str:
+    fit = analysis.fit(model)
+    under = "" if fit.estimator == analysis.results.reported else f", under {fit.estimator},"
+    if len(rivals) == 1:
+        return joined(f"The model {model}{under} {_fit_clause(fit)}.", fit.test.doubt)
+    tested = [
+        f"{pair.restricted} is {'' if test.rejects else 'not '}rejected against {pair.general} "
+        f"(Δ{test})"
+        for pair in analysis.comparisons
+        if model in (pair.restricted, pair.general)
+        if (test := pair.tests.get(fit.estimator)) and test.rejects is not None
+    ]
+    why = f": {tested[0]}" if tested else f", by {'BIC' if known(fit.bic) else 'RMSEA'}"
+    improper = [rival for rival in rivals if not analysis.fit(rival).proper]
+    if improper and fit.proper:
+        why = f" of those with a proper solution, which {listed(improper, most=3)} lacks"
+    return joined(
+        f"Of {len(rivals)} models of the same variables, {model}{under} fits best{why}.",
+        f"The model {model} {_fit_clause(fit)}.",
+        fit.test.doubt,
+    )
+
+
+def _fit_clause(fit: ModelFit) -> str:
+    if not fit.df:
+        return "has no degrees of freedom, so its fit cannot be tested"
+    indices = {"CFI": fit.cfi, "RMSEA": fit.rmsea, "SRMR": fit.srmr}
+    figures = [f"{name} = {fixed(value, 3)}" for name, value in indices.items() if known(value)]
+    if fit.test.rejects is None:
+        return "has no test of fit" + (f" ({', '.join(figures)})" if figures else "")
+    verdict = "is rejected" if fit.test.rejects else "is not rejected"
+    return f"{verdict} ({', '.join([str(fit.test), *figures])})"
+
+
+def _estimate_sentences(analysis: Analysis, model: str) -> Iterator[str]:
+    estimator, facts = analysis.results.featured(model), analysis.results.models[model]
+    main = analysis.main(model)
+    quoted = [one for one in main if facts.report or one.kind != "loading"]
+    quoted = [one for one in quoted if facts.report or not one.tied_to]
+    if not facts.report and (facts.step or facts.n_factors):
+        quoted = [estimate for estimate in quoted if estimate.kind != "factor covariance"]
+    for estimate in quoted[:MOST_NAMED]:
+        yield _estimate_sentence(estimate, estimate.values[estimator])
+    conditional = analysis.results.rows("conditional_effects", model, estimator)
+    if row := next((r for r in conditional if r["effect"] == "index" and r["structural"]), None):
+        subject = (
+            f"For the indirect effect of {row['source']} on {row['target']}, the index of "
+            f"moderated mediation by {row['moderator']} ({row['level']})"
+        )
+        yield f"{in_group(subject, row['group'])} is {_in_numbers(Value.of(row))}."
+    loadings = [one.values[estimator].std for one in main if one.kind == "loading"]
+    sizes = [abs(loading) for loading in loadings if known(loading)]
+    if sizes and len(quoted) < MOST_NAMED and not (facts.report or facts.n_factors):
+        smallest, largest = fixed(min(sizes)), fixed(max(sizes))
+        yield f"The standardised loadings range in size from {smallest} to {largest}."
+
+
+def _estimate_sentence(estimate: Estimate, value: Value) -> str:
+    if estimate.kind == "factor covariance":
+        group, first, _, second = estimate.parameter
+        subject = in_group(f"The correlation of {first} and {second}", group)
+        verdict = ", which is not significant" if value.significant is False else ""
+        return f"{subject} is {fixed(value.std)}{verdict}."
+    return joined(f"{capitalised(estimate.in_words)} is {_in_numbers(value)}.", value.note)
+
+
+def _in_numbers(value: Value) -> str:
+    details = [f"95% CI {value.interval_text}"] if known(value.lower) else []
+    details += [f"standardised {fixed(value.std)}"] if known(value.std) else []
+    verdict = ", which is not significant" if value.significant is False else ""
+    return value.est_text + (f" ({'; '.join(details)})" if details else "") + verdict
