@@ -1,5 +1,6 @@
 # The example study. README.md in this folder describes every key; data/README.md credits the data.
 estimators: [NML, MH(0.05), MH(0.10), MH(0.20), RD(0.10), screened]
+calibrate: advised
 
 datasets:
   # Vectors and Statistics are missing where Algebra is low, so Algebra makes them missing at random.
@@ -34,6 +35,24 @@ datasets:
   clump:
     path: data/clump.csv
     models: [treatment]
+  # Six-point items with real gaps. Ordinal data take only these two estimators.
+  personality:
+    path: data/personality.csv
+    ordinal: all
+    derive: {female: gender == 2, decades: age / 10}
+    estimators: [NML, screened]
+    models: [traits]
+  # A file for each birth cohort gives the datasets born-1941_46, born-1947_50 and born-1951_54.
+  born:
+    path: data/nls_born_{years}.csv
+    id: id
+    estimators: [NML, MH(0.10), screened]
+    models: [returns_to_schooling]
+
+pools:
+  cohorts:
+    datasets: [born-*]
+    model: returns_to_schooling
 
 models:
   two_factor:
@@ -53,3 +72,9 @@ models:
     type: growth
   treatment:
     file: config/models/treatment.lav
+  traits:
+    file: config/models/traits.lav
+  returns_to_schooling:
+    file: config/models/returns_to_schooling.lav
+    type: growth
+    report: ["level ~ schooling", "slope ~ schooling"]

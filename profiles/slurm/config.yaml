@@ -17,6 +17,7 @@ groups:
   export_moments: dataset
   stage_two: dataset
   compare: dataset
+  parallel_analysis: dataset
   calibrate_batch: dataset
   collect: dataset
   case_weights: dataset

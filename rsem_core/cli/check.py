@@ -18,7 +18,8 @@ from rsem_core.model.table import ParameterTable
 from rsem_core.pipeline.config.files import DEFAULT_CONFIG, read_config, read_sheet
 from rsem_core.pipeline.config.keys import Config, DatasetSettings
 from rsem_core.pipeline.config.simulations import plan_simulation
-from rsem_core.pipeline.config.study import Source, plan_study
+from rsem_core.pipeline.config.sources import Source
+from rsem_core.pipeline.config.study import plan_study
 from rsem_core.stage_one.estimator import Estimator
 from rsem_core.stage_one.weighting.unweighted import unweighted_columns
 from rsem_core.validation import validated
@@ -117,12 +118,13 @@ def _check_data(source: Source, faults: Faults) -> None:
     if source.settings.summary:
         summary = load_summary(source.settings, source.variables)
         _describe(source.name, f"summary statistics of {summary.n:,} cases", summary)
-        for name, table in _tables(source, source.name, faults, 1).items():
+        for name, table in _tables(source, source.name, faults, None).items():
             if table.has_means and summary.means is None:
                 fault = f"{source.name}: the model '{name}' has means, so `summary` needs `means`."
                 faults.add(ModelError(fault))
         return
-    for value, part in load_parts(source.settings, source.variables).items():
+    parts = load_parts(source.settings, source.variables, source.predictors, source.auxiliary)
+    for value, part in parts.items():
         if not isinstance(part, Sample):
             faults.add(part)
             continue
@@ -131,7 +133,7 @@ def _check_data(source: Source, faults: Faults) -> None:
         with faults.noted():
             for column, why in _unweighted(source, part).items():
                 print(f"Unweighted [{name}]: {column} ({why})")
-        _tables(source, name, faults, len(part.groups), part.categories, part.columns)
+        _tables(source, name, faults, part)
 
 
 def _describe(name: str, size: str, data: Sample | Summary) -> None:
@@ -148,12 +150,14 @@ def _unweighted(source: Source, sample: Sample) -> dict[str, str]:
     return found
 
 
-def _tables(source: Source, name: str, faults: Faults, *of_data: Any) -> dict[str, ParameterTable]:
+def _tables(
+    source: Source, name: str, faults: Faults, sample: Sample | None
+) -> dict[str, ParameterTable]:
     """Those of the models that can be read, given the data's groups and columns."""
     tables = {}
     for model in source.models.values():
         with faults.noted():
-            tables[model.name] = table = model.table(*of_data)
+            tables[model.name] = table = model.table_for(sample) if sample else model.table(1)
             for note in table.notes:
                 print(f"Warning [{name}, {model.name}]: {note}")
             for hypothesis in model.wald:

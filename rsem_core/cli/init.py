@@ -12,6 +12,7 @@ from rsem_core.locations import BUNDLED
 TEMPLATES = Path(__file__).parent / "templates"
 _ALWAYS = ("profiles/*/config.yaml", "config/README.md")
 _EXAMPLE = ("data/exams.dat", "data/exams_contaminated.dat", "config/models/two_factor.lav")
+LOOK_ORDINAL = "These look ordinal"
 
 
 def run(arguments: Namespace) -> int:
@@ -34,6 +35,8 @@ def run(arguments: Namespace) -> int:
     print(*(f"Wrote {folder / name}" for name in sorted(files)), sep="\n")
     if arguments.data is not None:
         print("\nThe model is only a start: write your own, and list any missing codes.")
+        if LOOK_ORDINAL.encode() in files["config/config.yaml"]:
+            print("Some of its variables look ordinal: see `ordinal` in config/config.yaml.")
     print(f"\nNext:\n  {_change_folder(str(folder))}\n  rsem check\n  snakemake --cores 8")
     return 0
 

@@ -10,8 +10,10 @@ from typing import Any
 import pandas as pd
 import yaml
 
+from rsem_core.cli.init import LOOK_ORDINAL, TEMPLATES
 from rsem_core.cli.reading import reading_keys
 from rsem_core.data.load import read_columns
+from rsem_core.data.ordinal import suggest_ordinal
 from rsem_core.data.preparing.names import fold
 from rsem_core.data.preparing.selection import role_names
 from rsem_core.data.settings import DataSettings
@@ -38,10 +40,11 @@ def starter_files(data: str, assignments: Sequence[str], folder: Path) -> dict[s
         keys["rename"] = settings.rename | renamed
     keys["path"] = _path_from(folder, Path(data))
 
-    config = Template((Path(__file__).parent / "templates/own_data.yaml").read_text("utf-8"))
+    config = Template((TEMPLATES / "own_data.yaml").read_text("utf-8"))
     text = config.substitute(
         columns="\n".join(f"#   {_describe(column)}" for column in columns[:MOST_DESCRIBED]),
         keys="\n".join(f"    {_line(key, value)}" for key, value in keys.items()),
+        ordinal="" if settings.ordinal else _ordinal_hint(frame[indicators].rename(columns=names)),
     )
     model = _model(list(names.values()), _new_name("factor", taken))
     return {"config/config.yaml": text, "config/models/first.lav": model}
@@ -53,11 +56,14 @@ def _indicators(columns: list[pd.Series], settings: DataSettings) -> list[str]:
     named = [*role_names(settings).values(), *settings.where, *settings.categorical]
     named += [settings.wide.time, *settings.wide.columns] if settings.wide else []
     roles = set(map(fold, named))
-    usable = [
-        str(column.name)
+    numeric = [
+        column
         for column, name in zip(columns, folded, strict=True)
         if _is_measurement(column) and folded.count(name) == 1 and name not in roles
     ]
+    # A column with two values is mostly a dummy, unless the file is of binary items.
+    graded = [column for column in numeric if column.nunique() > 2]
+    usable = [str(column.name) for column in (graded if len(graded) > 2 else numeric)]
     if len(usable) < 2:
         raise DataError(
             f"{settings.path}: a model needs two numeric columns with several values each, and "
@@ -68,10 +74,23 @@ def _indicators(columns: list[pd.Series], settings: DataSettings) -> list[str]:
 
 
 def _is_measurement(column: pd.Series) -> bool:
-    if column.dtype.kind != "f" or column.nunique() < 3:
+    if column.dtype.kind != "f" or column.nunique() < 2:
         return False
     counts_rows = column.is_unique and (column % 1 == 0).all() and column.is_monotonic_increasing
     return not counts_rows and not re.search(r"(?i:(^|[\W_])id$)|[a-z]I[Dd]$", str(column.name))
+
+
+def _ordinal_hint(indicators: pd.DataFrame) -> str:
+    """A comment for the config: nothing becomes ordinal unless the user says so."""
+    reasons = suggest_ordinal(indicators.to_numpy(float), list(indicators.columns))
+    if not reasons:
+        return "    # ordinal: all # items with few categories: polychoric correlations and WLSMV\n"
+    shown = "; ".join(f"{name} has {reason}" for name, reason in reasons.items())
+    return (
+        f"    # {LOOK_ORDINAL}: {shown}.\n"
+        "    # To analyse them so (WLSMV), remove the # from the next line.\n"
+        f"    # {_line('ordinal', list(reasons))}\n"
+    )
 
 
 def _new_name(text: str, taken: set[str]) -> str:

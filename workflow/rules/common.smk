@@ -9,6 +9,7 @@ from rsem_core.pipeline.config.given import study_config
 from rsem_core.pipeline.config.study import plan_study
 from rsem_core.pipeline.plan import batches as batching
 from rsem_core.pipeline.plan.analyses import Plan
+from rsem_core.pipeline.plan.pools import Pools
 from rsem_core.pipeline.plan.resources import Requests
 from rsem_core.pipeline.running import receipts, recovery
 from rsem_core.pipeline.running.run import run_here as run_in_this_process
@@ -45,6 +46,7 @@ run_job = receipts.with_receipt(Workers(spare=side_by_side).run_job, fingerprint
 run_here = receipts.with_receipt(run_in_this_process, fingerprints)
 requests = Requests(plan)
 batches = batching.Batches(plan)
+pools = Pools(plan)
 
 
 wildcard_constraints:

@@ -111,6 +111,7 @@ rule workbook:
         sensitivity=plan.for_datasets(report_plan.SENSITIVITY),
         summaries=plan.for_datasets(report_plan.SUMMARY),
         simulations=batches.simulation_tables,
+        pools=pools.tables,
     output:
         workbook=report(report_plan.WORKBOOK, category="Overview"),
     log:

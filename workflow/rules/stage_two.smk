@@ -2,6 +2,7 @@ rule stage_two:
     input:
         moments=plan.model_moments,
         patterns=paths.PATTERNS,
+        baseline=plan.baseline_fit,
     output:
         fit=paths.FIT,
     log:
@@ -25,5 +26,38 @@ rule compare:
         **requests.analysis,
     params:
         plan.compare,
+    run:
+        run_job(input, output, params[0], log)
+
+
+rule parallel_analysis:
+    input:
+        moments=plan.explored_moments,
+        patterns=paths.PATTERNS,
+    output:
+        factors=paths.FACTORS,
+    log:
+        "logs/{dataset}/parallel_analysis/{estimator}/{model}.log",
+    group:
+        beside_stage_one
+    resources:
+        **requests.analysis,
+    params:
+        plan.parallel_analysis,
+    run:
+        run_job(input, output, params[0], log)
+
+
+rule pool:
+    input:
+        unpack(pools.inputs),
+    output:
+        pool=paths.POOL,
+    log:
+        "logs/_pools/{pool}.log",
+    wildcard_constraints:
+        pool="[^/]+",
+    params:
+        pools.settings,
     run:
         run_job(input, output, params[0], log)

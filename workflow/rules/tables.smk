@@ -3,6 +3,7 @@ rule collect:
         patterns=paths.PATTERNS,
         diagnostics=plan.diagnostics,
         fits=plan.fits,
+        factors=plan.factors,
         comparisons=plan.comparisons,
         calibrations=calibrations.results,
         bootstraps=batches.bootstrap_tables,
@@ -20,6 +21,8 @@ rule write_tables:
     input:
         collected=plan.for_datasets(paths.COLLECTED),
         simulations=batches.simulation_tables,
+        pools=pools.tables,
+        splits=plan.splits,
     output:
         tables=expand(paths.TABLE, table=TABLES),
     log:

@@ -6,12 +6,16 @@
 # screened is NML without the careless rows and stray cells. The report advises one of them.
 estimators: [NML, MH(0.05), MH(0.10), MH(0.20), RD(0.10), screened]
 
+# In a small sample, correct the tests of fit by simulation, under NML and the advised estimator.
+calibrate: advised
+
 datasets:
   exams:
     path: data/exams.dat # or CSV, Excel, SPSS, Stata, SAS, R or Parquet
     missing: [-99] # codes that stand for a missing value
     auxiliary: [Algebra] # not in the model, but it explains who has missing marks
     models: [two_factor]
+    # ordinal: all # items with few categories: polychoric correlations and WLSMV
     # id: student # the column that names rows in the report
     # group: school # one multi-group analysis
     # split_by: cohort # a dataset for each value

@@ -6,11 +6,14 @@
 # screened is NML without the careless rows and stray cells. The report advises one of them.
 estimators: [NML, MH(0.05), MH(0.10), MH(0.20), RD(0.10), screened]
 
+# In a small sample, correct the tests of fit by simulation, under NML and the advised estimator.
+calibrate: advised
+
 datasets:
   study:
 $keys
     models: [first]
-    # missing: [-99] # codes that stand for a missing value: look at the ranges below
+$ordinal    # missing: [-99] # codes that stand for a missing value: look at the ranges below
     # auxiliary: [a, b] # columns outside the model that explain who has missing values
     # categorical: {race: white} # a predictor that becomes dummies against this level
     # id: person # the column that names rows in the report

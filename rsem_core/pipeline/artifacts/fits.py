@@ -13,6 +13,7 @@ from rsem_core.notices import restored_notices, stored_notices
 from rsem_core.pipeline.config.models import Model
 from rsem_core.stage_one.moments import Moments
 from rsem_core.stage_two.discrepancy import DISCREPANCIES
+from rsem_core.stage_two.exploratory import anchored_as
 from rsem_core.stage_two.problem import Problem
 from rsem_core.stage_two.search import Solution
 
@@ -34,7 +35,9 @@ def most_restricted_first(fits: Iterable[StoredFit]) -> list[StoredFit]:
 
 def stored_solution(fit: Fitted) -> dict[str, Any]:
     solution = fit.solution
+    rotated = {"rotated": fit.reported.values.tolist()} if solution.problem.table.efa else {}
     return {
+        **rotated,
         "variables": fit.moments.names,
         "values": solution.point.values.tolist(),
         "held": solution.held.tolist(),
@@ -43,15 +46,21 @@ def stored_solution(fit: Fitted) -> dict[str, Any]:
     }
 
 
+def rotated_values(stored: StoredFit) -> np.ndarray | None:
+    """(rows,) the estimates of a fit with exploratory factors, as its tables give them."""
+    values = stored.get("solution", {}).get("rotated")
+    return None if values is None else np.array(values)
+
+
 def restore_fit(stored: StoredFit, moments: Moments) -> Fitted:
     """The `Fitted` of a loaded fit artifact that has a solution, with no new search."""
     model, kept = Model(**stored["model"]), stored["solution"]
     table = model.table_for(moments)
-    problem = Problem(table, moments.select(table.observed), DISCREPANCIES[model.method])
-    values = np.array(kept["values"])
-    point = (
-        problem.at(problem.coordinates(values)) if len(values) == len(table.parameters) else None
-    )
+    values, point = np.array(kept["values"]), None
+    if len(values) == len(table.parameters):
+        table = anchored_as(table, values)
+        problem = Problem(table, moments.select(table.observed), DISCREPANCIES[model.method])
+        point = problem.at(problem.coordinates(values))
     if point is None:
         raise ArtifactError(
             f"The stored fit of '{model.name}' is corrupt. Delete it and run again."
@@ -59,4 +68,5 @@ def restore_fit(stored: StoredFit, moments: Moments) -> Fitted:
     held = np.array(kept["held"], dtype=bool)
     faults, warnings = restored_notices(kept["faults"]), restored_notices(kept["warnings"])
     solution = Solution(problem, point, held, faults, warnings)
-    return Fitted(solution, model.method, stored["convention"], model.information)
+    convention, reference = stored["convention"], rotated_values(stored)
+    return Fitted(solution, model.method, convention, model.information, reference)

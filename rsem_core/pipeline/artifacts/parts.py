@@ -1,9 +1,10 @@
 """Datasets as stored: a validated source holds one for each part, and `patterns.npz` holds one."""
 
+import hashlib
 import json
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
-from typing import Any
+from dataclasses import asdict, dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -53,6 +54,19 @@ class Dataset:
             prefix + key: value for key, value in {"header": json.dumps(header), **arrays}.items()
         }
 
+    def without_checksum(self) -> "Dataset":
+        """The whole file's checksum changes with the rows of any other part of a split."""
+        return replace(self, sha256="")
+
+    def digest(self) -> str:
+        """Of all that the analyses see."""
+        digest = hashlib.sha256()
+        for name, value in self.without_checksum().arrays().items():
+            digest.update(name.encode())
+            if value is not None:
+                digest.update(np.ascontiguousarray(value).reshape(-1).view(np.uint8).data)
+        return digest.hexdigest()
+
     @classmethod
     def from_arrays(cls, stored: Mapping[str, np.ndarray], prefix: str = "") -> "Dataset":
         header, sample, summary = json.loads(str(stored[f"{prefix}header"])), None, None
@@ -90,9 +104,15 @@ class Dataset:
         return cls(name, path, sha256, sample, header["failure"], summary)
 
 
+class Part(NamedTuple):
+    name: str
+    digest: str
+
+
 def save_parts(path: str, parts: Mapping[str, Dataset]) -> None:
     """`parts` are by folder."""
-    arrays = {"parts": list(parts)}
+    index = {folder: Part(dataset.name, dataset.digest()) for folder, dataset in parts.items()}
+    arrays = {"parts": list(parts), "index": json.dumps(index)}
     for folder, dataset in parts.items():
         arrays |= dataset.arrays(f"{folder}/")
     storage.save_arrays(path, "validated", arrays)
@@ -101,6 +121,12 @@ def save_parts(path: str, parts: Mapping[str, Dataset]) -> None:
 def read_parts(path: str) -> list[str]:
     with storage.open_arrays(path, "validated") as stored:
         return list(stored["parts"].tolist())
+
+
+def read_index(path: str) -> dict[str, Part]:
+    """By folder."""
+    with storage.open_arrays(path, "validated") as stored:
+        return {folder: Part(*part) for folder, part in json.loads(str(stored["index"])).items()}
 
 
 def load_part(path: str, folder: str) -> Dataset:

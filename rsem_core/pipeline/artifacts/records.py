@@ -10,6 +10,7 @@ import pandas as pd
 
 from rsem_core import storage
 from rsem_core.notices import SUBJECT_SEPARATOR, as_notice
+from rsem_core.pipeline.artifacts.schema import TABLES
 
 Columns = dict[str, list[Any]]
 # An error is a fault of the input, and makes the run exit non-zero. A failure is statistical.
@@ -48,6 +49,20 @@ def append(table: Columns, more: Mapping[str, Sequence[Any]], **keys: str) -> No
         raise KeyError(f"columns {sorted(unknown)} are not in the table's schema")
     for name, column in table.items():
         column.extend(more[name] if name in more else [keys.get(name)] * count)
+
+
+class Collection:
+    """Tables of the schema that grow by rows. `keys` fill their columns in all of the rows."""
+
+    def __init__(self, names: Iterable[str], **keys: str) -> None:
+        self._keys = keys
+        self.tables: dict[str, Columns] = {
+            name: {column: [] for column in TABLES[name]} for name in names
+        }
+
+    def add(self, tables: Mapping[str, Columns], **keys: str) -> None:
+        for name, columns in tables.items():
+            append(self.tables[name], columns, **self._keys, **keys)
 
 
 def with_columns(table: Columns, names: Iterable[str]) -> Columns:

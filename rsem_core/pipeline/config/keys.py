@@ -100,6 +100,13 @@ class SimulationSettings(MonteCarloSettings):
     )
 
 
+class PoolSettings(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    datasets: Names = Field(min_length=1, description="Names, or patterns such as wages-*.")
+    model: Text = Field(description="The model whose estimates are pooled.")
+
+
 class Config(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid")
 
@@ -115,3 +122,4 @@ class Config(BaseModel):
     )
     models: dict[Name, ModelSettings] = Field({}, description="The models by name.")
     simulations: dict[Name, SimulationSettings] = Field({}, description="The simulations by name.")
+    pools: dict[Name, PoolSettings] = Field({}, description="The pools of datasets by name.")

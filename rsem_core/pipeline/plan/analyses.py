@@ -9,13 +9,16 @@ import os
 import re
 import time
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 from rsem_core.pipeline.artifacts import paths
-from rsem_core.pipeline.artifacts.parts import read_parts
-from rsem_core.pipeline.config.study import Source, Study
+from rsem_core.pipeline.artifacts.parts import Part, read_index
+from rsem_core.pipeline.config.sources import Source
+from rsem_core.pipeline.config.study import Study
 from rsem_core.pipeline.plan.digest import SourceDigests
 from rsem_core.pipeline.running.fingerprints import Fingerprints
+from rsem_core.stage_one.estimator import NML
 
 Wildcards = Any
 THREADS_FROM = 5e9  # rows times squared moments, below which threads gain nothing
@@ -42,14 +45,29 @@ class Plan:
 
     def datasets(self) -> list[str]:
         """Every dataset's folder, in the config's order."""
-        folders = []
-        for source in self.study.sources.values():
-            if source.settings.split_by:
-                self._await_split(source.folder)
-                folders += read_parts(paths.VALIDATED.format(source=source.folder))
-            else:
-                folders.append(source.folder)
-        return folders
+        return [folder for source in self.study.sources.values() for folder in self.parts(source)]
+
+    def parts(self, source: Source) -> dict[str, str]:
+        """The names of a source's datasets, by folder."""
+        if not source.settings.split_by:
+            return {source.folder: source.name}
+        return {folder: part.name for folder, part in self._index(source).items()}
+
+    def _index(self, source: Source) -> dict[str, Part]:
+        self._await_split(source.folder)
+        path = paths.VALIDATED.format(source=source.folder)
+        stat = os.stat(path)
+        return _index_at(path, stat.st_ino, stat.st_mtime_ns)
+
+    def splits(self, _: Wildcards) -> list[str]:
+        """Their parts do not name these as inputs, so a job over all datasets does."""
+        split = [source for source in self.study.sources.values() if source.settings.split_by]
+        return [paths.VALIDATED.format(source=source.folder) for source in split]
+
+    def content(self, source: Source) -> str:
+        """The SHA-256 of its file."""
+        path = source.settings.path
+        return self.fingerprints.of(path) if os.path.isfile(path) else "absent"
 
     def for_datasets(self, template: str) -> Callable[[Wildcards], list[str]]:
         return lambda _: [template.format(dataset=dataset) for dataset in self.datasets()]
@@ -67,7 +85,6 @@ class Plan:
 
     def validate(self, wildcards: Wildcards) -> str:
         source = self.study.sources[wildcards.source]
-        path = source.settings.path
         return self.settings(
             "analysis.validate",
             name=source.name,
@@ -75,15 +92,29 @@ class Plan:
             reading=source.reading,
             variables=source.variables,
             predictors=source.predictors,
-            auxiliary=sorted(source.settings.auxiliary) if source.settings.ordinal else [],
-            content=self.fingerprints.of(path) if os.path.isfile(path) else "absent",
+            auxiliary=source.auxiliary,
+            content=self.content(source),
         )
 
-    def validated(self, wildcards: Wildcards) -> str:
-        return paths.VALIDATED.format(source=self.source(wildcards).folder)
+    def validated(self, wildcards: Wildcards) -> list[str]:
+        """A part of a split has a digest of its own rows among its settings, in place of the file.
+
+        An edit to another part then leaves its estimates alone.
+        """
+        source = self.source(wildcards)
+        if source.settings.split_by:
+            self._await_split(source.folder)
+            return []
+        return [paths.VALIDATED.format(source=source.folder)]
 
     def sort_patterns(self, wildcards: Wildcards) -> str:
-        return self.settings("analysis.sort_patterns", dataset=wildcards.dataset)
+        source = self.source(wildcards)
+        return self.settings(
+            "analysis.sort_patterns",
+            validated=paths.VALIDATED.format(source=source.folder),
+            dataset=wildcards.dataset,
+            part=self._index(source).get(wildcards.dataset) if source.settings.split_by else None,
+        )
 
     def stage_one(self, wildcards: Wildcards) -> str:
         source = self.source(wildcards)
@@ -111,12 +142,41 @@ class Plan:
 
     def stage_two(self, wildcards: Wildcards) -> str:
         source = self.source(wildcards)
+        model = source.models[wildcards.model]
+        # Only a step that has ties needs them, for the line of `group_partial` that it suggests.
+        family = self.study.config.models[model.family] if model.nested_in else model
         return self.settings(
             "analysis.stage_two",
-            model=source.models[wildcards.model].model_dump(),
+            model=model.model_dump(),
+            released=family.group_partial,
             variables=source.observed[wildcards.model],
             convention=self.study.config.convention,
         )
+
+    def baseline_fit(self, wildcards: Wildcards) -> list[str]:
+        """The fit whose order and signs of exploratory factors the other estimators' fits take."""
+        source = self.source(wildcards)
+        baseline = NML.folder if NML.folder in source.estimators else next(iter(source.estimators))
+        if wildcards.estimator == baseline or wildcards.model not in source.exploratory:
+            return []
+        keys = {"dataset": wildcards.dataset, "model": wildcards.model}
+        return [paths.FIT.format(estimator=baseline, **keys)]
+
+    def factors(self, wildcards: Wildcards) -> list[str]:
+        return [
+            path
+            for family in self.source(wildcards).explorations
+            for path in self._by_estimator(paths.FACTORS, wildcards, model=family)
+        ]
+
+    def explored_moments(self, wildcards: Wildcards) -> str:
+        model = self.source(wildcards).explorations[wildcards.model]
+        return self.moments_path(wildcards.dataset, wildcards.estimator, model)
+
+    def parallel_analysis(self, wildcards: Wildcards) -> str:
+        source = self.source(wildcards)
+        variables = source.observed[source.explorations[wildcards.model]]
+        return self.settings("draws.parallel_analysis", model=wildcards.model, variables=variables)
 
     def export(self, wildcards: Wildcards) -> str:
         return self.settings(
@@ -177,7 +237,10 @@ class Plan:
     def collect(self, wildcards: Wildcards) -> str:
         source = self.source(wildcards)
         return self.settings(
-            "reports.collect", estimators=source.estimators, skipped=source.skipped_estimators
+            "reports.collect",
+            estimators=source.estimators,
+            skipped=source.skipped_estimators,
+            sha256=self.content(source),
         )
 
     def in_order(self, job: str, **settings: Any) -> str:
@@ -208,3 +271,9 @@ class Plan:
             for given in self.source(wildcards).stage_ones
             for path in self._by_estimator(template, wildcards, given=given)
         ]
+
+
+@cache
+def _index_at(path: str, *stamp: int) -> dict[str, Part]:
+    """Read once for all parts. `stamp` tells one version of the file from another."""
+    return read_index(path)

@@ -4,7 +4,7 @@ import math
 import os
 from collections.abc import Callable
 
-from rsem_core.pipeline.config.study import Source
+from rsem_core.pipeline.config.sources import Source
 from rsem_core.pipeline.plan.analyses import Plan, Wildcards
 
 Request = dict[str, Callable[[Wildcards, int], int]]

@@ -9,8 +9,9 @@ from pyarrow.csv import write_csv
 from rsem_core import storage
 from rsem_core.data.sample import Sample
 from rsem_core.errors import EstimationError
+from rsem_core.inference.estimates.descriptives import descriptive_table
 from rsem_core.pipeline.artifacts.parts import load_dataset
-from rsem_core.pipeline.artifacts.records import as_text, columns_of, messages
+from rsem_core.pipeline.artifacts.records import Columns, as_text, columns_of, messages
 from rsem_core.pipeline.running.run import Job
 from rsem_core.stage_one.moments import Moments
 from rsem_core.stage_one.transformation import diagnostics, transform
@@ -24,7 +25,7 @@ def run(job: Job) -> None:
         if sample is not None:
             moments = Moments.load(job.output.moments)
             notices = [text for text in moments.warnings if text not in sample.warnings]
-            tables["moments"] = columns_of(moments.table)
+            tables = _statistics(moments)
             tables["warnings"] = messages("warning", notices)
             if not sample.ordinal:  # categories are neither rescaled nor expected to be normal
                 after = transform(sample, moments)
@@ -32,12 +33,17 @@ def run(job: Job) -> None:
                 frames = diagnostics(sample, after, moments)
                 tables |= {name: columns_of(frame) for name, frame in frames.items()}
         elif dataset.summary:
-            tables["moments"] = columns_of(Moments.load(job.output.moments).table)
+            tables = _statistics(Moments.load(job.output.moments))
     except EstimationError as error:
         tables["warnings"] = messages("failure", [str(error)])
     with storage.replacing(job.output.transformed) as scratch:
         write_csv(transformed, scratch)
     storage.save_json(job.output.diagnostics, "diagnostics", {"tables": tables})
+
+
+def _statistics(moments: Moments) -> dict[str, Columns]:
+    frames = {"moments": moments.table, "descriptives": descriptive_table(moments)}
+    return {name: columns_of(frame) for name, frame in frames.items()}
 
 
 def _table(sample: Sample) -> pa.Table:

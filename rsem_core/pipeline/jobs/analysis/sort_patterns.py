@@ -7,6 +7,6 @@ from rsem_core.stage_one.patterns import sort_by_pattern
 
 
 def run(job: Job) -> None:
-    dataset = load_part(job.input.validated, job.settings["dataset"])
+    dataset = load_part(job.settings["validated"], job.settings["dataset"]).without_checksum()
     arrays = dataset.arrays() | (sort_by_pattern(dataset.sample).arrays() if dataset.sample else {})
     storage.save_arrays(job.output.patterns, "patterns", arrays)

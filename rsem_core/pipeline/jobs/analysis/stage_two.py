@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from rsem_core import storage
@@ -10,7 +11,7 @@ from rsem_core.inference.fit import Fit
 from rsem_core.inference.fitted import Fitted, fit_table
 from rsem_core.inference.procedures import three_procedures
 from rsem_core.inference.testing.local_tests import wald_table
-from rsem_core.pipeline.artifacts.fits import stored_solution
+from rsem_core.pipeline.artifacts.fits import rotated_values, stored_solution
 from rsem_core.pipeline.artifacts.parts import load_dataset
 from rsem_core.pipeline.artifacts.records import Columns, Level, columns_of, messages, one_row
 from rsem_core.pipeline.config.models import Model
@@ -21,7 +22,7 @@ from rsem_core.stage_one.transformation import transformed_moments
 FIT_TABLES = (
     *("parameters", "tests", "indices", "r_squared", "constraints"),
     *("effects", "simple_slopes", "reliability", "residuals", "score_tests"),
-    "conditional_effects",
+    *("conditional_effects", "validity", "items", "loadings", "rotations"),
 )
 
 
@@ -36,7 +37,14 @@ def run(job: Job) -> list[str]:
         moments = Moments.load(job.input.moments, job.settings["variables"])
         status["n"] = int(moments.sizes.sum())
         table = model.table_for(moments)
-        fit = fit_table(table, moments, model.method, convention, information=model.information)
+        fit = fit_table(
+            table,
+            moments,
+            model.method,
+            convention,
+            information=model.information,
+            reference=_baseline_estimates(job),
+        )
         public = Fit(fit)
         frames = {name: getattr(public, name) for name in FIT_TABLES}
         frames["wald_tests"] = wald_table(fit.sandwich, model.wald, joint=True)
@@ -56,6 +64,13 @@ def run(job: Job) -> list[str]:
     content["tables"] = {"status": one_row(**status), **tables}
     storage.save_json(job.output.fit, "fit", content)
     return [f"{key}: {value}" for key, value in status.items()]
+
+
+def _baseline_estimates(job: Job) -> np.ndarray | None:
+    """Exploratory factors take their order and signs from the baseline estimator's fit."""
+    for path in job.input.baseline:
+        return rotated_values(storage.load_json(path, "fit"))
+    return None
 
 
 def _procedures(fit: Fitted, job: Job) -> dict[str, pd.DataFrame]:

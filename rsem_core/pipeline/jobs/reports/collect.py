@@ -1,12 +1,12 @@
 """Gather one dataset's tables into one file, with their key columns filled in."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 from rsem_core import storage
 from rsem_core.notices import Notice
 from rsem_core.pipeline.artifacts.parts import Dataset, load_dataset
-from rsem_core.pipeline.artifacts.records import Columns, append, messages, one_row
+from rsem_core.pipeline.artifacts.records import Collection, Columns, messages, one_row
 from rsem_core.pipeline.artifacts.schema import TABLES
 from rsem_core.pipeline.running.run import Job
 from rsem_core.stage_one.moments import positions_among
@@ -14,23 +14,11 @@ from rsem_core.stage_one.transformation import smallest_passing_phi
 from rsem_core.wording import listed
 
 
-class _Collection:
-    def __init__(self, dataset: str) -> None:
-        self._dataset = dataset
-        self.tables: dict[str, Columns] = {
-            name: {column: [] for column in columns} for name, columns in TABLES.items()
-        }
-
-    def add(self, tables: Mapping[str, Columns], **keys: str) -> None:
-        for name, columns in tables.items():
-            append(self.tables[name], columns, dataset=self._dataset, **keys)
-
-
 def run(job: Job) -> None:
     dataset, estimators = load_dataset(job.input.patterns), job.settings["estimators"]
     source = dataset.sample or dataset.summary
     variables = source.names if source else ()
-    collection = _Collection(dataset.name)
+    collection = Collection(TABLES, dataset=dataset.name)
     if source:
         notices = [*source.warnings, *_skipped(job.settings["skipped"])]
         collection.add({"warnings": messages("warning", notices)})
@@ -45,7 +33,7 @@ def run(job: Job) -> None:
     for number, path in enumerate(job.input.diagnostics):
         tables = storage.load_json(path, "diagnostics")["tables"]
         if number >= len(estimators):  # a further stage one, with other predictors
-            tables.pop("moments", None)
+            tables = {"warnings": tables.get("warnings", {})}
         collection.add(tables, estimator=estimator_of(path))
 
     models = {}
@@ -57,6 +45,10 @@ def run(job: Job) -> None:
             modelled = positions_among(fit["solution"]["variables"], variables)
             keys["auxiliary"] = "; ".join(n for j, n in enumerate(variables) if j not in modelled)
         collection.add(fit["tables"], **keys)
+
+    for path in job.input.factors:
+        factors = storage.load_json(path, "factors")
+        collection.add(factors["tables"], estimator=estimator_of(path), model=factors["model"])
 
     by_kind = {"comparison": job.input.comparisons, "calibration": job.input.calibrations}
     for kind, paths in by_kind.items():
@@ -71,7 +63,8 @@ def run(job: Job) -> None:
         collection.add(bootstrap["tables"], model=bootstrap["model"])
     mark_smallest_passing(collection.tables["mardia"])
 
-    about = {key: getattr(dataset, key) for key in ("name", "path", "sha256", "failure")}
+    about = {key: getattr(dataset, key) for key in ("name", "path", "failure")}
+    about["sha256"] = job.settings["sha256"] if source else ""
     about["has_rows"] = dataset.summary is None
     about |= {"variables": variables, "estimators": estimators, "models": models}
     storage.save_json(job.output.collected, "tables", {**about, "tables": collection.tables})

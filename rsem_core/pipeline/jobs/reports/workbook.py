@@ -27,7 +27,7 @@ def run(job: Job) -> list[str]:
 def _tables(job: Job) -> Iterator[tuple[str, Columns]]:
     for path in job.input.summaries:
         yield "verdicts", verdict_table([Summary.load(path)])
-    for path in (*job.input.collected, *job.input.simulations):
+    for path in (*job.input.collected, *job.input.pools, *job.input.simulations):
         yield from storage.load_json(path, "tables")["tables"].items()
     for path in job.input.sensitivity:
         yield from storage.load_json(path, "sensitivity")["tables"].items()

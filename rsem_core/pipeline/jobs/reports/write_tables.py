@@ -20,6 +20,6 @@ def run(job: Job) -> None:
             file = stack.enter_context(scratch.open("w", encoding="utf-8", newline=""))
             writers[name] = csv.writer(file, lineterminator="\n")
             writers[name].writerow(columns)
-        for path in (*job.input.collected, *job.input.simulations):
+        for path in (*job.input.collected, *job.input.pools, *job.input.simulations):
             for name, table in storage.load_json(path, "tables")["tables"].items():
                 writers[name].writerows(csv_rows(with_columns(table, TABLES[name])))
