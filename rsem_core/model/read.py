@@ -100,7 +100,7 @@ def ordinal_items(text: str, ordinal: DeclaredOrdinal, source: str = "model") ->
     observed, exogenous = variables_by_role(text, source)
     if ordinal == "all":
         return tuple(name for name in observed if name not in exogenous and ":" not in name)
-    predictors = () if is_eqs(text) else _formulas(Source.of(text, source)).predictors()
+    predictors = () if is_eqs(text) else formulas_of(Source.of(text, source)).predictors()
     return tuple(name for name in observed if name in ordinal and name not in predictors)
 
 
@@ -110,7 +110,7 @@ def variables_by_role(text: str, source: str = "model") -> tuple[tuple[str, ...]
     if is_eqs(place.text):
         table = read_eqs(place, ModelOptions(), DataOutline(), {})
         return table.observed, table.predictors
-    formulas = _formulas(place)
+    formulas = formulas_of(place)
     observed = tuple(name for name in formulas.variables if name not in formulas.latent)
     causes = {mention.rhs for mention in formulas.of("~", "<~")}
     causes -= {m.lhs for m in formulas.of("~", "|", "~*~")} | {m.rhs for m in formulas.of("=~")}
@@ -118,10 +118,11 @@ def variables_by_role(text: str, source: str = "model") -> tuple[tuple[str, ...]
 
 
 def has_exploratory_factors(text: str, source: str = "model") -> bool:
-    return not is_eqs(text) and bool(_formulas(Source.of(text, source)).efa)
+    return not is_eqs(text) and bool(formulas_of(Source.of(text, source)).efa)
 
 
-def _formulas(source: Source) -> Formulas:
+def formulas_of(source: Source) -> Formulas:
+    """What a text in lavaan syntax names, before any default is added."""
     return read_formulas([s for s in read_statements(source) if s.op in FORMULA_OPERATORS], source)
 
 

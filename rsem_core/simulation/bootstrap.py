@@ -7,19 +7,64 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from rsem_core.data.sample import Sample
+from rsem_core.data.sample import Design, Sample
 from rsem_core.errors import EstimationError, ModelError
 from rsem_core.inference.fitted import Fitted, fit_table, refit
 from rsem_core.model.table import ParameterTable
 from rsem_core.simulation.generating.generators import random_stream
 from rsem_core.simulation.quantities import Quantities
 from rsem_core.simulation.record import Record
-from rsem_core.simulation.resampling import Resampler
 from rsem_core.simulation.stages import moments_or_reason
 from rsem_core.stage_one.moments import Moments
 from rsem_core.stage_two.discrepancy import Method
 
-LONE_CLUSTER = "A draw with one cluster in a stratum has no Gamma, which ADF needs."
+LONE_CLUSTER = "A draw with one cluster in a stratum has no Gamma, which ADF and DWLS need."
+_WEIGHTED_BY_GAMMA = ("adf", "dwls")
+
+
+class Resampler:
+    """Draws rows within groups, or a design's whole clusters within its strata.
+
+    With a design, a stratum of n_h clusters gives n_h - 1, weighted up by n_h / (n_h - 1).
+    That is Rao and Wu's (1988) bootstrap. Drawing n_h would halve the variance where n_h = 2.
+    """
+
+    def __init__(self, sample: Sample) -> None:
+        self._sample, design = sample, sample.design
+        unit = np.arange(len(sample.rows))
+        if design is not None and design.cluster is not None:
+            unit = design.cluster
+        self._rows_by_unit = np.argsort(unit, kind="stable")
+        self._unit_sizes = np.bincount(unit)
+        self._unit_starts = np.cumsum(self._unit_sizes) - self._unit_sizes
+
+        first_rows = self._rows_by_unit[self._unit_starts]
+        nested = np.array_equal(sample.group[first_rows][unit], sample.group)
+        by_group = design is None or (nested and not design.stratum.any())
+        self._stratum = sample.group if by_group or design is None else design.stratum
+        self._units_by_stratum = np.argsort(self._stratum[first_rows], kind="stable")
+        self._sizes = np.bincount(self._stratum[first_rows])
+        self._drawn = self._sizes - (design is not None)
+        self.leaves_lone_cluster = bool(self._drawn.min() < 2)
+
+    def draw(self, random: np.random.Generator) -> Sample:
+        sample, design = self._sample, self._sample.design
+        starts = np.repeat(np.cumsum(self._sizes) - self._sizes, self._drawn)
+        units = self._units_by_stratum[
+            starts + random.integers(np.repeat(self._sizes, self._drawn))
+        ]
+        lengths = self._unit_sizes[units]
+        within = np.arange(lengths.sum()) - np.repeat(np.cumsum(lengths) - lengths, lengths)
+        rows = self._rows_by_unit[np.repeat(self._unit_starts[units], lengths) + within]
+        if design is not None:
+            weight = design.weight[rows] * (self._sizes / self._drawn)[self._stratum[rows]]
+            # A cluster that is drawn twice counts as two.
+            cluster = None if design.cluster is None else np.repeat(np.arange(len(units)), lengths)
+            design = Design(weight, design.stratum[rows], cluster)
+        values, group = sample.values[rows], sample.group[rows]
+        return replace(
+            sample, values=values, rows=sample.rows[rows], group=group, ids=None, design=design
+        )
 
 
 class Bootstrap:
@@ -30,6 +75,7 @@ class Bootstrap:
     ) -> None:
         self.quantities, self._resampler = Quantities(table, sample.groups), Resampler(sample)
         self.fits = {moments.estimator: fit for fit, moments in fits}
+        self._predictors = table.conditioned
         self._starts = {moments.estimator: moments for _, moments in fits}
 
     @classmethod
@@ -43,7 +89,11 @@ class Bootstrap:
     ) -> "Bootstrap":
         """An estimator under which the sample itself has no fit is left out."""
         fits = []
-        for moments in moments_or_reason(sample, estimators, method == "adf", unweighted).values():
+        needs_gamma = method in _WEIGHTED_BY_GAMMA
+        stage_ones = moments_or_reason(
+            sample, estimators, needs_gamma, unweighted, predictors=table.conditioned
+        )
+        for moments in stage_ones.values():
             if isinstance(moments, Moments):
                 with suppress(EstimationError, ModelError):
                     fits.append((fit_table(table, moments, method), moments))
@@ -109,10 +159,12 @@ class Bootstrap:
         return pd.DataFrame(columns).rename_axis("estimator").reset_index()
 
     def _stage_one(self, sample: Sample) -> dict[str, Moments | str]:
-        adf = any(fit.method == "adf" for fit in self.fits.values())
-        if adf and self._resampler.leaves_lone_cluster:
+        needs_gamma = any(fit.method in _WEIGHTED_BY_GAMMA for fit in self.fits.values())
+        if needs_gamma and self._resampler.leaves_lone_cluster:
             return dict.fromkeys(self.fits, LONE_CLUSTER)
-        return moments_or_reason(sample, self.fits, sandwich=adf, starts=self._starts)
+        return moments_or_reason(
+            sample, self.fits, needs_gamma, starts=self._starts, predictors=self._predictors
+        )
 
     def _refit(self, original: Fitted, moments: Moments | str) -> Fitted:
         if isinstance(moments, str):

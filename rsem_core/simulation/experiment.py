@@ -14,10 +14,10 @@ from rsem_core.inference.testing.difference import compare
 from rsem_core.inference.testing.local_tests import wald_test
 from rsem_core.model.table import Constraint, ParameterTable
 from rsem_core.simulation.generating.generators import Generator, random_stream
-from rsem_core.simulation.generating.population import Population
 from rsem_core.simulation.quantities import Quantities
 from rsem_core.simulation.record import Record
 from rsem_core.simulation.stages import moments_or_reason
+from rsem_core.simulation.truth import population_moments
 from rsem_core.stage_one.moments import Moments
 from rsem_core.stage_one.weighting.unweighted import AUTO
 from rsem_core.stage_two.discrepancy import Method
@@ -31,20 +31,20 @@ class Analysis:
         table: ParameterTable,
         method: Method,
         hypotheses: Sequence[Sequence[Constraint]],
-        population: Population,
+        generator: Generator,
         sizes: Sequence[int],
         information: Information = "expected",
     ) -> None:
         self.table, self.method, self.hypotheses = table, method, hypotheses
-        self.information = information
+        self.information, population = information, generator.population
         self.quantities = Quantities(table, population.groups)
+        self.predictors = frozenset(table.conditioned)
         self.truth: Fitted | None = None
         self.why_no_truth = ""
-        # For normal data ADF tends to GLS. For a true model all three agree.
-        limit: Method = "ml" if method == "ml" else "gls"
         self._population_values = population.values_for(table)
         try:
-            self.truth = self._turned(fit_table(table, _exact_moments(population, sizes), limit))
+            moments = population_moments(generator, table, sizes)
+            self.truth = self._turned(fit_table(table, moments, _without_gamma(method, table)))
         except (EstimationError, ModelError) as error:
             self.why_no_truth = str(error)
 
@@ -86,19 +86,34 @@ class Experiment:
         """Keys are `estimator/model` and `estimator/restricted vs general`."""
         record = Record()
         # Continuous draws have no ties and no products, and looking for them takes time.
-        unweighted = [AUTO] if self.generator.sampling.binary else []
+        has_ties = self.generator.sampling.binary or self.generator.population.thresholds
+        unweighted = [AUTO] if has_ties else []
+        predictor_sets = {analysis.predictors for analysis in self.analyses.values()}
         for number in replications:
             random = random_stream(self.seed, *self.sizes, number)
             sample = self.generator.sample(random, self.sizes)
-            stage_ones = moments_or_reason(sample, self.estimators, unweighted=unweighted)
-            for estimator, moments in stage_ones.items():
-                self._analyse(moments, number, estimator, record)
+            found = {
+                given: moments_or_reason(
+                    sample, self.estimators, unweighted=unweighted, predictors=sorted(given)
+                )
+                for given in predictor_sets
+            }
+            for estimator in self.estimators:
+                stage_ones = {given: moments[estimator] for given, moments in found.items()}
+                self._analyse(stage_ones, number, estimator, record)
         return record
 
-    def _analyse(self, moments: Moments | str, number: int, estimator: str, record: Record) -> None:
+    def _analyse(
+        self,
+        stage_ones: Mapping[frozenset[str], Moments | str],
+        number: int,
+        estimator: str,
+        record: Record,
+    ) -> None:
+        """`stage_ones` are one estimator's, by the predictors that they are conditioned on."""
         fits = {}
         for name, analysis in self.analyses.items():
-            key = f"{estimator}/{name}"
+            key, moments = f"{estimator}/{name}", stage_ones[analysis.predictors]
             try:
                 if isinstance(moments, str):
                     raise EstimationError(moments)
@@ -140,14 +155,8 @@ def _add_tests(record: Record, key: str, tests: Iterable[tuple]) -> None:
         record.note(f"{key}/tests/{statistic}", note if np.isnan(p) else "")
 
 
-def _exact_moments(population: Population, sizes: Sequence[int]) -> Moments:
-    q, own = len(population.names), slice(None) if len(sizes) > 1 else 0
-    m = q * (q + 3) // 2
-    return Moments(
-        names=population.names,
-        n=np.array(sizes)[own],
-        mu=population.mu[own],
-        sigma=population.sigma[own],
-        gamma=np.broadcast_to(np.nan, (len(sizes), m, m))[own],
-        groups=population.groups,
-    )
+def _without_gamma(method: Method, table: ParameterTable) -> Method:
+    """The method for the population, which has no Gamma. For a true model all methods agree."""
+    if table.ordinal or method in ("dwls", "uls"):
+        return "uls"
+    return "ml" if method == "ml" else "gls"  # for normal data ADF tends to GLS

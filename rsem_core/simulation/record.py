@@ -32,7 +32,7 @@ class Record:
 
     def below(self, key: str) -> list[str]:
         """The names of the rows that were added under a key."""
-        return [own[len(key) + 1 :] for own in self._blocks if own.startswith(f"{key}/")]
+        return [name.removeprefix(f"{key}/") for name in self._blocks if name.startswith(f"{key}/")]
 
     def save(self, path: storage.StrPath, origin: object = None) -> None:
         """`origin` holds the settings behind the draws, as plain values."""

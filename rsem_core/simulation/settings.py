@@ -1,6 +1,6 @@
 """The keys of a simulation and of a bootstrap. Light to import: every Snakefile parse loads it."""
 
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     BaseModel,
@@ -93,6 +93,14 @@ class Contamination(_Strict):
         return self
 
 
+class Carelessness(_Strict):
+    rate: Share = Field(description="Each row's chance of being careless.")
+    style: Literal["random", "one_answer", "agreeing"] = Field(
+        "random",
+        description="Any answer to each item; one answer throughout; or the two highest answers.",
+    )
+
+
 class Missingness(_Strict):
     rate: Share = Field(description="The share of each variable's values that is removed.")
     variables: Annotated[list[str], Field(min_length=1), BeforeValidator(_listed)] | None = Field(
@@ -110,14 +118,21 @@ class Missingness(_Strict):
 
 
 class Sampling(_Strict):
-    """How rows are drawn from a population."""
+    """How rows are drawn from a population, and which of their variables count as ordinal."""
 
     distribution: Distribution = Field(
         Distribution.model_validate({}), description="The word normal, or a distribution's keys."
     )
     binary: dict[str, Share] = Field({}, description="Predictors' chances of their higher value.")
     contamination: Contamination | None = Field(None, description="Outlying rows.")
+    careless: Carelessness | None = Field(
+        None, description="Rows whose answers ignore the items, which are the variables with `|`."
+    )
     missing: Missingness | None = Field(None, description="Missing values.")
+    ordinal: Annotated[list[str], BeforeValidator(_listed)] = Field(
+        [], description="The items to analyse as ordinal, or all. The others count as numbers."
+    )
+    pairwise: bool = Field(False, description="Treat gaps in ordinal items as lavaan does.")
 
     @field_validator("distribution", mode="before")
     @classmethod

@@ -1,6 +1,7 @@
 """Stage one of a drawn sample, behind the checks that a data file has to pass."""
 
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 
 from rsem_core.data.sample import Sample
 from rsem_core.data.screening.checks import screen
@@ -18,14 +19,21 @@ def moments_or_reason(
     sandwich: bool = True,
     unweighted: Sequence[str] = (AUTO,),
     starts: Mapping[str, Moments] | None = None,
+    predictors: Sequence[str] = (),
 ) -> dict[str, Moments | str]:
-    """By estimator, as are `starts`: the results that the draws resemble."""
+    """Each estimator's moments, or the reason why it has none.
+
+    `starts` holds each estimator's result on a sample that this one resembles. `predictors` are
+    conditioned on, and so count as numbers even if they were declared ordinal.
+    """
+    items = {name: found for name, found in sample.ordinal.items() if name not in predictors}
+    sample = replace(sample, ordinal=items)
     try:
         screen(sample, warn=False)
     except DataError as error:
         return dict.fromkeys(estimators, str(error))
     # A lone estimator sorts the rows itself, if it needs to.
-    patterns = sort_by_pattern(sample) if len(estimators) > 1 else None
+    patterns = sort_by_pattern(sample) if len(estimators) > 1 and not items else None
     found: dict[str, Moments | str] = {}
     for name in estimators:
         try:
@@ -34,6 +42,7 @@ def moments_or_reason(
                 Estimator.parse(name),
                 patterns,
                 unweighted=unweighted,
+                predictors=predictors,
                 start=starts.get(name) if starts else None,
                 sandwich=sandwich,
             )

@@ -22,7 +22,7 @@ def summarise_tests(value: np.ndarray, df: np.ndarray, p: np.ndarray) -> Summary
             "used": used.count,
             "df": used.mean(df),
             **used.mean_and_error("mean", value),
-            **used.spread(value),
+            **used.sd_and_error(value),
             **used.mean_and_error("reject_05", p < 0.05),
         }
 
@@ -34,25 +34,25 @@ def summarise_estimates(
     with np.errstate(all="ignore"):
         used = _Used(np.isfinite(est + errors["se"]))
         summary = {"used": used.count, "true": true, "mean": used.mean(est)}
-        summary |= used.mean_and_error("bias", est - true) | used.spread(est)
+        summary |= used.mean_and_error("bias", est - true) | used.sd_and_error(est)
         for kind, se in errors.items():
-            own = _Used(np.isfinite(est + errors["se"] + se))
-            mean_se = summary[f"mean_{kind}"] = own.mean(se)
-            ratio = mean_se / own.sd(est)
+            with_se = _Used(np.isfinite(est + errors["se"] + se))
+            mean_se = summary[f"mean_{kind}"] = with_se.mean(se)
+            ratio = mean_se / with_se.sd(est)
             summary[f"{kind}_bias"] = ratio - 1
-            summary[f"{kind}_bias_mcse"] = ratio * own.error(
-                se / mean_se - own.log_sd_influence(est)
+            summary[f"{kind}_bias_mcse"] = ratio * with_se.error(
+                se / mean_se - with_se.log_sd_influence(est)
             )
             if kind in COVERAGES:
                 covered = np.where(np.isnan(true), np.nan, np.abs(est - true) <= Z95 * se)
-                covered = np.where(se > 0, covered, _held(est, true))
-                summary |= own.mean_and_error(COVERAGES[kind], covered)
+                covered = np.where(se > 0, covered, _is_true_value(est, true))
+                summary |= with_se.mean_and_error(COVERAGES[kind], covered)
         rejected = (np.abs(est) > Z95 * errors["se"]) & (errors["se"] > 0)
         return summary | used.mean_and_error("reject_05", rejected)
 
 
-def _held(est: np.ndarray, true: np.ndarray) -> np.ndarray:
-    """Whether an estimate that a constraint holds still is the true value."""
+def _is_true_value(est: np.ndarray, true: np.ndarray) -> np.ndarray:
+    """Whether an estimate without a standard error, which a constraint fixes, is the true value."""
     return np.where(np.isnan(true), np.nan, np.isclose(est, true, rtol=1e-6, atol=1e-12))
 
 
@@ -69,6 +69,7 @@ class _Used:
         return np.sqrt(self.mean((x - self.mean(x)) ** 2) * self.count / (self.count - 1))
 
     def error(self, x: np.ndarray) -> np.ndarray:
+        """The standard error of the mean."""
         return self.sd(x) / np.sqrt(self.count)
 
     def mean_and_error(self, name: str, x: np.ndarray) -> Summary:
@@ -77,6 +78,6 @@ class _Used:
     def log_sd_influence(self, x: np.ndarray) -> np.ndarray:
         return ((x - self.mean(x)) / self.sd(x)) ** 2 / 2
 
-    def spread(self, x: np.ndarray) -> Summary:
+    def sd_and_error(self, x: np.ndarray) -> Summary:
         sd = self.sd(x)
         return {"sd": sd, "sd_mcse": sd * self.error(self.log_sd_influence(x))}

@@ -20,18 +20,18 @@ def experiment_tables(
     for estimator in experiment.estimators:
         for model, analysis in experiment.analyses.items():
             key = f"{estimator}/{model}"
-            own = {
+            frames = {
                 "status": _status(record, key, analysis, replications),
                 "tests": _tests(record, key, FIT_STATISTICS),
                 "parameters": _parameters(record, key, analysis),
             }
-            for name, frame in own.items():
+            for name, frame in frames.items():
                 parts.setdefault(name, []).append(frame.assign(estimator=estimator, model=model))
         for restricted, general in experiment.pairs:
             frame = _tests(record, f"{estimator}/{restricted} vs {general}", STATISTICS)
             frame = frame.assign(estimator=estimator, restricted=restricted, general=general)
             parts.setdefault("comparisons", []).append(frame)
-    return {name: pd.concat(frames, ignore_index=True) for name, frames in parts.items()}
+    return {name: pd.concat(pieces, ignore_index=True) for name, pieces in parts.items()}
 
 
 def _status(record: Record, key: str, analysis: Analysis, replications: int) -> pd.DataFrame:
@@ -50,8 +50,8 @@ def _status(record: Record, key: str, analysis: Analysis, replications: int) -> 
 def _tests(record: Record, key: str, usual: tuple[str, ...]) -> pd.DataFrame:
     statistics = record.below(f"{key}/tests")
     keys = [f"{key}/tests/{statistic}" for statistic in statistics or usual]
-    value, df, p = np.stack([record.rows(own, 3) for own in keys]).transpose(2, 1, 0)
-    notes = [record.notes.get(own, "" if statistics else NO_FIT) for own in keys]
+    value, df, p = np.stack([record.rows(name, 3) for name in keys]).transpose(2, 1, 0)
+    notes = [record.notes.get(name, "" if statistics else NO_FIT) for name in keys]
     summary = summarise_tests(value, df, p)
     return pd.DataFrame({"statistic": statistics or usual, **summary, "note": notes})
 

@@ -13,9 +13,8 @@ from rsem_core.data.settings import DataSettings
 from rsem_core.inference.fitted import refit
 from rsem_core.model.read import read_model
 from rsem_core.model.settings import ModelOptions
-from rsem_core.simulation.bootstrap import LONE_CLUSTER, Bootstrap
+from rsem_core.simulation.bootstrap import LONE_CLUSTER, Bootstrap, Resampler
 from rsem_core.simulation.generating.generators import random_stream
-from rsem_core.simulation.resampling import Resampler
 
 ROOT = Path(__file__).parents[2]
 DESIGN = {"weight": "w", "cluster": "psu", "stratum": "stratum"}

@@ -1,19 +1,20 @@
 """A config's simulations, checked as far as they can be without drawing a sample."""
 
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import Any
 
 from rsem_core.data.limits import check_variable_count
 from rsem_core.errors import ConfigError, DataError, suggestion
-from rsem_core.model.read import read_hypothesis, read_model_file
+from rsem_core.model.read import read_for, read_hypothesis, read_model_file
+from rsem_core.model.table import ParameterTable
 from rsem_core.pipeline.config.keys import Config, SimulationSettings
 from rsem_core.pipeline.config.models import Model, expand_model
 from rsem_core.simulation.generating.generators import Generator
-from rsem_core.simulation.generating.population import Population, read_population
+from rsem_core.simulation.generating.population import read_population
 from rsem_core.simulation.settings import Sampling
 
 Pair = tuple[str, str]
+_FOR_ORDINAL = ("NML", "screened")
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,7 @@ class Simulation:
         for restricted, general in self.pairs:
             joined = family[restricted] | family[general]
             family |= dict.fromkeys(joined, joined)
-        return {min(own): sorted(own) for own in family.values()}
+        return {min(members): sorted(members) for members in family.values()}
 
     def experiment(self, n: int, family: str) -> dict[str, Any]:
         """All that the replications of one family at one size depend on."""
@@ -66,7 +67,7 @@ def plan_simulation(name: str, config: Config, place: str) -> Simulation:
     q = len(population.names)
     try:
         check_variable_count(q)
-        Generator(population, settings)
+        generator = Generator(population, settings)
     except DataError as error:
         raise ConfigError(f"{key}: {error}") from None
     except ConfigError as error:
@@ -77,27 +78,43 @@ def plan_simulation(name: str, config: Config, place: str) -> Simulation:
     models: dict[str, Model] = {}
     pairs = list(settings.compare)
     for listed in settings.models:
-        steps = expand_model(listed, config.models, f"{key}.models")
-        if len(steps) > 1 and n_groups == 1:
+        steps = expand_model(listed, config.models, f"{key}.models", generator.ordinal)
+        if config.models[listed].invariance and n_groups == 1 and not steps[0].repeated:
             raise ConfigError(
                 f"{key}: the model '{listed}' tests invariance, so give `n` the sizes of groups, "
-                "as in [[100, 120]]."
+                "as in [[100, 120]], or give the model `repeated`."
             )
         for model in steps:
             if model.name.casefold() in map(str.casefold, models):
                 raise ConfigError(f"{key}.models: two are named '{model.name}'. Rename one.")
             models[model.name] = model
-        pairs += [(tight.name, loose.name) for loose, tight in pairwise(steps)]
-    observed = {own: _variables(model, population, key) for own, model in models.items()}
+        pairs += [(model.name, model.nested_in) for model in steps if model.nested_in]
+    tables = {model.name: _checked_table(model, generator, key) for model in models.values()}
     for pair in pairs:
-        _check_pair(pair, models, observed, f"{key}.compare")
-    estimators = settings.estimators or config.estimators
+        _check_pair(pair, models, tables, f"{key}.compare")
+    estimators = _estimators(settings, config, key)
     distinct = list(dict.fromkeys(pairs))
     return Simulation(settings, text, q, estimators, config.convention, models, distinct)
 
 
-def _variables(model: Model, population: Population, key: str) -> set[str]:
-    table = model.table(len(population.groups))
+def _estimators(settings: SimulationSettings, config: Config, key: str) -> list[str]:
+    """Ordinal items take only two. Others are skipped in the top-level list, as for a dataset."""
+    if not settings.ordinal:
+        return settings.estimators or config.estimators
+    if unsuited := [name for name in settings.estimators or () if name not in _FOR_ORDINAL]:
+        raise ConfigError(
+            f"{key}.estimators: with `ordinal`, use NML or screened, not {unsuited[0]}."
+        )
+    return (
+        settings.estimators
+        or [name for name in config.estimators if name in _FOR_ORDINAL]
+        or ["NML"]
+    )
+
+
+def _checked_table(model: Model, generator: Generator, key: str) -> ParameterTable:
+    population = generator.population
+    table = read_for(model.text, model, generator.outline, model.source)
     for hypothesis in model.wald:
         read_hypothesis(hypothesis, table, f"models.{model.name}.wald")
     for name in table.observed:
@@ -110,11 +127,11 @@ def _variables(model: Model, population: Population, key: str) -> set[str]:
                 f"{key}: the model '{model.name}' names '{name}', which the population does not "
                 f"observe.{suggestion(name, population.names)}"
             )
-    return set(table.observed)
+    return table
 
 
 def _check_pair(
-    pair: Pair, models: dict[str, Model], observed: dict[str, set[str]], key: str
+    pair: Pair, models: dict[str, Model], tables: dict[str, ParameterTable], key: str
 ) -> None:
     for name in pair:
         if name not in models:
@@ -123,5 +140,7 @@ def _check_pair(
     a, b = pair
     if a == b:
         raise ConfigError(f"{key}: '{a}' is compared with itself.")
-    if observed[a] != observed[b] or models[a].method != models[b].method:
+    if set(tables[a].observed) != set(tables[b].observed) or models[a].method != models[b].method:
         raise ConfigError(f"{key}: '{a}' and '{b}' need the same variables and the same method.")
+    if set(tables[a].conditioned) != set(tables[b].conditioned):
+        raise ConfigError(f"{key}: '{a}' and '{b}' need the same observed predictors.")

@@ -1,15 +1,19 @@
-"""Samples from a population: the distribution first, then outliers, then missing values."""
+"""Samples from a population.
+
+The steps are the distribution, outliers, the cuts at thresholds, careless rows and missing values.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 
 import numpy as np
 
-from rsem_core.data.sample import Sample
+from rsem_core.data.sample import Categories, Sample
 from rsem_core.errors import ConfigError, suggestion
+from rsem_core.model.outline import DataOutline
 from rsem_core.simulation.generating import fleishman
 from rsem_core.simulation.generating.population import Population, symmetric_root
-from rsem_core.simulation.settings import Distribution, Sampling
+from rsem_core.simulation.settings import Carelessness, Distribution, Sampling
 
 Random = np.random.Generator
 Deviations = Callable[[Random, int], np.ndarray]  # (n, p), with mean 0 and the population's Sigma
@@ -39,6 +43,21 @@ class Generator:
             if not losing:
                 raise ConfigError(f"missing.by: '{missing.by}' is the only variable.")
             self._losing = np.unique(_positions(losing, names, "missing.variables"))
+        self._items = _positions(list(population.thresholds), names, "population")
+        self.ordinal = _declared_ordinal(population, sampling)
+
+    @property
+    def is_normal(self) -> bool:
+        """Whether the variables are, before any is cut."""
+        return not (
+            self.sampling.binary or self.sampling.distribution.model_dump(exclude_none=True)
+        )
+
+    @property
+    def outline(self) -> DataOutline:
+        """What a model's reader needs to know about the samples."""
+        counts = {name: len(categories.values) - 1 for name, categories in self.ordinal.items()}
+        return DataOutline(len(self.population.groups), self.population.groups, ordinal=counts)
 
     def sample(self, random: Random, sizes: Sequence[int]) -> Sample:
         """A row that loses all its values is dropped, as it is from a data file."""
@@ -47,12 +66,21 @@ class Generator:
     def sample_and_outliers(
         self, random: Random, sizes: Sequence[int]
     ) -> tuple[Sample, np.ndarray]:
-        """The sample, and (n,) true for the rows that were made outliers."""
+        """The sample, and (n,) true for the rows that were made outliers or careless."""
         drawn = [self._rows(random, g, n) for g, n in enumerate(sizes)]
         values, hit = (np.concatenate(parts) for parts in zip(*drawn, strict=True))
         rows = np.flatnonzero(~np.isnan(values).all(axis=1))
         group, population = np.repeat(np.arange(len(sizes)), sizes)[rows], self.population
-        return Sample(population.names, values[rows], rows + 1, group, population.groups), hit[rows]
+        sample = Sample(
+            population.names,
+            values[rows],
+            rows + 1,
+            group,
+            population.groups,
+            ordinal=self.ordinal,
+            pairwise=self.sampling.pairwise,
+        )
+        return sample, hit[rows]
 
     def _rows(self, random: Random, g: int, n: int) -> tuple[np.ndarray, np.ndarray]:
         values, hit = self._deviations[g](random, n), np.zeros(n, dtype=bool)
@@ -68,6 +96,16 @@ class Generator:
             chance = np.array(list(self.sampling.binary.values()))
             is_high = random.random((n, len(binary))) < chance
             values += (is_high - chance) / np.sqrt(chance * (1 - chance)) @ slopes
+        values += self._mu[g]
+        thresholds = [by_group[g] for by_group in self.population.thresholds.values()]
+        for item, cuts in zip(self._items, thresholds, strict=True):
+            values[:, item] = 1 + np.searchsorted(cuts, values[:, item])
+        if careless := self.sampling.careless:
+            is_careless = random.random(n) < careless.rate
+            n_answers = np.array([len(cuts) + 1 for cuts in thresholds])
+            answers = _careless_answers(random, careless, int(is_careless.sum()), n_answers)
+            values[np.ix_(is_careless, self._items)] = answers
+            hit |= is_careless
         if missing := self.sampling.missing:
             if self._cause:
                 lowest = np.argsort(values[:, self._cause[0]])[: round(missing.rate * n)]
@@ -75,7 +113,39 @@ class Generator:
             else:
                 lost = random.random((n, len(self._losing))) < missing.rate
                 values[:, self._losing] = np.where(lost, np.nan, values[:, self._losing])
-        return values + self._mu[g], hit
+        return values, hit
+
+
+def _declared_ordinal(population: Population, sampling: Sampling) -> dict[str, Categories]:
+    """The ordinal items' categories, once the keys that concern items are checked."""
+    items = [name for name in population.names if name in population.thresholds]
+    for key in "careless", "ordinal":
+        if getattr(sampling, key) and not items:
+            raise ConfigError(
+                f"{key}: the population has no items. Cut variables at thresholds there, as in "
+                "'x1 + x2 | -1*t1 + 0*t2 + 1*t3'."
+            )
+    if sampling.pairwise and not sampling.ordinal:
+        raise ConfigError("pairwise: it has no effect without `ordinal`. Add that, or remove it.")
+    if both := [name for name in items if name in sampling.binary]:
+        raise ConfigError(f"binary: '{both[0]}' has thresholds too. Remove one of the two.")
+    chosen = items if sampling.ordinal == ["all"] else sampling.ordinal
+    declared = {}
+    for position in sorted(_positions(chosen, items, "ordinal")):
+        answers = range(1, population.thresholds[items[position]].shape[1] + 2)
+        declared[items[position]] = Categories(tuple(map(float, answers)), tuple(map(str, answers)))
+    return declared
+
+
+def _careless_answers(
+    random: Random, careless: Carelessness, n: int, n_answers: np.ndarray
+) -> np.ndarray:
+    """(n, items), for items that have `n_answers` (items,) answers each."""
+    if careless.style == "agreeing":
+        return n_answers - random.integers(2, size=(n, len(n_answers)))
+    # One answer is one place along the scale, whatever the length of each item's scale.
+    places = random.random((n, 1 if careless.style == "one_answer" else len(n_answers)))
+    return 1 + np.floor(places * n_answers)
 
 
 def _per_binary(sigma: np.ndarray, binary: list[int]) -> np.ndarray:

@@ -1,16 +1,17 @@
 """A population: a model with every value fixed, and the moments that it implies."""
 
+from collections import Counter
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from rsem_core.data.limits import MAX_CATEGORIES
 from rsem_core.errors import ModelError
 from rsem_core.model import ram
-from rsem_core.model.draft import key_of
+from rsem_core.model.draft import Key, key_of
 from rsem_core.model.eqs.sections import is_eqs
-from rsem_core.model.lavaan.formulas import FORMULA_OPERATORS, read_formulas
-from rsem_core.model.lavaan.tokens import read_statements
-from rsem_core.model.read import read_model
+from rsem_core.model.read import formulas_of, read_model
 from rsem_core.model.settings import ModelOptions
 from rsem_core.model.source import Source
 from rsem_core.model.table import Parameter, ParameterTable
@@ -22,6 +23,9 @@ LARGEST = 1e20  # so that no product of a few values overflows
 class Population:
     table: ParameterTable
     implied: tuple[ram.Implied, ...]  # by group, over `variables`
+    # (G, T) for each item: a variable that is cut into the answers 1 to T + 1. `mu` and `sigma`
+    # are those before the cuts.
+    thresholds: dict[str, np.ndarray]
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -48,26 +52,47 @@ class Population:
 
     def values_for(self, table: ParameterTable) -> np.ndarray:
         """(rows,): the population's value of each row of a model, and zero where it has none."""
-        own = {(p.group, *key_of(p.lhs, p.op, p.rhs)): p.value for p in self.table.parameters}
+        values = {(p.group, *key_of(p.lhs, p.op, p.rhs)): p.value for p in self.table.parameters}
         keys = [(p.group, *key_of(p.lhs, p.op, p.rhs)) for p in table.parameters]
-        return np.array([own.get(key, 0.0) for key in keys], dtype=float)
+        return np.array([values.get(key, 0.0) for key in keys], dtype=float)
 
 
 def read_population(text: str, n_groups: int = 1, source: str = "population") -> Population:
     """Every variance needs a value. A covariance or an intercept that is not named is zero."""
-    table = read_model(text, ModelOptions(), n_groups=n_groups, source=source)
-    if table.constraints or table.definitions:
-        raise ModelError(f"{source}: constraints and `:=` belong in a model, not in a population.")
-    if unset := _without_value(table, Source.of(text, source)):
+    named = () if is_eqs(text) else formulas_of(Source.of(text, source)).mentions.keys()
+    if any(op == "~*~" for _, op, _ in named):
+        raise ModelError(
+            f"{source}: in a population an item's scale follows from its residual variance. Give "
+            "that with '~~', and remove '~*~'."
+        )
+    counts = Counter(item for item, op, _ in named if op == "|")
+    for item, count in counts.items():
+        if count >= MAX_CATEGORIES or any(
+            (item, "|", f"t{k + 1}") not in named for k in range(count)
+        ):
+            raise ModelError(
+                f"{source}: the thresholds of '{item}' must be t1, t2 and so on, with none left "
+                f"out, and at most {MAX_CATEGORIES - 1}."
+            )
+    options = ModelOptions(parameterization="theta")
+    table = read_model(
+        text, options, n_groups=n_groups, source=source, ordinal=counts, conditioned=()
+    )
+    if table.constraints or table.definitions or table.efa:
+        raise ModelError(
+            f"{source}: constraints, `:=` and efa() belong in a model, not in a population."
+        )
+    if unset := _without_value(table, text, named):
         names = list(dict.fromkeys(f"'{row.name}'" for row in unset))
         more = f" and {len(names) - 8} more" if len(names) > 8 else ""
         raise ModelError(
             f"{source}: a population fixes every value, as in 'x ~~ 0.5*x'. Give one to "
             f"{', '.join(names[:8])}{more}."
         )
-    rows = tuple(replace(row, free=0, value=0.0) if row.free else row for row in table.parameters)
-    table = replace(table, parameters=rows)
-    return Population(table, tuple(_implied(table, g, source) for g in range(n_groups)))
+    rows = [replace(row, free=0, value=0.0) if row.free else row for row in table.parameters]
+    table = replace(table, parameters=tuple(row for row in rows if not row.derived))
+    implied = tuple(_implied(table, g, source) for g in range(n_groups))
+    return Population(table, implied, {item: _thresholds(table, item, source) for item in counts})
 
 
 def symmetric_root(covariance: np.ndarray) -> np.ndarray:
@@ -83,13 +108,28 @@ def _standardised(covariance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return sd, covariance / np.outer(divisor, divisor)
 
 
-def _without_value(table: ParameterTable, source: Source) -> list[Parameter]:
-    free = [row for row in table.parameters if row.free]
-    if is_eqs(source.text):  # its only default is the intercepts of groups
-        return [row for row in free if row.op != "~1" or "V999" in source.text.upper()]
-    statements = [own for own in read_statements(source) if own.op in FORMULA_OPERATORS]
-    named = read_formulas(statements, source).mentions
-    return [row for row in free if row.lhs == row.rhs or key_of(row.lhs, row.op, row.rhs) in named]
+def _without_value(table: ParameterTable, text: str, named: Collection[Key]) -> list[Parameter]:
+    if is_eqs(text):  # its only default is the intercepts of groups
+        return [p for p in table.parameters if p.free and (p.op != "~1" or "V999" in text.upper())]
+
+    def lacks_value(row: Parameter) -> bool:
+        is_variance = row.op == "~~" and row.lhs == row.rhs
+        if key_of(row.lhs, row.op, row.rhs) in named:
+            return bool(row.free)
+        # An item's variance would default to 1, where lavaan's simulations make its total 1.
+        return is_variance and (bool(row.free) or row.lhs in table.ordinal)
+
+    return list(filter(lacks_value, table.parameters))
+
+
+def _thresholds(table: ParameterTable, item: str, source: str) -> np.ndarray:
+    """(G, T)."""
+    rows = [row for row in table.parameters if (row.lhs, row.op) == (item, "|")]
+    rows.sort(key=lambda row: (row.group, int(row.rhs[1:])))
+    thresholds = np.array([row.value for row in rows], dtype=float).reshape(table.n_groups, -1)
+    if (np.diff(thresholds) <= 0).any():
+        raise ModelError(f"{source}: the thresholds of '{item}' must rise from t1 on.")
+    return thresholds
 
 
 def _implied(table: ParameterTable, g: int, source: str) -> ram.Implied:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from rsem_core.model.read import read_hypothesis
+from rsem_core.model.read import read_for, read_hypothesis
 from rsem_core.pipeline.config.models import Model
 from rsem_core.pipeline.running.run import Job, with_progress
 from rsem_core.simulation.experiment import Analysis, Experiment
@@ -22,15 +22,15 @@ def build_experiment(settings: Mapping[str, Any]) -> Experiment:
     """From what `Simulation.experiment` returns."""
     sizes = settings["sizes"]
     population = read_population(settings["population"], len(sizes))
-    analyses = {}
+    generator, analyses = Generator(population, Sampling(**settings["sampling"])), {}
     for model in (Model(**fields) for fields in settings["models"]):
-        table = model.table(len(sizes))
+        table = read_for(model.text, model, generator.outline, model.source)
         hypotheses = [read_hypothesis(text, table) for text in model.wald]
         analyses[model.name] = Analysis(
-            table, model.method, hypotheses, population, sizes, model.information
+            table, model.method, hypotheses, generator, sizes, model.information
         )
     return Experiment(
-        generator=Generator(population, Sampling(**settings["sampling"])),
+        generator=generator,
         sizes=sizes,
         seed=settings["seed"],
         estimators=settings["estimators"],
