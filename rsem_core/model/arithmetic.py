@@ -6,6 +6,7 @@ NumPy's complex functions would not do: abs drops the step, and log(-1) and (-2)
 
 import math
 from collections.abc import Callable
+from statistics import NormalDist
 
 import numpy as np
 
@@ -14,6 +15,16 @@ RealFunction = Callable[[np.ndarray], np.ndarray]
 
 def _normal_cdf(x: np.ndarray) -> np.ndarray:
     return np.vectorize(math.erfc, otypes=[float])(-x / math.sqrt(2)) / 2
+
+
+def _normal_density(x: np.ndarray) -> np.ndarray:
+    return np.exp(-x * x / 2) / math.sqrt(2 * math.pi)
+
+
+def _normal_quantile(x: np.ndarray) -> np.ndarray:
+    inside = (x > 0) & (x < 1)
+    quantiles = np.vectorize(NormalDist().inv_cdf, otypes=[float])(np.where(inside, x, 0.5))
+    return np.where(inside, quantiles, np.nan)
 
 
 # Each with its derivative.
@@ -34,8 +45,13 @@ FUNCTIONS: dict[str, tuple[RealFunction, RealFunction]] = {
     "atanh": (np.arctanh, lambda x: 1 / (1 - x * x)),
     "plogis": (lambda x: 1 / (1 + np.exp(-x)), lambda x: 0.25 / np.cosh(x / 2) ** 2),
     "qlogis": (lambda x: np.log(x / (1 - x)), lambda x: 1 / (x * (1 - x))),
-    "pnorm": (_normal_cdf, lambda x: np.exp(-x * x / 2) / math.sqrt(2 * math.pi)),
+    "pnorm": (_normal_cdf, _normal_density),
+    "qnorm": (_normal_quantile, lambda x: 1 / _normal_density(_normal_quantile(x))),
+    "dnorm": (_normal_density, lambda x: -x * _normal_density(x)),
+    "sign": (np.sign, np.zeros_like),
 }
+# Functions of any number of values, each with the operator that joins two of them
+OF_SEVERAL = {"sum": "+", "mean": "+", "prod": "*", "max": "max", "min": "min"}
 
 
 def call(name: str, x: np.ndarray) -> np.ndarray:
@@ -54,9 +70,9 @@ def _power(base: np.ndarray, exponent: np.ndarray) -> np.ndarray:
     return _stepped(value, by_base + _change(exponent.imag, _change(value, np.log(a))))
 
 
-def _change(step: np.ndarray, slope: np.ndarray) -> np.ndarray:
-    """Their product, but no step is no change even where the slope does not exist."""
-    return np.where(step == 0, 0.0, step * slope)
+def _change(step: np.ndarray, derivative: np.ndarray) -> np.ndarray:
+    """Their product, but no step is no change even where the derivative does not exist."""
+    return np.where(step == 0, 0.0, step * derivative)
 
 
 def _stepped(value: np.ndarray, change: np.ndarray) -> np.ndarray:
@@ -71,4 +87,6 @@ OPERATORS: dict[str, Callable[[np.ndarray, np.ndarray], np.ndarray]] = {
     "*": np.multiply,
     "/": np.divide,
     "^": _power,
+    "max": lambda a, b: np.where((a.real >= b.real) | np.isnan(a), a, b),
+    "min": lambda a, b: np.where((a.real <= b.real) | np.isnan(a), a, b),
 }

@@ -101,6 +101,8 @@ def _add_covariances(draft: Draft, options: ModelOptions) -> None:
         pairs += combinations([n for n in draft.latent + draft.observed if n in pure_outcomes], 2)
     sources = {x: [x] for x in draft.observed + draft.latent}
     sources |= {name: _sources(draft, name, dependent) for name in composites}
+    sums = {name for name in composites - factors - dependent if sources[name] != [name]}
+    _move_covariances_to_parts(draft, sums, sources)
     for one, other in [*pairs, *combinations_with_replacement(draft.predictors, 2)]:
         if key_of(one, "~~", other) in draft.rows:
             continue
@@ -122,6 +124,24 @@ def _add_covariances(draft: Draft, options: ModelOptions) -> None:
             f"{listed([f'{a} ~~ {b}' for a, b in absent])}.",
             dict.fromkeys(name for pair in absent for name in pair),
         )
+
+
+def _move_covariances_to_parts(draft: Draft, sums: set[str], sources: dict[str, list[str]]) -> None:
+    """A weighted sum has no residual, so a plain `c ~~ f` can only mean that its parts covary."""
+    for one, other in draft.pairs("~~"):
+        rows = draft.rows[one, "~~", other]
+        is_plain = all(row.fixed is None and not row.label for row in rows)
+        if one != other and is_plain and sums & {one, other}:
+            del draft.rows[one, "~~", other]
+            for pair in product(sources[one], sources[other]):
+                if pair[0] != pair[1]:
+                    draft.add(pair[0], "~~", pair[1])
+            draft.note(
+                "composite_covaries_by_its_parts",
+                f"'{rows[0].name}' is no parameter, since a composite is a weighted sum without a "
+                "residual. The covariances of its parts are free instead.",
+                (one, other),
+            )
 
 
 def _sources(draft: Draft, name: str, dependent: set[str]) -> list[str]:

@@ -1,9 +1,16 @@
 """A model under construction, which both readers fill in, and how it becomes a table's rows."""
 
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from rsem_core.model.source import MAX_PARAMETERS, MAX_VARIABLES, Source
+from rsem_core.model.source import (
+    MAX_FREE,
+    MAX_FREE_IN_A_GROUP,
+    MAX_PARAMETERS,
+    MAX_VARIABLES,
+    Source,
+)
 from rsem_core.model.table import Parameter, ParameterTable
 from rsem_core.notices import Notice
 
@@ -127,6 +134,7 @@ class Draft:
                     row.label or label,
                     row.derived,
                 )
+        self._check_free_parameters(settled.values())
         return ParameterTable(
             observed=self.observed,
             latent=self.latent,
@@ -138,6 +146,25 @@ class Draft:
             ordinal=self.ordinal,
             conditioned=self.conditioned,
         )
+
+    def _check_free_parameters(self, parameters: Iterable[Parameter]) -> None:
+        free = {(p.group, p.free) for p in parameters if p.free}
+        in_a_group = max(Counter(group for group, _ in free).values(), default=0)
+        if in_a_group > MAX_FREE_IN_A_GROUP:
+            where = " in a group" if self.n_groups > 1 else ""
+            raise self.source.error(
+                None,
+                f"the model has {in_a_group:,} free parameters{where}, and the limit is "
+                f"{MAX_FREE_IN_A_GROUP:,}. It has {len(self.latent)} factors and "
+                f"{len(self.predictors)} predictors or dummies, and each pair of them adds a "
+                "covariance. Use fewer, or merge a categorical column's levels.",
+            )
+        if (total := len({number for _, number in free})) > MAX_FREE:
+            raise self.source.error(
+                None,
+                f"the model has {total:,} free parameters in its {self.n_groups:,} groups, and the "
+                f"limit is {MAX_FREE:,}. Use fewer groups, or fit each apart with `split_by`.",
+            )
 
     def _fixed_value(self, tied: list[Row], notes: list[Notice]) -> float | None:
         """One fixed row fixes all that are tied to it."""

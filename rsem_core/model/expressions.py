@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from rsem_core.errors import suggestion
-from rsem_core.model.arithmetic import FUNCTIONS, OPERATORS, call
+from rsem_core.model.arithmetic import FUNCTIONS, OF_SEVERAL, OPERATORS, call
 from rsem_core.model.source import MAX_NESTING, Source, Token
 
 Step = tuple[str, Any]  # a number, a name, a function or an operator, and which one
@@ -116,9 +116,12 @@ class _Parser:
     def operand(self, token: Token, depth: int) -> None:
         if token.kind == "number":
             self.steps.append(("number", number_of(token, self.source)))
+        elif token.text in OF_SEVERAL and self.peek() == "(":
+            self.of_several(token, depth)
         elif token.kind == "name" and self.peek() == "(":
             if token.text not in FUNCTIONS:
-                hint = suggestion(token.text, FUNCTIONS) or f" Use {', '.join(FUNCTIONS)}."
+                known = [*FUNCTIONS, *OF_SEVERAL]
+                hint = suggestion(token.text, known) or f" Use {', '.join(known)}."
                 message = f"the function {token.text}() is not supported.{hint}"
                 raise self.source.error(token.start, message)
             self.enclosed(self.take(), depth)
@@ -131,8 +134,32 @@ class _Parser:
             message = f"'{token.text}' is not expected here. Write a label, a number or '('."
             raise self.source.error(token.start, message)
 
+    def of_several(self, function: Token, depth: int) -> None:
+        """`sum(a, b)` or `sum(c(a, b))`."""
+        opened = [self.take()]
+        if [token.text for token in self.tokens[self.at : self.at + 2]] == ["c", "("]:
+            self.take()
+            opened.append(self.take())
+        self.sum(depth + 1)
+        count = 1
+        while self.peek() == ",":
+            comma = self.take()
+            if function.text == "mean" and len(opened) == 1:
+                message = "R's mean(a, b) is a, and ignores b. Write mean(c(a, b))."
+                raise self.source.error(comma.start, message)
+            self.sum(depth + 1)
+            self.steps.append(("operator", OF_SEVERAL[function.text]))
+            count += 1
+        for opening in reversed(opened):
+            self.close(opening)
+        if function.text == "mean":
+            self.steps += [("number", float(count)), ("operator", "/")]
+
     def enclosed(self, opening: Token, depth: int) -> None:
         self.sum(depth + 1)
+        self.close(opening)
+
+    def close(self, opening: Token) -> None:
         if not self.peek():
             raise self.source.error(opening.start, "this '(' is not closed. Add ')'.")
         if (token := self.take()).text != ")":

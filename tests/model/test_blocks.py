@@ -121,6 +121,12 @@ def test_each_group_has_its_own_block(names):
     assert (table.definitions[0].name, table.notes) == ("twice", ())
 
 
+def test_blocks_with_other_names_are_taken_in_order():
+    table = read("group: men\ny ~ 1*x\ngroup: women\ny ~ 2*x", ("m", "f"))
+    assert [p.value for p in table.parameters if p.op == "~"] == [1, 2]
+    assert "'men' is the group 'm', 'women' is the group 'f'" in table.notes[0]
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [

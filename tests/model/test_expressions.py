@@ -32,6 +32,9 @@ def formula(text):
         ("sqrt(abs(a - 2 * b))", 2),
         ("log(exp(a)) + log10(100) + log2(8)", 7),
         ("pnorm(1.959963984540054)", 0.975),
+        ("qnorm(0.975) * sign(-a) + dnorm(0)", -1.959963984540054 + 0.3989422804014327),
+        ("sum(a, b, 1) + mean(c(a, b)) + prod(c(a, b))", 14.5),
+        ("max(a, b) - min(c(a, b, 1))", 2),
         ("plogis(qlogis(1 / b))", 1 / 3),
     ],
 )
@@ -42,7 +45,8 @@ def test_value_with_the_precedence_of_r(text, expected):
 @pytest.mark.parametrize(
     "text",
     [f"{name}(b * a^2)" for name in FUNCTIONS]
-    + ["abs(a)", "a^2", "a^3", "a^201", "a^-2", "b^a", "2^a", "b^0.5", "a/b - b/a", "-a*b"],
+    + ["abs(a)", "a^2", "a^3", "a^201", "a^-2", "b^a", "2^a", "b^0.5", "a/b - b/a", "-a*b"]
+    + ["max(a, b)", "min(a, b)"],
 )
 def test_complex_step_gives_the_derivatives(text):
     expression, point = formula(text), np.array([[-0.99], [0.4]])

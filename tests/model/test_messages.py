@@ -38,6 +38,7 @@ def test_a_long_line_is_cut_round_the_fault():
         ("f @BY x1 x2 x3", "Mplus"),
         ("f =~ x1 + x2\ny @on f", "Mplus"),
         ("c <~ x + z; c ~ @x", "same path as 'c <~ x'"),
+        ("c <~ x + z; c ~~ lower(0)*@w", "a composite has no residual"),
         ("y | @t1", "'y' thresholds, but it is not ordinal"),
         ("y | @a", "'a' is not a threshold"),
         ("y ~*~ @x", "the same name on both sides"),
@@ -98,6 +99,9 @@ def test_a_long_line_is_cut_round_the_fault():
         ("y ~ a*x; @d := d", "circular"),
         ("y ~ a*x; d := @sqr(a)", "Did you mean 'sqrt'"),
         ("y ~ a*x; d := log(a@, 2)", "',' is not expected"),
+        ("y ~ a*x; d := mean(a@, 2)", "Write mean(c(a, b))"),
+        ("y ~ @rep(1, n)*x", "one value and a count"),
+        ("my\n@f =~ x1 + x2", "Join terms with '+'"),
         ("y ~ a*x; d := a @*", "stops after '*'"),
         ("y ~ a*x; 0 < a @< 1", "second operator"),
         ("f =~ a*x1 + x2; @a == 2", "cannot hold"),
@@ -154,4 +158,8 @@ def test_limits_of_size():
     assert "more than 500 variables" in message_of(f"f =~ {names(MAX_VARIABLES)}")
     assert "more than 100,000 parameters" in message_of(f"{names(400)} ~~ {names(400)}")
     assert "more than 100,000 parameters" in message_of("y ~ x", n_groups=10**9)
+    factors = "; ".join(f"f{i} =~ x{i}" for i in range(150))
+    assert "11,325 free parameters, and the limit is 3,000" in message_of(factors)
+    assert "and 100 predictors" in message_of(f"y ~ {names(100)}")
+    assert "in its 1,000 groups, and the limit" in message_of(f"f =~ {names(6)}", n_groups=1000)
     assert "the limit is 200,000" in message_of("y ~ x" + " " * MAX_CHARACTERS)

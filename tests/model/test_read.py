@@ -7,8 +7,10 @@ import pytest
 from pydantic import ValidationError
 
 from rsem_core.errors import ModelError
+from rsem_core.model.ram import Cells
 from rsem_core.model.read import provisional_table, read_hypothesis, read_model, read_model_file
 from rsem_core.model.settings import ModelOptions
+from rsem_core.model.table import Parameter
 
 FACTOR = "f =~ x1 + x2 + x3"
 
@@ -19,6 +21,11 @@ def read(text, n_groups=1, columns=(), **options):
 
 def rows(table, name):
     return [p for p in table.parameters if p.name == name]
+
+
+def test_an_operator_that_stage_two_does_not_know_is_no_path():
+    with pytest.raises(ModelError, match="an operator that cannot be fitted"):
+        Cells.of([Parameter("y", "|~", "x")], ["y", "x"])
 
 
 def test_variables_are_in_order_of_first_mention():
@@ -146,6 +153,18 @@ def test_a_product_is_one_variable_in_either_order():
 def test_a_definition_may_be_repeated_and_have_spaces_in_its_name():
     table = read("y ~ a*x; total effect := 2*a; total effect := 2 * a")
     assert [d.name for d in table.definitions] == ["totaleffect"]
+
+
+def test_a_factor_may_have_spaces_in_its_name():
+    spaced = "social support =~ x1 + x2; Factor 2 =~ x3 + x4; Factor 2 ~ a*social support + z"
+    joined = "socialsupport =~ x1 + x2; Factor2 =~ x3 + x4; Factor2 ~ a*socialsupport + z"
+    assert read(spaced) == read(joined)
+
+
+def test_rep_gives_several_groups_one_entry():
+    assert read("y ~ c(0, rep(NA, 2))*x + rep(a, 3)*z", 3) == read(
+        "y ~ c(0, NA, NA)*x + c(a, a, a)*z", 3
+    )
 
 
 def test_characters_pasted_from_a_pdf():

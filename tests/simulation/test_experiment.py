@@ -159,6 +159,6 @@ def test_a_refit_is_a_fit_from_the_same_start(method, n):
         moments = rsem.estimate_moments(frame, "NML")
         afresh = fit_table(table, moments, method, start=truth.solution.point.values)
         again = refit(truth, moments, method)
-        assert again.warnings == afresh.warnings
+        assert again.solution.faults == afresh.solution.faults
         pd.testing.assert_frame_equal(again.parameters, afresh.parameters, rtol=1e-6)
         pd.testing.assert_frame_equal(rsem.Fit(again).tests, rsem.Fit(afresh).tests, rtol=1e-6)

@@ -1,12 +1,13 @@
 """`group:` blocks, in which each group has its own text."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from rsem_core.errors import suggestion
 from rsem_core.model.draft import Draft, Row
 from rsem_core.model.outline import DataOutline
 from rsem_core.model.source import Source, Statement, Token, listed
+from rsem_core.notices import Notice
 
 
 class Block(NamedTuple):
@@ -37,7 +38,10 @@ def split_blocks(statements: list[Statement], source: Source) -> list[Block]:
 
 
 def in_order_of_groups(blocks: list[Block], data: DataOutline, source: Source) -> list[Block]:
-    """Blocks are matched by the groups' values if all are such, and else by their numbers."""
+    """Blocks are matched by the groups' values if all are such, and else by their numbers.
+
+    If no block has a group's value or number, they are taken in order, as in lavaan.
+    """
     if data.n_groups == 1 or len(blocks) != (data.n_groups or max(len(blocks), 2)):
         groups = f"the data have {data.n_groups or 'two or more'} groups. Give each a block"
         if data.n_groups == 1:
@@ -52,7 +56,7 @@ def in_order_of_groups(blocks: list[Block], data: DataOutline, source: Source) -
     for names in data.group_names, numbers:
         if set(names) == by_name.keys():
             return [by_name[name] for name in names]
-    if not data.group_names:  # the data are unread
+    if not data.group_names or _have_other_names(blocks, data):
         return blocks
     unknown = next(block for block in blocks if block.name not in data.group_names)
     raise source.error(
@@ -60,6 +64,24 @@ def in_order_of_groups(blocks: list[Block], data: DataOutline, source: Source) -
         f"there is no group '{unknown.name}'.{suggestion(unknown.name, data.group_names)} Name "
         f"the blocks {listed(data.group_names)}, or number them from 1 in that order.",
     )
+
+
+def _have_other_names(blocks: list[Block], data: DataOutline) -> bool:
+    values = {name.casefold() for name in data.group_names}
+    return not any(block.name.casefold() in values or block.name.isdigit() for block in blocks)
+
+
+def order_notes(blocks: list[Block], data: DataOutline) -> Iterator[Notice]:
+    """Say which group each block went to, where only their order decided it."""
+    if blocks and data.group_names and _have_other_names(blocks, data):
+        matches = zip(blocks, data.group_names, strict=True)
+        yield Notice(
+            "blocks_matched_by_order",
+            "No 'group:' block is named as a group of the data, so they are taken in order: "
+            + ", ".join(f"'{block.name}' is the group '{name}'" for block, name in matches)
+            + ". If that is wrong, name the blocks by the groups' values.",
+            data.group_names,
+        )
 
 
 def merged(drafts: Sequence[Draft], blocks: Sequence[Block]) -> Draft:

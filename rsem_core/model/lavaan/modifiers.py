@@ -1,10 +1,11 @@
 """The right side of a lavaan formula: terms such as `x`, `0.5*x`, `c(a, b)*x`, `start(1)*x`."""
 
 import math
+import re
 from itertools import accumulate
 from typing import NamedTuple
 
-from rsem_core.model.arithmetic import FUNCTIONS
+from rsem_core.model.arithmetic import FUNCTIONS, OF_SEVERAL
 from rsem_core.model.expressions import parse_expression
 from rsem_core.model.source import Source, Token, spelled
 
@@ -144,16 +145,29 @@ def _modifier(tokens: list[Token], is_start: bool, source: Source) -> Modifier:
         tokens = _inside(tokens, source)
     if _called(tokens) == "c":
         tokens = _inside(tokens, source)
-    settings = [_setting(_bare(part), source) for part, _ in _split(tokens, (",",), source)]
+    parts = [_bare(part) for part, _ in _split(tokens, (",",), source)]
+    settings = [setting for part in parts for setting in _repeated(part, source)]
     if wrapper:
         if any((setting.aspect == "fixed") != (wrapper in _OF_NUMBERS) for setting in settings):
             wanted = "numbers" if wrapper in _OF_NUMBERS else "names in quotation marks"
             raise source.error(position, f"{wrapper}() takes {wanted}. Correct its arguments.")
         settings = [Setting(wrapper, setting.value) for setting in settings]
-    elif len(settings) > 1 and tokens is unwrapped:
+    elif len(parts) > 1 and tokens is unwrapped:
         message = "these values are not in c(). Write c(a, b)* for groups, and decimals with '.'."
         raise source.error(position, message)
     return Modifier(tuple(settings), position)
+
+
+def _repeated(tokens: list[Token], source: Source) -> list[Setting]:
+    """One setting, or as many as `rep(NA, 3)` asks for."""
+    if _called(tokens) != "rep":
+        return [_setting(tokens, source)]
+    parts = [part for part, _ in _split(_inside(tokens, source), (",",), source)]
+    if len(parts) != 2 or not re.fullmatch("[1-9][0-9]{0,3}", spelled(parts[1])):
+        raise source.error(
+            tokens[0].start, "write rep() with one value and a count, as rep(NA, 3)."
+        )
+    return [_setting(_bare(parts[0]), source)] * int(parts[1][0].text)
 
 
 def _called(tokens: list[Token]) -> str:
@@ -179,7 +193,7 @@ def _setting(tokens: list[Token], source: Source) -> Setting:
             message = f"'{label}' is reserved and cannot be a label. Choose another."
             raise source.error(first.start, message)
         return Setting("label", label)
-    if (called := _called(tokens)) and called not in FUNCTIONS:
+    if (called := _called(tokens)) and called not in (*FUNCTIONS, *OF_SEVERAL):
         remedy = "Use a number, NA, a label, c(), start() or equal()."
         raise source.error(first.start, f"the modifier {called}() is not supported here. {remedy}")
     expression = parse_expression(tokens, source)

@@ -11,7 +11,7 @@ from rsem_core.model.defaults import add_defaults
 from rsem_core.model.draft import Draft, Key, Row
 from rsem_core.model.efa import identify_blocks
 from rsem_core.model.invariance import Exceptions, add_ties
-from rsem_core.model.lavaan.blocks import in_order_of_groups, merged, split_blocks
+from rsem_core.model.lavaan.blocks import in_order_of_groups, merged, order_notes, split_blocks
 from rsem_core.model.lavaan.cautions import cautions
 from rsem_core.model.lavaan.formulas import (
     FORMULA_OPERATORS,
@@ -54,6 +54,10 @@ def read_lavaan(
         markers |= _set_scales(draft, formulas, given_here, options, bool(relations))
         declare_ordinal(draft, data, options)
         add_defaults(draft, options)
+        for row, settings in given_here.items():
+            if row.key not in draft.rows and settings.keys() - {"fixed", "start"}:
+                message = f"'{row.name}' is no parameter, as a composite has no residual."
+                raise source.error(row.position, f"{message} Remove the modifier.")
         drafts.append(draft)
         given |= {
             row: said for row, said in given_here.items() if not blocks or row.group == number
@@ -74,7 +78,7 @@ def read_lavaan(
     }
     slopes = {name: keys for formulas in all_formulas for name, keys in formulas.slopes.items()}
     table = add_joint_tests(add_bounds(table, bounds, source), slopes)
-    notes = list(table.notes)
+    notes = [*table.notes, *order_notes(blocks, data)]
     for formulas in all_formulas:
         notes += cautions(table, formulas, markers, data.columns, in_block=bool(blocks))
     return replace(table, notes=tuple(dict.fromkeys(notes)))
@@ -125,9 +129,13 @@ def _set_scales(
     """Fix what sets each factor's scale by default. Returns the loadings that were so fixed."""
     if options.std_lv and not formulas.latent:
         raise draft.source.error(None, "std_lv scales factors, but the model has none. Remove it.")
-    keys = _scale_setters(formulas, options)
-    if options.has("auto.fix.first") and not options.std_lv:
-        keys += _first_weights_without_a_scale(formulas, given, has_relations)
+    sums = _sums_despite_std_lv(formulas, options)
+    for name in sums:
+        draft.add(name, "~~", name, 0.0)
+    keys = [key for key in _scale_setters(formulas, options) if key[0] not in sums]
+    if options.has("auto.fix.first"):
+        first_weights = _first_weights_without_a_scale(formulas, given, has_relations)
+        keys += [key for key in first_weights if key[0] in sums or not options.std_lv]
     rows = [row for key in keys for row in draft.rows.get(key, ()) if "fixed" not in given[row]]
     for row in rows:
         row.fixed = 1.0 if row.start is None else row.start
@@ -139,6 +147,21 @@ def _set_scales(
                 row.name,
             )
     return {row.key for row in rows if row.op == "=~"}
+
+
+def _sums_despite_std_lv(formulas: Formulas, options: ModelOptions) -> list[str]:
+    """The composites that std_lv leaves without a residual.
+
+    As in lavaan, it gives a composite a residual of variance 1. But that residual's automatic
+    covariances with other factors would not be identified.
+    """
+    if not options.std_lv or options.orthogonal or not options.has("auto.cov.lv.x"):
+        return []
+    dependent = {m.lhs for m in formulas.of("~")} | {m.rhs for m in formulas.of("=~")}
+    exogenous = [name for name in formulas.latent if name not in dependent]
+    with_variance = {m.lhs for m in formulas.of("~~") if m.lhs == m.rhs}
+    sums = {m.lhs for m in formulas.of("<~")} - {m.lhs for m in formulas.of("=~")} - with_variance
+    return [name for name in exogenous if name in sums] if exogenous[1:] else []
 
 
 def _scale_setters(formulas: Formulas, options: ModelOptions) -> list[Key]:

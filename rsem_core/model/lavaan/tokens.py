@@ -68,7 +68,36 @@ def read_statements(source: Source) -> list[Statement]:
         else:
             joined[-1] += line
         complete = complete or has_relation
-    return [_statement(tokens, source) for tokens in joined if tokens]
+    return _with_spaced_factors([_statement(tokens, source) for tokens in joined if tokens], source)
+
+
+def _with_spaced_factors(statements: list[Statement], source: Source) -> list[Statement]:
+    """As in lavaan, 'social support =~ ...' names the factor 'socialsupport'."""
+    spaced = {
+        tuple(token.text for token in left)
+        for left, relation, _ in statements
+        if relation.text.replace(" ", "") in ("=~", "<~")
+        and len(left) > 1
+        and left[0].kind == "name"
+        and all(token.kind == "name" or token.text.isdigit() for token in left)
+        and "\n" not in source.text[left[0].start : left[-1].end]
+    }
+    lengths = sorted({len(words) for words in spaced}, reverse=True)
+
+    def joined(tokens: list[Token]) -> list[Token]:
+        result, at = [], 0
+        while at < len(tokens):
+            runs = (tuple(token.text for token in tokens[at : at + n]) for n in lengths)
+            words = next((run for run in runs if run in spaced), (tokens[at].text,))
+            result.append(tokens[at]._replace(text="".join(words)))
+            at += len(words)
+        return result
+
+    if not spaced:
+        return statements
+    return [
+        Statement(joined(left), relation, joined(right)) for left, relation, right in statements
+    ]
 
 
 def _heads_a_group(line: list[Token]) -> bool:

@@ -9,12 +9,12 @@ from rsem_core.model.read import read_for, read_hypothesis, read_model_file
 from rsem_core.model.table import ParameterTable
 from rsem_core.pipeline.config.keys import Config, SimulationSettings
 from rsem_core.pipeline.config.models import Model, expand_model
+from rsem_core.pipeline.config.suitable import for_ordinal
 from rsem_core.simulation.generating.generators import Generator
 from rsem_core.simulation.generating.population import read_population
 from rsem_core.simulation.settings import Sampling
 
 Pair = tuple[str, str]
-_FOR_ORDINAL = ("NML", "screened")
 
 
 @dataclass(frozen=True)
@@ -92,24 +92,11 @@ def plan_simulation(name: str, config: Config, place: str) -> Simulation:
     tables = {model.name: _checked_table(model, generator, key) for model in models.values()}
     for pair in pairs:
         _check_pair(pair, models, tables, f"{key}.compare")
-    estimators = _estimators(settings, config, key)
+    estimators = settings.estimators or config.estimators
+    if generator.ordinal:
+        estimators = for_ordinal(estimators, settings, key)[0]
     distinct = list(dict.fromkeys(pairs))
     return Simulation(settings, text, q, estimators, config.convention, models, distinct)
-
-
-def _estimators(settings: SimulationSettings, config: Config, key: str) -> list[str]:
-    """Ordinal items take only two. Others are skipped in the top-level list, as for a dataset."""
-    if not settings.ordinal:
-        return settings.estimators or config.estimators
-    if unsuited := [name for name in settings.estimators or () if name not in _FOR_ORDINAL]:
-        raise ConfigError(
-            f"{key}.estimators: with `ordinal`, use NML or screened, not {unsuited[0]}."
-        )
-    return (
-        settings.estimators
-        or [name for name in config.estimators if name in _FOR_ORDINAL]
-        or ["NML"]
-    )
 
 
 def _checked_table(model: Model, generator: Generator, key: str) -> ParameterTable:

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterable
 
 from rsem_core.errors import ConfigError, suggestion
-from rsem_core.pipeline.config.keys import DatasetSettings
+from rsem_core.pipeline.config.keys import DatasetSettings, SimulationSettings
 from rsem_core.pipeline.config.models import Model
 from rsem_core.simulation.calibration.settings import Automatic
 from rsem_core.stage_one.estimator import NML, SCREENED
@@ -25,7 +25,7 @@ def check_summary(settings: DatasetSettings, models: Iterable[Model], key: str) 
 
 
 def for_ordinal(
-    estimators: list[str], settings: DatasetSettings, key: str
+    estimators: list[str], settings: DatasetSettings | SimulationSettings, key: str
 ) -> tuple[list[str], list[str]]:
     """The estimators to run on ordinal data, and those of the top-level list to skip."""
     suited = [name for name in estimators if name in (NML.name, SCREENED.name)]
