@@ -37,6 +37,7 @@ class Draw:
     ordinal: list[str] = field(default_factory=lambda: FIRST + SECOND)
     options: dict = field(default_factory=dict)  # of stage one
     model: str = MODEL
+    estimator: str = "NML"
 
 
 def factors(rng, n):
@@ -137,20 +138,32 @@ def survey(rng):
     return Draw(frame[rng.random(800) < 1 / frame.weight], FIVE_POINTS[0], options=options)
 
 
+def careless(rng):
+    """A tenth of the rows give one answer throughout, and the screen also sees four reversed items.
+    The pairwise analysis is unscreened, as in other programs."""
+    scores = factors(rng, 500)
+    reversed_items = items(rng, -scores, FIVE_POINTS)[["a1", "a2", "b1", "b2"]].add_prefix("not_")
+    frame = items(rng, scores, FIVE_POINTS).join(reversed_items)
+    frame.iloc[:50] = np.tile(rng.integers(5, size=(50, 1)), 12)
+    frame.loc[leaves(rng, frame.a1), ["b1", "b2"]] = np.nan
+    return Draw(frame, FIVE_POINTS[0], list(frame), estimator="screened")
+
+
 DESIGNS = {
     design.__name__: design
     for design in (
         *(complete, dropout, binary, small, scattered, auxiliary, skewed_auxiliary),
-        *(mixed, predictors, groups, survey),
+        *(mixed, predictors, groups, survey, careless),
     )
 }
 
 
 def analysed(draw, pairwise):
     """Empty if the sample is refused, or the model does not converge."""
+    estimator = "NML" if pairwise else draw.estimator
     try:
         moments = rsem.estimate_moments(
-            draw.frame, "NML", ordinal=draw.ordinal, pairwise=pairwise, **draw.options
+            draw.frame, estimator, ordinal=draw.ordinal, pairwise=pairwise, **draw.options
         )
         fit = rsem.fit(draw.model, moments, std_lv=True)
     except RsemError:

@@ -99,9 +99,9 @@ def dropped_rows_warnings(sample: Sample, layout: Layout, usable: np.ndarray) ->
     if n_lacking := int(lacks.any(axis=1).sum()):
         names = [sample.names[j] for j in layout.conditioned[lacks.any(axis=0)]]
         message = (
-            f"Left out {counted(n_lacking, 'row')} with no value of a predictor ({quoted(names)}), "
-            "because ordinal models condition on their predictors. To keep such rows, name the "
-            f"variance in the model, as in `{names[0]} ~~ {names[0]}`."
+            f"Left out {counted(n_lacking, 'row')} without a usable value of a predictor "
+            f"({quoted(names)}), because ordinal models condition on their predictors. To keep "
+            f"such rows, name the variance in the model, as in `{names[0]} ~~ {names[0]}`."
         )
         notices.append(Notice("missing_predictor", message, names))
     if n_empty := int((~usable).sum()) - n_lacking:
@@ -138,6 +138,8 @@ def correlation_warnings(solution: Solution) -> list[Notice]:
             f"(smallest eigenvalue {values[0]:.2g}, mostly from {quoted(involved)}). They are not "
             "smoothed. Models are still fitted, but what needs their inverse is withheld."
         )
+        if solution.sites is not None:
+            message += " Only the expectations of missing values come from a smoothed copy."
         notices.append(Notice("not_positive_definite", message, involved))
     return notices
 

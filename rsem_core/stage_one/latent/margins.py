@@ -138,8 +138,8 @@ class OrdinalMargin:
             margin = moved
         raise EstimationError(
             f"The probit regression of '{name}' on the predictors has no finite solution: some "
-            "values of the predictors always go with its lowest or its highest categories. Merge "
-            "rare categories of a predictor, or leave that predictor out."
+            "values of the predictors always go with its lowest or its highest categories, or a "
+            "predictor has a wild value. Merge its rare levels, mend the value, or leave it out."
         )
 
     def _newton_step(
