@@ -5,9 +5,9 @@ import numpy as np
 from rsem_core.inference.estimates.comparable import depends_on_scale, shrinks_sigma
 from rsem_core.inference.products import product_warnings
 from rsem_core.inference.sandwich import Sandwich
-from rsem_core.matrices import is_positive_definite
 from rsem_core.notices import Notice
 from rsem_core.stage_two.diagnosis import near_collinearity
+from rsem_core.stage_two.grouped import is_definite, plus_diagonal
 
 
 def fit_warnings(sandwich: Sandwich) -> tuple[str, ...]:
@@ -43,10 +43,11 @@ def _active_bounds(sandwich: Sandwich) -> list[Notice]:
 
 
 def _indefinite(sandwich: Sandwich) -> list[Notice]:
-    covariance = sandwich.expected_covariance
-    variances = np.abs(covariance.diagonal())
-    slack = np.diag(1e-6 * variances + 1e-12 * variances.max(initial=0.0))
-    if not variances.sum() > 0 or is_positive_definite(covariance + slack):
+    # The meat is indefinite where the covariance is, and with many groups it is cheaper to test.
+    matrix = sandwich.meat if sandwich.problem.has_many_groups else sandwich.expected_covariance
+    variances = np.abs(matrix.diagonal())
+    slack = 1e-6 * variances + 1e-12 * variances.max(initial=0.0)
+    if not variances.sum() > 0 or is_definite(plus_diagonal(matrix, slack)):
         return []
     message = (
         "The estimates' covariance matrix has a negative eigenvalue, so the standard errors cannot "

@@ -24,6 +24,7 @@ from rsem_core.errors import EstimationError
 from rsem_core.layout import Layout
 from rsem_core.stage_one.moments import Moments
 from rsem_core.stage_one.small_sets import SmallSet, unidentified
+from rsem_core.stage_two.grouped import Square, quadratic_forms
 from rsem_core.stage_two.problem import Problem
 from rsem_core.vech import halved_diagonal, unvech
 
@@ -132,8 +133,8 @@ class FewRows:
         self,
         problem: Problem,
         weighted: Sequence[tuple[np.ndarray, np.ndarray]],
-        bread: np.ndarray,
-        normal_meat: np.ndarray | None,
+        bread: Square,
+        normal_meat: Square | None,
     ) -> None:
         """`weighted` holds each block's coordinates (c,) and its D W (c, M).
 
@@ -152,7 +153,7 @@ class FewRows:
         if not self._sources:
             return support
         steps = np.nan_to_num(gradients) @ self._bread
-        total = ((steps @ self._normal_meat) * steps).sum(axis=1)
+        total = quadratic_forms(steps, self._normal_meat)
         variances, missed = np.empty((2, len(self._sources), len(steps)))
         for at, source in enumerate(self._sources):
             response = np.tensordot(steps[:, source.columns], source.response, 1)
@@ -163,7 +164,7 @@ class FewRows:
             total += variances[at] - usual
         total = np.maximum(total, variances.sum(axis=0))
         # What a constraint holds still has a variance made of rounding errors.
-        rounding = 1e-18 * np.abs(self._bread).max(initial=0.0) * (gradients**2).sum(axis=1)
+        rounding = 1e-18 * self._bread.diagonal().max(initial=0.0) * (gradients**2).sum(axis=1)
         total[~(total > rounding)] = np.inf
 
         bias = np.clip(missed.sum(axis=0) / total, 0.0, 1 - 1e-9)
@@ -282,12 +283,12 @@ class FewRows:
         return {g: (at, b) for at, block in blocks for b, g in enumerate(block.groups)}
 
     @cached_property
-    def _normal_meat(self) -> np.ndarray:
+    def _normal_meat(self) -> Square:
         """(k, k): the covariance of the gradient of F / 2, for complete and normal data."""
         moments = self._problem.moments
         if self._known_meat is not None:
             return self._known_meat / moments.sizes.sum()
-        meat = np.zeros_like(self._bread)
+        meat = np.zeros(self._bread.shape)
         for g, (sigma, n) in enumerate(zip(moments.stacked()[1], moments.sizes, strict=True)):
             columns, on_mean, on_cov = self._responses(g)
             root = np.linalg.cholesky(sigma)

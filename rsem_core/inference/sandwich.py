@@ -25,10 +25,10 @@ from rsem_core.inference.sensitivity import (
     covariance_from_group_sizes,
     sensitivity,
 )
-from rsem_core.matrices import inverse
 from rsem_core.stage_two.blocks import Block
 from rsem_core.stage_two.constraints import linearise, tangent_basis
 from rsem_core.stage_two.discrepancy import Method
+from rsem_core.stage_two.grouped import Square, inverse_along, quadratic_forms, trace_of_product
 from rsem_core.stage_two.problem import Point
 from rsem_core.stage_two.search import Solution
 
@@ -73,7 +73,8 @@ class Sandwich:
 
         self.derivatives = problem.derivatives(point)
         self.constraints = linearise(problem, point.x)
-        self.basis = tangent_basis(self.constraints.normals[self.constraints.equality])
+        equalities = self.constraints.normals[self.constraints.equality]
+        self.basis = tangent_basis(equalities, sparse=problem.has_many_groups)
         self.test_basis = self.basis  # (k, r): the directions that the equalities leave open
         self.df = sum(len(block.gamma) for block in self.blocks) - self.basis.shape[1]
         self.expected_hessian = problem.information(self.derivatives)  # D W D'
@@ -81,7 +82,7 @@ class Sandwich:
         self.has_active_bound = bool((solution.held != self.constraints.equality).any())
         if self.has_active_bound or len(solution.stalled):
             fixed = np.vstack([self.constraints.normals[solution.held], solution.stalled])
-            self.basis = tangent_basis(fixed)
+            self.basis = tangent_basis(fixed, sparse=problem.has_many_groups)
             self.bread = inverse_along(self.expected_hessian, self.basis)
 
     @property
@@ -96,20 +97,20 @@ class Sandwich:
         return [derivatives.weighted @ block.gamma for derivatives, block in by_block]
 
     @cached_property
-    def meat(self) -> np.ndarray:
+    def meat(self) -> Square:
         """(k, k): D W Gamma W D'."""
         by_block = zip(self.weighted_gammas, self.derivatives, strict=True)
         return self.problem.gather([left @ right.weighted.T for left, right in by_block])
 
     @cached_property
-    def observed_bread(self) -> np.ndarray:
+    def observed_bread(self) -> Square:
         """(k, k): the inverse of the Lagrangian's Hessian, along the constraints."""
         hessian = self.expected_hessian + self.problem.hessian_excess(self.point, self.derivatives)
-        hessian -= constraint_curvature(self.solution, self.constraints)
+        hessian = hessian - constraint_curvature(self.solution, self.constraints)
         try:
             return inverse_along(hessian, self.basis)
         except np.linalg.LinAlgError:
-            return np.full_like(hessian, np.nan)
+            return np.full(hessian.shape, np.nan)
 
     @cached_property
     def sensitivities(self) -> list[np.ndarray]:
@@ -121,25 +122,25 @@ class Sandwich:
         ]
 
     @property
-    def covariance(self) -> np.ndarray:
+    def covariance(self) -> Square:
         """(k, k), of the coordinates: the one behind z, p, intervals and Wald tests."""
         observed = self.information == "observed"
         return self.observed_covariance if observed else self.expected_covariance
 
     @cached_property
-    def naive_covariance(self) -> np.ndarray:
+    def naive_covariance(self) -> Square:
         """(k, k): right only if Gamma is inv(W). It needs no Gamma."""
         return self.bread / self.multiplier
 
     @cached_property
-    def expected_covariance(self) -> np.ndarray:
+    def expected_covariance(self) -> Square:
         """(k, k): equation 11, which takes the model to be true."""
         if self.normal_theory:
             return self.naive_covariance
         return self.bread @ self.meat @ self.naive_covariance
 
     @cached_property
-    def observed_covariance(self) -> np.ndarray:
+    def observed_covariance(self) -> Square:
         """(k, k): inv(H) P Gamma P' inv(H) / n, which holds for a wrong model too."""
         bread = self.observed_bread
         if self.normal_theory:
@@ -193,7 +194,7 @@ class Sandwich:
             return float(self.df)
         by_block = zip(self.point.misfits, self.blocks, strict=True)
         whole = sum(misfit.weight.trace(block.gamma) for misfit, block in by_block)
-        return whole - float(self._bread_meat.trace())
+        return whole - trace_of_product(self.test_bread, self.meat)
 
     @cached_property
     def trace_of_square(self) -> float:
@@ -204,32 +205,25 @@ class Sandwich:
         ):
             whole += misfit.weight.square_trace(block.gamma)
             crossed.append(misfit.weight.times(weighted_gamma) @ weighted_gamma.T)
-        twice = 2 * (self.test_bread @ self.problem.gather(crossed)).trace()
-        return whole - float(twice - (self._bread_meat @ self._bread_meat).trace())
-
-    @cached_property
-    def _bread_meat(self) -> np.ndarray:
-        return self.test_bread @ self.meat
+        explained = self.test_bread @ self.meat
+        twice = 2 * trace_of_product(self.test_bread, self.problem.gather(crossed))
+        return whole - twice + trace_of_product(explained, explained)
 
 
-def standard_errors(gradients: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+def standard_errors(gradients: np.ndarray, covariance: Square) -> np.ndarray:
     """(e,) by the delta method, from gradients (e, k). Zero for what does not vary.
 
     NaN where an indefinite Gamma gives a negative variance.
     """
-    variances = ((gradients @ covariance) * gradients).sum(axis=1)
+    variances = quadratic_forms(gradients, covariance)
     # What a constraint holds still has a variance made of rounding errors.
-    diagonal, lengths = covariance.diagonal().tolist() or [0.0], (gradients**2).sum(axis=1)
+    diagonal, lengths = covariance.diagonal().tolist() or [0.0], _squared_lengths(gradients)
     variances[variances < -1e-13 * max(map(abs, diagonal)) * lengths] = np.nan
     return np.sqrt(np.where(variances <= 1e-15 * abs(median(diagonal)) * lengths, 0.0, variances))
 
 
-def inverse_along(matrix: np.ndarray, basis: np.ndarray) -> np.ndarray:
-    """(k, k): Z inv(Z' matrix Z) Z' for the basis Z (k, r)."""
-    reduced = basis.T @ matrix @ basis
-    size = np.sqrt(np.abs(reduced.diagonal()))
-    scaled = basis / size
-    return scaled @ inverse(reduced / (size[:, None] * size)) @ scaled.T
+def _squared_lengths(rows: np.ndarray) -> np.ndarray:
+    return np.einsum("ij,ij->i", rows, rows)
 
 
 def _with_implied_mean_block(block: Block, point: Point) -> Block:

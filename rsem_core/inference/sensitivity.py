@@ -9,6 +9,7 @@ import numpy as np
 from rsem_core.stage_two.blocks import Block
 from rsem_core.stage_two.constraints import Linearised, curved_rows
 from rsem_core.stage_two.discrepancy import Method, Misfit
+from rsem_core.stage_two.grouped import Square, dense
 from rsem_core.stage_two.search import Solution
 from rsem_core.stage_two.weights import NormalWeight
 from rsem_core.vech import halved_diagonal
@@ -19,14 +20,14 @@ STEP = 1e-5  # of a parameter's size, in the central difference of a constraint'
 def constraint_curvature(solution: Solution, near: Linearised) -> np.ndarray | float:
     """(k, k): the sum of each held constraint's Hessian times its Lagrange multiplier."""
     problem, point, held = solution.problem, solution.point, solution.held
-    if not held.any():
+    if not held.any() or not len(rows := curved_rows(problem)):
         return 0.0
     curvature = np.zeros((problem.k, problem.k))
     gradient = problem.gradient(point, problem.derivatives(point))
     multipliers = np.linalg.lstsq(near.normals[held].T, gradient, 1e-8)[0] / near.lengths[held]
     expressions = [c.expression for c, h in zip(problem.table.constraints, held, strict=True) if h]
-    jacobian = problem.table_jacobian
-    for row in curved_rows(problem):
+    jacobian = dense(problem.table_jacobian)
+    for row in rows:
         step = np.zeros_like(point.values)
         step[row] = STEP * max(abs(point.values[row]), 1e-3 * problem.units[row])
         up, down = (
@@ -58,7 +59,7 @@ def sensitivity(method: Method, block: Block, misfit: Misfit, weighted: np.ndarr
     return block.pack(by_mean, (by_cov - lost - lost.swapaxes(-1, -2)) * half)
 
 
-def covariance_from_group_sizes(solution: Solution) -> np.ndarray | float:
+def covariance_from_group_sizes(solution: Solution) -> Square | float:
     """(k, k): n Cov(g) from the groups' sizes, which are random unless a design sets them.
 
     Under misfit, groups that share a parameter disagree about it. The estimate is a compromise

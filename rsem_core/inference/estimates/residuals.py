@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from rsem_core.inference.sandwich import Sandwich
+from rsem_core.stage_two.grouped import submatrix
 
 REPRODUCED = 1e-9  # a residual with less of its statistic's variance than this is always zero
 
@@ -34,8 +35,8 @@ def _standard_errors(sandwich: Sandwich) -> list[np.ndarray]:
     ):
         columns, jacobian = derivatives.columns, derivatives.jacobian
         sampled = block.gamma.diagonal()
-        shared = (jacobian * (sandwich.bread[columns][:, columns] @ weighted_gamma)).sum(axis=0)
-        fitted = (jacobian * (covariance[columns][:, columns] @ jacobian)).sum(axis=0)
+        shared = (jacobian * (submatrix(sandwich.bread, columns) @ weighted_gamma)).sum(axis=0)
+        fitted = (jacobian * (submatrix(covariance, columns) @ jacobian)).sum(axis=0)
         variance = sampled - 2 * shared + fitted
         variance[~(variance > REPRODUCED * sampled)] = np.nan
         errors.append(np.sqrt(variance / sandwich.multiplier))

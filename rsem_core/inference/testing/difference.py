@@ -8,11 +8,12 @@ from scipy.special import chdtrc
 
 from rsem_core.errors import EstimationError
 from rsem_core.inference.fitted import Fitted, fit_table
-from rsem_core.inference.sandwich import EXACT, Sandwich, inverse_along
+from rsem_core.inference.sandwich import EXACT, Sandwich
 from rsem_core.inference.testing.fit_tests import NOT_CHI_SQUARE, FitTest, shifted
 from rsem_core.layout import Parts
 from rsem_core.stage_one.moments import Moments
 from rsem_core.stage_two.discrepancy import DISCREPANCIES
+from rsem_core.stage_two.grouped import dense, inverse_along
 from rsem_core.stage_two.problem import Problem
 from rsem_core.stage_two.search import Solution, solve
 
@@ -120,7 +121,7 @@ def _difference_traces(restricted: Sandwich, general: Sandwich) -> tuple[float, 
     left_open = left_open @ restricted.test_basis
     information = left_open.T @ general.expected_hessian @ left_open
     kept = left_open @ np.linalg.pinv(information, 1e-13, hermitian=True) @ left_open.T
-    product = (np.asarray(general.test_bread) - kept) @ general.meat
+    product = (dense(general.test_bread) - kept) @ general.meat
     return float(product.trace()), float(np.vdot(product, product.T))
 
 
@@ -160,7 +161,7 @@ def _at_restricted_moments(restricted: Fitted, general: Fitted) -> Sandwich:
     reason = "The models are not nested: the general one cannot reproduce the restricted one."
     # Any discrepancy finds an exact fit. ML's needs no Gamma, and ignores the variables' units.
     method = "ml" if loose.problem.layout.is_plain else "dwls"
-    problem = Problem(loose.problem.table, _fitted_moments(tight), DISCREPANCIES[method])
+    problem = Problem(loose.problem.table, _as_fitted(general.moments, tight), DISCREPANCIES[method])
     for start in (loose.point.values, _values_by_name(problem, tight)):
         try:
             found = solve(problem, start)
@@ -177,10 +178,9 @@ def _at_restricted_moments(restricted: Fitted, general: Fitted) -> Sandwich:
     raise NotNested(reason)
 
 
-def _fitted_moments(solution: Solution) -> Moments:
+def _as_fitted(moments: Moments, solution: Solution) -> Moments:
     """The sample's moments, with the model's statistics in place of its own."""
-    problem, point = solution.problem, solution.point
-    moments, p = problem.moments, problem.p
+    problem, point, p = solution.problem, solution.point, solution.problem.p
     mu, sigma, _ = moments.stacked()
     thresholds = None
     if point.responses:

@@ -8,9 +8,10 @@ import numpy as np
 from scipy.special import chdtrc, fdtrc
 
 from rsem_core.errors import EstimationError
-from rsem_core.inference.sandwich import Sandwich, inverse_along
+from rsem_core.inference.sandwich import Sandwich
 from rsem_core.model.table import Parameter, ParameterTable
 from rsem_core.stage_two.discrepancy import RawMoments
+from rsem_core.stage_two.grouped import inverse_along
 from rsem_core.stage_two.problem import Problem
 from rsem_core.stage_two.search import solve
 

@@ -20,6 +20,7 @@ from rsem_core.layout import Layout
 from rsem_core.matrices import is_positive_definite
 from rsem_core.stage_two.blocks import Block
 from rsem_core.stage_two.discrepancy import Misfit
+from rsem_core.stage_two.grouped import trace_of_product
 from rsem_core.vech import halved_diagonal
 
 AT_ONCE = 256  # rows of Gamma
@@ -46,8 +47,8 @@ def ml_misfit(sandwich: Sandwich) -> tuple[float, float]:
         crossed.append(weighted_gamma @ weighted.T)
         fitted.append(derivatives.jacobian @ weighted.T)
     gather, bread = sandwich.problem.gather, sandwich.test_bread
-    trace -= 2 * (bread @ gather(crossed)).trace()
-    trace += (bread @ sandwich.meat @ bread @ gather(fitted)).trace()
+    trace -= 2 * trace_of_product(bread, gather(crossed))
+    trace += trace_of_product(bread @ sandwich.meat @ bread, gather(fitted))
     return max(discrepancy, 0.0), float(trace)
 
 

@@ -20,6 +20,7 @@ import numpy as np
 from rsem_core.inference.sandwich import Sandwich
 from rsem_core.model import ram
 from rsem_core.model.table import Parameter
+from rsem_core.stage_two.grouped import Square, submatrix
 from rsem_core.stage_two.responses import ResponseDerivatives
 from rsem_core.stage_two.weights import NormalWeight
 from rsem_core.vech import positions
@@ -80,13 +81,12 @@ class Releasing:
         """Release c parameters one at a time. `rows` (c,) has their rows of the table, or -1."""
         release = Release(*np.zeros((4, len(parameters))))
         groups = np.array([parameter.group for parameter in parameters])
-        # (c, k) would be too large with many groups, so gradients are looked up as needed.
         jacobian = self._sandwich.reported.jacobian
         for g in np.unique(groups).tolist():
             chosen = np.flatnonzero(groups == g)
             products = self._products(g, [parameters[i] for i in chosen])
             columns = self._sandwich.derivatives[self._block_of[g]].columns
-            gradients = jacobian[columns][:, rows[chosen]].T
+            gradients = jacobian[np.ix_(columns, rows[chosen])].T
             for name, values in vars(self._by_differences(products, columns, gradients)).items():
                 getattr(release, name)[chosen] = values
         cancelled = np.flatnonzero(release.information == 0)
@@ -209,8 +209,8 @@ class Releasing:
     ) -> Release:
         """The information is 0 where a difference has cancelled. `gradients` is (c, j)."""
         with_model, sandwich = whole.information_with_model, self._sandwich
-        refit = with_model @ sandwich.bread[columns][:, columns]
-        of_model = _dots(with_model @ self._covariance[columns][:, columns], with_model)
+        refit = with_model @ submatrix(sandwich.bread, columns)
+        of_model = _dots(with_model @ submatrix(self._covariance, columns), with_model)
         score = whole.score + with_model @ self._newton_step[columns]
         information = whole.information - _dots(refit, with_model)
         variance = whole.variance - 2 * _dots(refit, whole.variance_with_model) + of_model
@@ -221,7 +221,7 @@ class Releasing:
         return Release(score, np.where(is_sound, information, 0), variance, _dots(refit, gradients))
 
     @cached_property
-    def _covariance(self) -> np.ndarray:
+    def _covariance(self) -> Square:
         return self._sandwich.bread @ self._sandwich.meat @ self._sandwich.bread
 
     @cached_property
