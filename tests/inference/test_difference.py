@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import rsem_core as rsem
-from tests.examples import ABILITIES, TWO_FACTOR, grant_white, read, statistics
+from tests.examples import ABILITIES, TESTS, TWO_FACTOR, grant_white, read, statistics
 
 ORTHOGONAL = ABILITIES + "spatial ~~ 0*verbal + 0*speed; verbal ~~ 0*speed"
 
@@ -80,3 +80,18 @@ def test_a_general_model_that_fits_worse_is_restarted(moments):
     table = rsem.compare(restricted, rsem.Fit(replace(general.internal, solution=stuck)))
     np.testing.assert_allclose(table.value, rsem.compare(restricted, general).value, rtol=1e-6)
     assert table.note.str.contains("restarted").all()
+
+
+def test_more_exploratory_factors_are_nested_and_the_test_is_in_doubt():
+    moments = rsem.estimate_moments(read("holzinger.csv"), "NML", variables=TESTS)
+    two, three = (
+        rsem.fit(
+            " + ".join(f'efa("e")*f{i}' for i in range(count)) + " =~ " + "+".join(TESTS), moments
+        )
+        for count in (2, 3)
+    )
+    tests = rsem.compare(two, three).set_index("statistic")
+    assert tests.value["unscaled"] == pytest.approx(two.tests.value[0] - three.tests.value[0])
+    assert tests.p["SB2001"] < 0.001
+    assert "rejects too often" in tests.note["SB2001"]
+    assert np.isnan(tests.p["SB2010"])

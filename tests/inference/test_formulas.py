@@ -53,7 +53,8 @@ def test_joint_statistics_over_groups(design):
         tests["T"] * np.trace(product) / np.trace(product @ product)
     )
     assert tests["RADF"] == pytest.approx(radf, rel=1e-5)
-    omega = problem.table_jacobian.T @ bread @ d.T @ w @ gamma @ w @ d @ bread @ problem.table_jacobian
+    influence = problem.table_jacobian.T @ bread @ d.T @ w
+    omega = influence @ gamma @ influence.T
     np.testing.assert_allclose(fit.parameters.se, np.sqrt(omega.diagonal() / 301), rtol=1e-6)
     leave = np.eye(len(r)) - d @ bread @ d.T @ w
     residual_se = np.sqrt((leave @ gamma @ leave.T).diagonal() / 301)

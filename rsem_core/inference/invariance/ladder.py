@@ -6,13 +6,14 @@ usual one here as it does everywhere else.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 LEVEL = 0.05
-# Changes that are commonly taken as too small to matter (Chen 2007, for large samples)
+# The customary limits for changes that are too small to matter
 SLIGHT_CFI, SLIGHT_RMSEA = -0.01, 0.015
 # The statistics that a step leads with, in order of preference. Only ADF has CADF.
 TESTS_OF_FIT = ("calibrated", "CADF", "shifted", "RML", "T")
@@ -97,7 +98,7 @@ def ladder(tables: Sequence[StepTables]) -> list[Step]:
 
 def how_far(steps: Sequence[Step]) -> Reach:
     """By the difference tests at 5%. Whether the first step fits is for its own test to say."""
-    for earlier, step in zip(steps, steps[1:], strict=False):
+    for earlier, step in pairwise(steps):
         if step.rejected:
             return Reach(earlier, failed=step)
         if np.isnan(step.p):

@@ -125,7 +125,8 @@ def _obstacle(rows: Sequence[Parameter]) -> str:
     first = rows[0]
     if first.op == "=~" and not first.free:
         return MARKER
-    return TYPED if first.label else ""
+    is_typed = first.label and not first.label.startswith(".eq")  # as the reader names its own ties
+    return TYPED if is_typed else ""
 
 
 def _row(tie: Tie, released: Sequence[str]) -> tuple[object, ...]:

@@ -11,6 +11,7 @@ from rsem_core.inference.fitted import Fitted, fit_table
 from rsem_core.inference.sandwich import EXACT, Sandwich
 from rsem_core.inference.testing.fit_tests import NOT_CHI_SQUARE, FitTest, shifted
 from rsem_core.layout import Parts
+from rsem_core.model.table import ParameterTable
 from rsem_core.stage_one.moments import Moments
 from rsem_core.stage_two.discrepancy import DISCREPANCIES
 from rsem_core.stage_two.grouped import dense, inverse_along
@@ -22,6 +23,9 @@ COLUMNS = ("statistic", "value", "df", "scale", "p", "note")
 RESTARTED = (
     "The general model's own fit was a local minimum, worse than the restricted model's. This test "
     "uses a better fit, restarted from there; give the general model start() values."
+)
+MORE_FACTORS = (
+    "With a factor too many the general model is not identified, so this test rejects too often."
 )
 NOT_POSITIVE = "The scaling factor is not positive."
 
@@ -54,17 +58,12 @@ def sb2001(restricted: Fitted, general: Fitted) -> FitTest:
 def difference_tests(restricted: Fitted, general: Fitted) -> pd.DataFrame:
     """As `compare`, but a pair that has no test raises NotNested."""
     _require_comparable(restricted, general)
-    twin = _at_restricted_moments(restricted, general)
-    note = ""
+    counts = [_exploratory_factors(fit.solution.problem.table) for fit in (restricted, general)]
+    twin, note = None, MORE_FACTORS
+    if not 0 < counts[0] < counts[1]:
+        twin, note = _at_restricted_moments(restricted, general), ""
     if general.discrepancy > restricted.discrepancy + EXACT:
-        table, start = twin.problem.table, twin.point.values
-        try:
-            general = fit_table(table, general.moments, general.method, general.convention, start)
-        except EstimationError as error:
-            raise NotNested(
-                f"The general model fits worse, and a restart failed. {error}"
-            ) from None
-        note = RESTARTED
+        general, note = _restarted(general, twin), RESTARTED
     if restricted.sandwich.has_active_bound or general.sandwich.has_active_bound:
         note = f"{note} A bound is active, so the chi-square distribution does not hold exactly."
     df, difference = restricted.df - general.df, _difference(restricted, general)
@@ -78,8 +77,9 @@ def difference_tests(restricted: Fitted, general: Fitted) -> pd.DataFrame:
     if sandwich.normal_theory:
         return pd.DataFrame(rows, columns=COLUMNS)
     for name, at in (("SB2001", general.sandwich), ("SB2010", twin)):
-        value, scale = _scaled(restricted, general, at)
-        rows.append(row(name, value, scale, NOT_POSITIVE if np.isnan(value) else ""))
+        value, scale = _scaled(restricted, general, at) if at else (np.nan, np.nan)
+        reason = NOT_POSITIVE if at else "This statistic needs it identified."
+        rows.append(row(name, value, scale, reason if np.isnan(value) else ""))
     value, reason = _radf_difference(restricted, general)
     rows.append(row("RADF", value, reason=reason))
     if sandwich.needs_shifted:
@@ -88,6 +88,34 @@ def difference_tests(restricted: Fitted, general: Fitted) -> pd.DataFrame:
         scale = np.nan if test.note else np.sqrt(trace_of_square / df)
         rows.append(row("shifted", test.value, scale, test.note))
     return pd.DataFrame(rows, columns=COLUMNS)
+
+
+def _exploratory_factors(table: ParameterTable) -> int:
+    """The number of factors of a model that is one exploratory block and nothing else, or 0.
+
+    Such a model is nested in any that has more factors.
+    """
+    blocks = [block for shared in table.efa for block in shared]
+    is_one_block = len(table.efa) == len(blocks) == table.n_groups and not table.constraints
+    if not is_one_block or set(blocks[0].factors) != set(table.latent):
+        return 0
+    rows = [row for row in table.parameters if row.lhs in table.observed and not row.derived]
+    joins_variables = any(row.op in ("~", "~~") and row.lhs != row.rhs for row in rows)
+    fixes_any = any(not row.free and row.lhs not in table.ordinal for row in rows)
+    numbers = [row.free for row in table.parameters if row.free]
+    has_ties = len(set(numbers)) < len(numbers)
+    return 0 if joins_variables or fixes_any or has_ties else len(table.latent)
+
+
+def _restarted(general: Fitted, twin: Sandwich | None) -> Fitted:
+    """The general model, fitted again from where it equals the restricted one."""
+    if twin is None:
+        raise NotNested("The model with more factors fits worse, so its fit is a local minimum.")
+    table, start = twin.problem.table, twin.point.values
+    try:
+        return fit_table(table, general.moments, general.method, general.convention, start)
+    except EstimationError as error:
+        raise NotNested(f"The general model fits worse, and a restart failed. {error}") from None
 
 
 def _radf_difference(restricted: Fitted, general: Fitted) -> tuple[float, str]:
@@ -161,7 +189,9 @@ def _at_restricted_moments(restricted: Fitted, general: Fitted) -> Sandwich:
     reason = "The models are not nested: the general one cannot reproduce the restricted one."
     # Any discrepancy finds an exact fit. ML's needs no Gamma, and ignores the variables' units.
     method = "ml" if loose.problem.layout.is_plain else "dwls"
-    problem = Problem(loose.problem.table, _as_fitted(general.moments, tight), DISCREPANCIES[method])
+    problem = Problem(
+        loose.problem.table, _as_fitted(general.moments, tight), DISCREPANCIES[method]
+    )
     for start in (loose.point.values, _values_by_name(problem, tight)):
         try:
             found = solve(problem, start)
