@@ -51,6 +51,16 @@ def main() -> None:
             careless = np.tile(rng.integers(1, 6, (20, 1)), items)
             found += alarms(np.vstack([answers(rng, 400, items, 0.7, FIVE_POINTS), careless]))[0]
         print(f"20 rows of one answer among 400 others, {items} items: found in {found} of 100")
+    copied = {
+        "a block of 20 rows": np.arange(100, 120),
+        "one row 12 times": np.full(12, 7),
+        "10 scattered rows": np.arange(5, 400, 40),
+        "one row": np.array([33]),
+    }
+    for (name, rows), items in product(copied.items(), (3, 12, 16, 25)):
+        samples = (answers(rng, 400, items, 0.6, FIVE_POINTS) for _ in range(100))
+        found = sum(alarms(np.vstack([values, values[rows]]))[1] for values in samples)
+        print(f"Copies of {name} among 400, {items} items: found in {found} of 100")
 
 
 if __name__ == "__main__":
