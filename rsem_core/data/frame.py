@@ -17,6 +17,7 @@ from rsem_core.data.reading.cells import label_cells, number_cells, ordered_leve
 from rsem_core.data.sample import Sample
 from rsem_core.data.screening.imputed import IMPUTATION_COLUMNS, NOT_IMPUTED, refuse_imputations
 from rsem_core.data.screening.labels import levels_read_as_missing, twin_labels
+from rsem_core.data.summary.recognise import is_short, looks_like_matrix
 from rsem_core.errors import ConfigError, DataError, suggestion
 from rsem_core.notices import Notice
 from rsem_core.wording import counted, quote, quoted
@@ -55,6 +56,7 @@ def sample_from_frame(
 
     header = frame.columns.tolist()
     names = [str(name) for name in header]
+    _refuse_matrix(frame, names)
     for name in set(IMPUTATION_COLUMNS).intersection(names):
         refuse_imputations(name, frame.iloc[:, names.index(name)])
     roles = {"group": group, **(settings.model_dump() if settings else {})}
@@ -132,6 +134,17 @@ def sample_from_frame(
         group_column=group_column,
         pairwise=bool(pairwise),
     )
+
+
+def _refuse_matrix(frame: pd.DataFrame, names: list[str]) -> None:
+    if not is_short(*frame.shape):
+        return
+    columns = [column for _, column in frame.items()]
+    if looks_like_matrix(names, columns) or looks_like_matrix(names, [frame.index.to_series()]):
+        raise DataError(
+            "The DataFrame holds a matrix of summary statistics, not cases. Use "
+            "`Moments.from_summary(matrix, n)`."
+        )
 
 
 def _ordinal_variables(

@@ -131,3 +131,12 @@ class SummarySettings(Strict):
         description="Standard deviations: by name, in order, or the label of their row.",
     )
     means: ByVariable | None = Field(default=None, description="Means, in the same forms.")
+    diagonal: Literal["variances", "sds", "reliabilities"] | None = Field(
+        default=None, description="What the diagonal holds; all but variances mean correlations."
+    )
+
+    @model_validator(mode="after")
+    def _one_source_of_sds(self) -> Self:
+        if self.sds is not None and self.diagonal in ("variances", "sds"):
+            raise ValueError(f"`diagonal: {self.diagonal}` gives the SDs already; remove `sds`")
+        return self

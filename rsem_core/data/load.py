@@ -17,9 +17,15 @@ from rsem_core.data.reading.notation import read_numbers
 from rsem_core.data.reading.table import Table
 from rsem_core.data.sample import Sample
 from rsem_core.data.settings import DataSettings
+from rsem_core.data.summary.recognise import is_short, looks_like_matrix
 from rsem_core.data.summary.rowtype import is_matrix_file
 from rsem_core.errors import DataError
 from rsem_core.wording import naming, quote
+
+_NOT_CASES = (
+    "It holds a matrix of summary statistics, not cases. Give it as a dataset in a study's config, "
+    "with the key `summary: {n: ...}` (or `summary: {}` if the file has its own n)."
+)
 
 
 def load_parts(
@@ -40,7 +46,14 @@ def load_parts(
         check_variable_count(len(variables))
         expected = [*variables, *role_names(settings).values()]
         expected += [settings.wide.time, *settings.wide.columns] if settings.wide else []
-        records = prepare_file(_open_cases(plain, expected), settings, wanted)
+        table = _open_cases(plain, expected)
+        try:
+            records = prepare_file(table, settings, wanted)
+        except DataError:
+            _refuse_matrix(table)  # That would be the real cause.
+            raise
+        if is_short(len(records.rows), len(table.names)):
+            _refuse_matrix(table)
         members = split(records, settings.split_by)
 
     parts: dict[str, Sample | DataError] = {}
@@ -68,6 +81,8 @@ def read_columns(settings: DataSettings) -> pd.DataFrame:
         positions = [position for position, name in enumerate(table.names) if name]
         names = [table.names[position] for position in positions]
         raw = table.read(positions, ())
+        if is_short(len(raw[0]) if raw else 0, len(table.names)):
+            _refuse_matrix(table)
         by_name = dict(zip(names, raw, strict=True))
         try:
             notation = read_numbers(by_name, settings.decimal, table)[1]
@@ -81,9 +96,18 @@ def read_columns(settings: DataSettings) -> pd.DataFrame:
 
 
 def _open_cases(settings: DataSettings, expected: Sequence[str] = ()) -> Table:
-    if settings.summary or is_matrix_file(table := open_table(settings, expected)):
-        raise DataError(
-            "It holds summary statistics, not cases. Give it as a dataset in a study's config, "
-            "with the key `summary` (`summary: {}` if the file has its own n)."
-        )
+    if settings.summary or is_matrix_file((table := open_table(settings, expected)).names):
+        raise DataError(_NOT_CASES)
     return table
+
+
+def _refuse_matrix(table: Table) -> None:
+    width = len(table.names)
+    try:
+        if not width or not is_short(len(table.read([0], ())[0]), width):
+            return
+        columns = table.read(range(width), ())
+    except DataError:  # The fault may be in a column that no model uses.
+        return
+    if looks_like_matrix(table.names, columns):
+        raise DataError(_NOT_CASES) from None

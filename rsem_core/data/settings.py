@@ -113,7 +113,7 @@ class DataSettings(Strict):
         None, description="The survey design: columns for weight, cluster and stratum."
     )
     summary: SummarySettings | None = Field(
-        None, description="The file is a covariance or correlation matrix: n, sds, means."
+        None, description="The file is a matrix, not cases: n, sds, means, diagonal."
     )
 
     @property

@@ -1,9 +1,11 @@
+import io
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
+from rsem_core.data.frame import sample_from_frame
 from rsem_core.data.settings import DataSettings
 from rsem_core.data.summary.frame import summary_from_frame
 from rsem_core.data.summary.load import load_summary
@@ -173,3 +175,126 @@ def test_a_doubtful_matrix_is_asked_about(text, message, read):
 def test_an_spss_matrix_saved_with_decimal_commas(read):
     rows = S.reset_index(names="VARNAME_").set_axis(["COV"] * 3).rename_axis("ROWTYPE_")
     np.testing.assert_allclose(read(rows.to_csv(sep=";", decimal=",")).covariances, S)
+
+
+SCALES = ["anx", "dep", "stress", "sleep"]
+TABLE = ",anx,dep,stress,sleep\nanx,{}\ndep,.52,{}\nstress,.41,.46,{}\nsleep,-.33,-.28,-.22,{}\n"
+ALPHAS, ONES = TABLE.format(".85", ".78", ".81", ".72"), TABLE.format(1, 1, 1, 1)
+WITH_SDS = TABLE.format(1.2, 0.8, 2.5, 1.1)
+
+
+def codes(summary):
+    return [warning.code for warning in summary.warnings]
+
+
+def slope_of_anxiety(summary):
+    """In dep ~ anx + stress + sleep."""
+    others = [0, 2, 3]
+    matrix = summary.covariances
+    return np.linalg.solve(matrix[np.ix_(others, others)], matrix[others, 1])[0]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        ALPHAS,
+        ALPHAS + "SD,1.2,.8,2.5,1.1\n",
+        TABLE.format(".85", "—", ".81", 1),
+        TABLE.format(-0.85, -0.78, -0.81, -0.72),
+    ],
+)
+def test_reliabilities_on_the_diagonal_are_asked_about(text, read):
+    with pytest.raises(DataError, match="Say what the diagonal holds"):
+        read(text, SCALES)
+    summary = read(text, SCALES, {"n": 200, "diagonal": "reliabilities"})
+    assert slope_of_anxiety(summary) == pytest.approx(0.247 if "SD" in text else 0.371, abs=5e-4)
+
+
+def test_what_else_a_diagonal_may_hold(read):
+    bracketed = read(TABLE.format("(.85)", "(.78)", "—", "(.72)"), SCALES)
+    assert slope_of_anxiety(bracketed) == pytest.approx(0.371, abs=5e-4)
+    assert codes(bracketed) == ["doubtful_diagonal", "correlations_as_covariances"]
+    variances = read(ALPHAS, SCALES, {"n": 200, "diagonal": "variances"})
+    assert slope_of_anxiety(variances) == pytest.approx(0.414, abs=5e-4) and not variances.warnings
+    assert codes(read(WITH_SDS, SCALES)) == ["doubtful_diagonal"]
+    sds = read(WITH_SDS, SCALES, {"n": 200, "diagonal": "sds"})
+    assert slope_of_anxiety(sds) == pytest.approx(0.247, abs=5e-4) and not sds.warnings
+    with pytest.raises(DataError, match="brackets away from the diagonal"):
+        read(ONES.replace("-.33", "(.33)"), SCALES)
+
+
+def test_a_key_that_contradicts_the_file_is_warned_of(read):
+    text = ONES + "SD,1.2,.8,2.5,1.1\nN,150,150,150,150\n"
+    summary = read(text, SCALES, {"n": 200})
+    assert summary.n == 200 and "is 200, but the file says 150" in summary.warnings[0]
+    assert not read(text, SCALES, {"n": 150, "sds": [1.2, 0.8, 2.5, 1.1]}).warnings
+    assert "values for 'dep'" in read(text, SCALES, {"sds": [1.2, 8, 2.5, 1.1]}).warnings[0]
+    with pytest.raises(DataError, match="more than one row or column of sds"):
+        read(text + "SD,1,1,1,1\n", SCALES)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Variable,1,2,3\n1. X,—,,\n2. M,.3,—,\n3. Y,.2,.4,—\nM,3,2,1\nSD,2,1,.5\n",
+        "Variable,M,SD,1,2,3\n1. X,3,2,—\n2. M,2,1,.3,—\n3. Y,1,.5,.2,.4,—\n",
+        "Variable,M,SD,1,2\n1. X,3,2\n2. Y,1,.5,.2\n3. M,2,1,.3,.4\n",
+        ",X,M,Y\nX,1\nM,.3,1\nY,.2,.4,1\nM,3,2,1\nSD,2,1,.5\n",
+        ",X,Y,M\nX,1\nY,.2,1\nM,.3,.4,1\nM,3,1,2\nSD,2,.5,1\n",
+        ",M,SD,X,M,Y\nX,3,2,1\nM,2,1,.3,1\nY,1,.5,.2,.4,1\n",
+        "X,1\nM,.3,1\nY,.2,.4,1\nM,3,2,1\nSD,2,1,.5\n",
+    ],
+)
+def test_a_variable_may_be_named_as_the_means_are(text, read):
+    summary = read(text, [*"XMY"])
+    order = [summary.names.index(name) for name in "XMY"]
+    expected = [[4, 0.6, 0.2], [0.6, 1, 0.2], [0.2, 0.2, 0.25]]
+    np.testing.assert_allclose(summary.covariances[np.ix_(order, order)], expected)
+    assert summary.means[order].tolist() == [3, 2, 1]
+
+
+def test_dashes_on_the_diagonal_need_no_sds(read):
+    summary = read("Variable,1,2,3\n1. X,—,,\n2. W,.3,—,\n3. Y,.2,.4,—\n", [*"XWY"])
+    np.testing.assert_allclose(summary.covariances, [[1, 0.3, 0.2], [0.3, 1, 0.4], [0.2, 0.4, 1]])
+    assert codes(summary) == ["correlations_as_covariances"]
+
+
+AMOS = """rowtype_,varname_,anx,dep,stress,sleep
+n,,200,200,200,200
+corr,anx,1.0,,,
+corr,dep,0.52,1.0,,
+corr,stress,0.41,0.46,1.0,
+corr,sleep,-0.33,-0.28,-0.22,1.0
+stddev,,1.2,.8,2.5,1.1
+mean,,3.1,2.4,10.2,6.9
+"""
+
+
+def test_the_layout_of_amos_as_text_and_as_a_sheet(read, tmp_path):
+    pd.read_csv(io.StringIO(AMOS)).to_excel(tmp_path / "amos.xlsx", index=False, startrow=1)
+    in_sheet = load_summary(DataSettings(path=str(tmp_path / "amos.xlsx"), summary={}), SCALES)
+    for summary in (read(AMOS, SCALES, {}), in_sheet):
+        assert slope_of_anxiety(summary) == pytest.approx(0.247, abs=5e-4)
+        assert (summary.n, summary.means[0], summary.warnings) == (200, 3.1, ())
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        *(COVARIANCES[key].replace("N", "c") for key in ("whole", "no row labels", "lower")),
+        *(
+            COVARIANCES[key].replace("N", "c")
+            for key in ("upper without row labels", "SDs as well")
+        ),
+        "Variable,1,2,3\n1. a,—,,\n2. b,.3,—,\n3. c,.2,.4,—\n",
+        AMOS,
+    ],
+)
+def test_a_matrix_is_never_taken_for_cases(text, refusal):
+    assert "with the key `summary" in refusal(text, ["a", "b"])
+
+
+def test_a_matrix_in_a_frame_is_never_taken_for_cases():
+    for matrix in (S, S.reset_index(), S.iloc[::-1]):
+        with pytest.raises(DataError, match=r"Moments\.from_summary"):
+            sample_from_frame(matrix, ["a", "b"])

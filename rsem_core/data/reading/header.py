@@ -60,8 +60,8 @@ def find_header(
             likeness[at] = (matches, min(filled[at], usual), are_names, place)
     if not likeness:
         raise DataError(
-            "It starts with numbers, not with a header. Name its columns with `columns`, "
-            "or set `header_row` if the names are numbers."
+            "It starts with numbers, not with a header. Name its columns with `columns`, or set "
+            "`header_row` if the names are numbers. A matrix goes with the key `summary`."
         )
     return max(likeness, key=likeness.__getitem__)
 

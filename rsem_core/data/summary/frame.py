@@ -9,6 +9,7 @@ import pandas as pd
 
 from rsem_core.data.limits import check_variable_count
 from rsem_core.data.preparing.names import find_columns, find_variables
+from rsem_core.data.reading.cells import as_floats
 from rsem_core.data.sample import Summary
 from rsem_core.errors import ConfigError, DataError
 from rsem_core.notices import Notice
@@ -59,11 +60,11 @@ def summary_from_frame(
                 f"{matrix[first, first]:g} for {quote(names[first])}. If it holds covariances, "
                 "remove `sds`."
             )
-        scale = _by_variable(sds, "sds", labels, at)
+        scale = by_variable(sds, "sds", labels, at)
         if (flat := scale <= 0).any():
             raise DataError(f"`sds` must be positive, also for {quoted(np.array(names)[flat])}.")
         matrix = matrix * np.outer(scale, scale)
-    elif is_correlation.all():
+    elif is_correlation.all() or (matrix.diagonal() == 100).all():  # also without decimal points
         warnings.append(
             Notice(
                 "correlations_as_covariances",
@@ -72,7 +73,7 @@ def summary_from_frame(
                 "`sds` if known.",
             )
         )
-    centre = None if means is None else _by_variable(means, "means", labels, at)
+    centre = None if means is None else by_variable(means, "means", labels, at)
     return Summary(names, int(n), matrix, centre, tuple(warnings))
 
 
@@ -84,7 +85,7 @@ def _square(frame: pd.DataFrame, labels: list[str]) -> np.ndarray:
             f"{counted(len(labels), 'column')}. Its labels belong in the index, not in a column."
         )
     try:
-        values = frame.to_numpy(dtype=float, na_value=np.nan)
+        values = as_floats(frame.to_numpy(dtype=float, na_value=np.nan))
     except (TypeError, ValueError) as error:
         raise DataError(f"The matrix must hold numbers only ({error}).") from None
     if isinstance(frame.index, pd.RangeIndex):
@@ -95,7 +96,7 @@ def _square(frame: pd.DataFrame, labels: list[str]) -> np.ndarray:
 
 def _whole(matrix: np.ndarray, names: Sequence[str], is_correlation: bool) -> np.ndarray:
     """Both triangles, from one or from two that agree."""
-    if is_correlation:
+    if is_correlation or np.isnan(matrix.diagonal()).all():  # Only ones go without saying.
         np.fill_diagonal(matrix, np.nan_to_num(matrix.diagonal(), nan=1.0))
     matrix = np.where(np.isnan(matrix), matrix.T, matrix)
     if (gaps := np.argwhere(np.tril(~np.isfinite(matrix + matrix.T)))).size:
@@ -146,7 +147,7 @@ def _check_positive_definite(matrix: np.ndarray, names: Sequence[str]) -> None:
     )
 
 
-def _by_variable(given: ByVariable, key: str, labels: list[str], at: list[int]) -> np.ndarray:
+def by_variable(given: ByVariable, key: str, labels: list[str], at: list[int]) -> np.ndarray:
     """The values for the variables at the positions `at` among `labels`."""
     try:
         values = pd.Series(given, dtype=float)

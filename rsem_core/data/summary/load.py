@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from rsem_core.data.keys import SummarySettings
@@ -14,18 +13,24 @@ from rsem_core.data.reading.delimited.reader import separator_of
 from rsem_core.data.reading.formats import open_table, read_rows
 from rsem_core.data.sample import Summary
 from rsem_core.data.settings import DataSettings
-from rsem_core.data.summary.frame import summary_from_frame
+from rsem_core.data.summary.diagonal import read_diagonal
+from rsem_core.data.summary.frame import by_variable, summary_from_frame
 from rsem_core.data.summary.printed import Printed, read_printed
 from rsem_core.data.summary.rowtype import is_matrix_file, read_matrix_file
 from rsem_core.errors import DataError
-from rsem_core.wording import listing, naming, quote, spell
+from rsem_core.notices import Notice
+from rsem_core.wording import listing, naming, quote, quoted, spell
 
 # The folded labels by which a file's own row or column stands in for a key.
 _LABELS = {
     "n": ("n",),
     "means": ("m", "mean", "means"),
-    "sds": ("sd", "sds", "s.d.", "std", "stddev", "stdev", "std.dev.", "standarddeviation"),
+    "sds": (
+        *("sd", "sds", "s.d.", "std", "stddev", "stdev", "std.dev."),
+        *("std.deviation", "standarddeviation"),
+    ),
 }
+_ROUNDING = 0.0051  # by which a key may differ from the file's row, as papers print two decimals
 
 
 def load_summary(settings: DataSettings, variables: Sequence[str]) -> Summary:
@@ -33,39 +38,38 @@ def load_summary(settings: DataSettings, variables: Sequence[str]) -> Summary:
     keys = settings.summary or SummarySettings()
     with naming(settings.path), unpacked(settings) as plain:
         printed, warnings = _read(plain, keys)
+        printed = _renamed(printed, settings.rename)
         names = list(printed.matrix.columns)
-        renamed = find_columns(settings.rename, names, "named by `rename`")
-        rename = {names[at]: new for at, new in zip(renamed, settings.rename.values(), strict=True)}
-        matrix = printed.matrix.rename(index=rename, columns=rename)
-        margins = {label: margin.rename(rename) for label, margin in printed.margins.items()}
+        used = find_variables(variables, names)
 
-        n, means, sds = (_margin(margins, key, getattr(keys, key)) for key in _LABELS)
+        n, means, sds = (_margin(printed, key, getattr(keys, key)) for key in _LABELS)
         if isinstance(n, pd.Series):
-            used = matrix.columns[find_variables(variables, list(matrix.columns))]
-            n = _one_count(n[used].dropna() if n.count() > 1 else n.dropna())
+            n = _one_count(_counts(n, used))
         if n is None:
             raise DataError("It does not give the number of cases. Set `summary: {n: ...}`.")
-        if keys.sds is None and _holds_covariances(matrix):
-            if isinstance(sds, pd.Series):
-                _check_sds_repeat_diagonal(matrix, sds)
-            sds = None
+        matrix, sds, doubts = read_diagonal(printed, keys, sds)
         summary = summary_from_frame(matrix, n, means, sds, variables)
-    return replace(summary, warnings=(*summary.warnings, *warnings))
+        conflicts = _conflicts(printed, keys, used)
+    return replace(summary, warnings=(*doubts, *summary.warnings, *conflicts, *warnings))
 
 
 def _read(settings: DataSettings, keys: SummarySettings) -> tuple[Printed, list[str]]:
+    unrenamed = settings.model_copy(update={"rename": {}})
     if settings.file_format not in ("text", "Excel"):
-        table = open_table(settings.model_copy(update={"rename": {}}))
-        if not is_matrix_file(table):
+        table = open_table(unrenamed)
+        if not is_matrix_file(table.names):
             raise DataError(
                 "`summary` takes a text file, a spreadsheet, or an SPSS matrix file with the "
                 "column ROWTYPE_. If this file holds cases, remove `summary`."
             )
         return read_matrix_file(table, None), []
     rows, warnings = read_rows(settings)
-    if any("ROWTYPE_" in row for row in rows[:1]):  # such a file, saved as text or a sheet
-        table = open_table(settings.model_copy(update={"rename": {}}))
-        return read_matrix_file(table, settings.decimal), warnings
+    for line, row in enumerate(rows, 1):
+        if is_matrix_file(row):
+            # The last rows, "mean" and "stddev", must not be skipped as they are below cases.
+            layout = {"header_row": line, "skip_rows": settings.skip_rows or 0}
+            table = open_table(unrenamed.model_copy(update=layout))
+            return read_matrix_file(table, settings.decimal), warnings
     margins = [label for labels in _LABELS.values() for label in labels]
     margins += [fold(label) for label in (keys.sds, keys.means) if isinstance(label, str)]
     if settings.file_format == "text":
@@ -73,41 +77,71 @@ def _read(settings: DataSettings, keys: SummarySettings) -> tuple[Printed, list[
     return read_printed(rows, settings, margins), warnings
 
 
-def _margin(margins: dict[str, pd.Series], key: str, given: Any) -> Any:
+def _renamed(printed: Printed, rename: dict[str, str]) -> Printed:
+    """With the rows and the margins in the order of the columns."""
+    names = list(printed.matrix.columns)
+    new_names = list(names)
+    for at, new in zip(
+        find_columns(rename, names, "named by `rename`"), rename.values(), strict=True
+    ):
+        new_names[at] = new
+    matrix = pd.DataFrame(printed.matrix.loc[names].to_numpy(), new_names, new_names)
+    margins = [(label, values[names].set_axis(new_names)) for label, values in printed.margins]
+    return replace(printed, matrix=matrix, margins=margins)
+
+
+def _margin(printed: Printed, key: str, given: Any) -> Any:
     """What the key gives, or else the file's row or column for it."""
     if given is not None and not isinstance(given, str):
         return given
-    wanted = _LABELS[key] if given is None else (fold(given),)
-    found = next((values for label, values in margins.items() if fold(label) in wanted), None)
-    if found is None and given is not None:
+    found = _labelled(printed, _LABELS[key] if given is None else (fold(given),))
+    if not found and given is not None:
         raise DataError(
             f"`{key}` is {quote(given)}, but the matrix has no such row or column. Give a list, "
             "as in [1.2, 0.9], or a number for each name."
         )
-    return found
-
-
-def _one_count(counts: pd.Series) -> int | None:
-    distinct = sorted(set(counts))
-    if len(distinct) > 1 or any(count % 1 for count in distinct):
+    if any(not values.equals(found[0]) for values in found[1:]):
         raise DataError(
-            f"It gives the numbers of cases {listing([*map(spell, distinct)])}, and the tests need "
-            "one whole number. Choose it by `summary: {n: ...}`; the least is the cautious choice."
+            f"It has more than one row or column of {key}, and they differ. Keep one, or give the "
+            f"values by `summary: {{{key}: ...}}`."
         )
-    return int(distinct[0]) if distinct else None
+    return found[0] if found else None
 
 
-def _check_sds_repeat_diagonal(matrix: pd.DataFrame, sds: pd.Series) -> None:
-    """A table of correlations often has reliabilities on its diagonal."""
-    for name in matrix.columns:
-        variance, sd = matrix.loc[name, name], sds[name]
-        if variance > 0 and abs(np.sqrt(variance) - sd) > 0.02 * sd + 0.006:
-            raise DataError(
-                f"Its diagonal has {variance:g} for {quote(name)}, which is neither 1 nor the "
-                f"square of its SD, {sd:g}. If it holds correlations, put 1 on the diagonal."
-            )
+def _labelled(printed: Printed, labels: Sequence[str]) -> list[pd.Series]:
+    return [values for label, values in printed.margins if fold(label) in labels]
 
 
-def _holds_covariances(matrix: pd.DataFrame) -> bool:
-    diagonal = np.diag(matrix.reindex(matrix.columns))
-    return bool((np.abs(diagonal - 1) > 1e-6).any())
+def _counts(margin: pd.Series, used: list[int]) -> list[float]:
+    """The distinct numbers of cases. A row N has one for each variable, or one for all."""
+    return sorted(set((margin.iloc[used] if margin.count() > 1 else margin).dropna()))
+
+
+def _one_count(counts: list[float]) -> int | None:
+    if len(counts) > 1 or any(count % 1 for count in counts):
+        raise DataError(
+            f"It gives the numbers of cases {listing(map(spell, counts))}, and the tests need one "
+            "whole number. Choose it by `summary: {n: ...}`; the least is the cautious choice."
+        )
+    return int(counts[0]) if counts else None
+
+
+def _conflicts(printed: Printed, keys: SummarySettings, used: list[int]) -> list[Notice]:
+    """A warning for each key that contradicts the file's own row or column. The key is used."""
+    names, found = list(printed.matrix.columns), {}
+    for margin in _labelled(printed, _LABELS["n"]):
+        counts = _counts(margin, used)
+        if keys.n is not None and counts and not counts[0] <= keys.n <= counts[-1]:
+            found["n"] = f"is {keys.n}, but the file says {listing(map(spell, counts))}"
+    for key, given in {"means": keys.means, "sds": keys.sds}.items():
+        if given is None or isinstance(given, str):
+            continue
+        for margin in _labelled(printed, _LABELS[key]):
+            differs = abs(margin.iloc[used] - by_variable(given, key, names, used)) > _ROUNDING
+            if differs.any():
+                found[key] = f"differs from the file's values for {quoted(differs.index[differs])}"
+    advice = "The config's value was used. Correct it, or remove it to use the file's."
+    return [
+        Notice("summary_conflict", f"`{key}` under `summary` {fault}. {advice}", key)
+        for key, fault in found.items()
+    ]

@@ -1,4 +1,7 @@
-"""A matrix as people type it: whole or one triangle, with rows or columns of means and SDs."""
+"""A matrix as people type it: whole or one triangle, with rows or columns of means and SDs.
+
+Such rows and columns are called margins here.
+"""
 
 import re
 from collections.abc import Collection, Sequence
@@ -19,62 +22,150 @@ from rsem_core.wording import counted, quote, quoted, spell
 _BLANK = {*MISSING_WORDS, "-", "--", "\N{EN DASH}", "\N{EM DASH}"}
 _NUMBERING = re.compile(r"\(?\d+[.)]\s*(?=[^\W\d])")  # as in "1. Anxiety"
 _REMARK = re.compile(r"Table [A-Z]?\d+(?![.,]\d)|Notes?[.:]|[*†]|[nN] ?= ?\d")
+_BRACKETED = re.compile(r"[(\[](.*)[)\]]")
 
 
 @dataclass(frozen=True, eq=False)
 class Printed:
     matrix: pd.DataFrame  # labelled, NaN where empty
-    margins: dict[str, pd.Series]  # the other rows and columns, by label
+    margins: list[tuple[str, pd.Series]]  # the other rows and columns, with their labels
+    bracketed_diagonal: bool = False  # as in (.85), which marks a value as no part of the matrix
 
 
 def read_printed(
     cells: Sequence[Sequence[Any]], settings: DataSettings, margins: Collection[str]
 ) -> Printed:
     """`margins` are the folded labels under which a row or a column may be no variable."""
-    names, labels, rows = _split(_trimmed(cells, settings), settings)
+    header, labels, rows = _split(_trimmed(cells, settings), settings)
     if labels is None:
-        if names is None:
+        if header is None:
             raise DataError("The matrix has no labels. Name its variables, in order, by `columns`.")
-        labels = names[: len(rows)] + [""] * (len(rows) - len(names))
+        labels = header[: len(rows)] + [""] * (len(rows) - len(header))
+    row_is_variable = _variable_rows(labels, header, max(map(len, rows)), margins)
+    labels = [without_numbering(label) for label in labels]
     numbers = _numbers(rows, labels, settings.decimal, settings.separator)
+    variables = _chosen(labels, row_is_variable)
 
-    # A margin's label stands on one side only, so a variable may be called M or N.
-    across = {fold(name) for name in names or ()}
-    is_margin = [
-        fold(label) in margins and across.isdisjoint([fold(label), str(at)])
-        for at, label in enumerate(labels, 1)
-    ]
-    if names is None:  # Only the rows' lengths tell.
-        q = max(map(len, numbers))
-        is_margin = [flag and at >= q for at, flag in enumerate(is_margin)]
-    variables = [label for label, flag in zip(labels, is_margin, strict=True) if not flag]
-    names = _column_names(names, variables, margins)
-    first = [value for name, value in zip(names, numbers[0], strict=False) if name in variables]
-    if variables and variables[-1] not in names and np.isnan(first).all():
-        names.append(variables[-1])  # A triangle without its diagonal needs no last column.
-    columns = [name for name in names if name in variables]
+    names, column_is_variable = _columns(header, variables, margins)
+    columns = _chosen(names, column_is_variable)
+    first_row = _chosen(numbers[0], column_is_variable)
+    if variables and variables[-1] not in columns and np.isnan(first_row).all():
+        # A triangle without its diagonal needs no last column.
+        names, column_is_variable = [*names, variables[-1]], [*column_is_variable, True]
+        columns.append(variables[-1])
     if sorted(columns) != sorted(variables) or len(set(variables)) < len(variables):
         raise DataError(
             f"The matrix needs a row and a column for each variable, once. Its rows are "
             f"{quoted(variables)}, and its columns {quoted(names)}. If it holds cases, remove "
-            "`summary`; list any notes under `skip_rows`."
+            "`summary`. If some lines are notes, list them under `skip_rows`."
         )
 
-    lengths = [len(row) for row, flag in zip(numbers, is_margin, strict=True) if not flag]
-    # With nothing to hold the empty places, and with or without the diagonal:
-    is_upper = lengths in ([*range(len(names), 0, -1)], [*range(len(names) - 1, -1, -1)])
-    frame = pd.DataFrame(np.nan, index=labels, columns=names)
-    for at, (row, flag) in enumerate(zip(numbers, is_margin, strict=True)):
-        if len(row) > len(names):
+    grid, bracketed = _aligned(numbers, rows, labels, row_is_variable, len(names))
+    in_rows, in_columns = np.array(row_is_variable), np.array(column_is_variable)
+    block = np.ix_(in_rows, in_columns)
+    on_diagonal = np.zeros(grid.shape, bool)
+    on_diagonal[block] = np.equal.outer(np.array(variables), np.array(columns))
+    if (bracketed & ~on_diagonal)[block].any():
+        raise DataError(
+            "It has numbers in brackets away from the diagonal, which may be negative values or "
+            "standard errors. Write a minus sign in the first case, and remove them in the second."
+        )
+    found = [(labels[at], pd.Series(grid[at, in_columns], columns)) for at in _where_not(in_rows)]
+    found += [(names[at], pd.Series(grid[in_rows, at], variables)) for at in _where_not(in_columns)]
+    matrix = pd.DataFrame(grid[block], variables, columns)
+    return Printed(matrix, found, bool(bracketed[on_diagonal].any()))
+
+
+def without_numbering(label: str) -> str:
+    """'1. Anxiety' is 'Anxiety'."""
+    return _NUMBERING.sub("", label, 1)
+
+
+def _chosen(items: Sequence[Any] | np.ndarray, flags: Sequence[bool]) -> list[Any]:
+    return [item for item, flag in zip(items, flags, strict=False) if flag]
+
+
+def _where_not(flags: np.ndarray) -> list[int]:
+    return np.flatnonzero(~flags).tolist()
+
+
+def _variable_rows(
+    labels: list[str], header: list[str] | None, width: int, margins: Collection[str]
+) -> list[bool]:
+    """Which rows are variables. A variable may be called M, N or SD, as margins are.
+
+    Such a row is a variable if it has a column too, or if it is numbered as in "2. M".
+    """
+    if header is None:  # The longest row has a value for each variable, and margins come last.
+        return [fold(label) not in margins or at < width for at, label in enumerate(labels)]
+    if _is_numbered(header):
+        numbered = {cell.rstrip(".") for cell in header}
+        return [
+            fold(label) not in margins or str(at) in numbered for at, label in enumerate(labels, 1)
+        ]
+    columns = set(map(fold, header))
+    may_be_variable = [fold(label) not in margins or fold(label) in columns for label in labels]
+    return _once_each(labels, may_be_variable, margins)
+
+
+def _columns(
+    header: list[str] | None, variables: list[str], margins: Collection[str]
+) -> tuple[list[str], list[bool]]:
+    """The columns' names in the rows' spelling, and which of them are variables."""
+    if header is None:
+        return variables, [True] * len(variables)
+    if _is_numbered(header):
+        known = {f"{at}{dot}": name for at, name in enumerate(variables, 1) for dot in ("", ".")}
+    else:
+        known = {fold(name): name for name in variables} | {name: name for name in variables}
+    matches = [known.get(cell) or known.get(fold(cell)) for cell in header]
+    if not matches[0] and fold(header[0]) not in margins:  # a word in the corner
+        header, matches = header[1:], matches[1:]
+    names = [match or cell for match, cell in zip(matches, header, strict=True)]
+    return names, _once_each(names, [match is not None for match in matches], margins)
+
+
+def _once_each(labels: list[str], is_variable: list[bool], margins: Collection[str]) -> list[bool]:
+    """Where a label such as M stands twice, the one among the variables is the variable."""
+    folded, is_variable = [fold(label) for label in labels], list(is_variable)
+    candidates = _chosen(folded, is_variable)
+    doubled = {label for label in candidates if label in margins and candidates.count(label) > 1}
+    certain = [at for at, label in enumerate(folded) if is_variable[at] and label not in doubled]
+    for label in sorted(doubled):
+        places = [at for at, other in enumerate(folded) if other == label]
+        distances = [sum(abs(at - other) for other in certain) for at in places]
+        if distances.count(min(distances)) > 1:
+            raise DataError(
+                f"It has the label {quote(labels[places[0]])} twice, and either could be the "
+                "variable. Give the other a label of its own, such as Mean or StdDev."
+            )
+        for at, distance in zip(places, distances, strict=True):
+            is_variable[at] = distance == min(distances)
+    return is_variable
+
+
+def _aligned(
+    numbers: list[np.ndarray],
+    rows: list[list[str]],
+    labels: list[str],
+    is_variable: list[bool],
+    width: int,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The numbers in their columns, NaN where there is none, and which of them are in brackets."""
+    lengths = [len(row) for row in _chosen(numbers, is_variable)]
+    # Among spaces, nothing holds the empty places of an upper triangle.
+    is_upper = lengths in ([*range(width, 0, -1)], [*range(width - 1, -1, -1)])
+    grid, bracketed = np.full((len(rows), width), np.nan), np.zeros((len(rows), width), bool)
+    for at, row in enumerate(rows):
+        if len(row) > width:
             raise DataError(
                 f"The row {quote(labels[at])} has {counted(len(row), 'value')}, and there are "
-                f"{counted(len(names), 'column')}. Correct it, or set `separator` or `decimal`."
+                f"{counted(width, 'column')}. Correct it, or set `separator` or `decimal`."
             )
-        start = len(names) - len(row) if is_upper and not flag else 0
-        frame.iloc[at, start : start + len(row)] = row
-    found = {label: frame.loc[label, columns] for label in labels if label not in variables}
-    found |= {label: frame.loc[variables, label] for label in names if label not in variables}
-    return Printed(frame.loc[variables, columns], found)
+        start = width - len(row) if is_upper and is_variable[at] else 0
+        grid[at, start : start + len(row)] = numbers[at]
+        bracketed[at, start : start + len(row)] = [bool(_BRACKETED.match(cell)) for cell in row]
+    return grid, bracketed
 
 
 def _trimmed(cells: Sequence[Sequence[Any]], settings: DataSettings) -> list[list[str]]:
@@ -90,24 +181,30 @@ def _trimmed(cells: Sequence[Sequence[Any]], settings: DataSettings) -> list[lis
     return [row[: filled_width(row)] for row in rows]
 
 
+def _bare(cell: str) -> str:
+    """A value without the stars of significance, and without brackets."""
+    cell = cell.rstrip("*† ")
+    return inner[1] if (inner := _BRACKETED.fullmatch(cell)) else cell
+
+
 def _is_value(cell: str) -> bool:
-    return cell in _BLANK or looks_numeric(cell.rstrip("*† ").replace(" ", ""))
+    return cell in _BLANK or looks_numeric(_bare(cell).replace(" ", ""))
 
 
 def _split(
     rows: list[list[str]], settings: DataSettings
 ) -> tuple[list[str] | None, list[str] | None, list[list[str]]]:
     """The header's names, the rows' labels and the rows' values. Either labels may be lacking."""
-    filled = [[_NUMBERING.sub("", cell, 1) for cell in row if cell] for row in rows]
+    filled = [[without_numbering(cell) for cell in row if cell] for row in rows]
     with_values = [at for at, cells in enumerate(filled) if any(map(_is_value, cells))]
-    if with_values and _counts(filled[with_values[0]]):
+    if with_values and _is_numbered(filled[with_values[0]]):
         del with_values[0]
     if not with_values:
         raise DataError("It holds no matrix of numbers. Check `path`, `separator` and `sheet`.")
     starts = {fold(filled[at][0]) for at in with_values}
 
     def likeness(at: int) -> tuple[int, int]:
-        return _counts(filled[at]) + sum(fold(cell) in starts for cell in filled[at]), at
+        return _is_numbered(filled[at]) + sum(fold(cell) in starts for cell in filled[at]), at
 
     # Of the lines above the numbers, the header is the one that repeats the rows' labels.
     header = max((at for at in range(with_values[0]) if filled[at][1:]), key=likeness, default=None)
@@ -122,7 +219,7 @@ def _split(
     body = [row[left:] for row in body]
     labels = None
     if not _is_value(body[0][0]):
-        labels, body = [_NUMBERING.sub("", row[0], 1) for row in body], [row[1:] for row in body]
+        labels, body = [row[0] for row in body], [row[1:] for row in body]
     names = None if header is None else filled[header]
     if settings.columns:
         return list(settings.columns), labels, body
@@ -134,38 +231,21 @@ def _refuse_lone_word(word: str, triangle: list[list[str]]) -> None:
     if all(re.match(r"[-−]?0?[.,]\d", cell) for cells in triangle for cell in cells[1:]):
         raise DataError(
             f"{quote(word)} may be a title, or the first variable of a triangle that lacks its "
-            "diagonal. Add the diagonal in the second case, and a line of the columns' names in "
-            "the first."
+            "diagonal. If it is a title, add a line with the columns' names. If it is a variable, "
+            "add the diagonal."
         )
 
 
-def _counts(cells: list[str]) -> bool:
-    """Whether a row is a header that ends in 1, 2, 3, ..."""
+def _is_numbered(cells: list[str]) -> bool:
+    """Whether a row is a header whose columns are called 1, 2, 3, ..."""
     numbers = [cell.rstrip(".") for cell in cells if _is_value(cell)]
     return len(numbers) > 1 and numbers == [str(at + 1) for at in range(len(numbers))]
-
-
-def _column_names(
-    names: list[str] | None, variables: list[str], margins: Collection[str]
-) -> list[str]:
-    """The header in the rows' spelling, without a word in its corner."""
-    if names is None:
-        return variables
-    known = {fold(name): name for name in variables}
-    known |= {
-        number: name for at, name in enumerate(variables, 1) for number in (f"{at}", f"{at}.")
-    }
-    names = [name if name in variables else known.get(fold(name), name) for name in names]
-    if names[0] not in variables and fold(names[0]) not in margins:
-        names = names[1:]
-    return names
 
 
 def _numbers(
     rows: list[list[str]], labels: list[str], decimal: str | None, separator: str | None
 ) -> list[np.ndarray]:
-    """Each row's numbers, without the stars of significance."""
-    texts = [["" if cell in _BLANK else cell.rstrip("*† ") for cell in row] for row in rows]
+    texts = [["" if cell in _BLANK else _bare(cell) for cell in row] for row in rows]
     flat = pd.Series([cell for row in texts for cell in row], dtype=object)
     notation = Notation(decimal, grouped=True) if decimal else matrix_notation(flat, separator)
     numbers = []

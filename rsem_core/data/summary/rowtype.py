@@ -1,10 +1,12 @@
-"""SPSS matrix files, whose column ROWTYPE_ says what each row holds."""
+"""The matrix files of SPSS and AMOS, whose column ROWTYPE_ says what each row holds."""
+
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
 
 from rsem_core.data.preparing.names import find_columns
-from rsem_core.data.reading.cells import require_numbers
+from rsem_core.data.reading.cells import label_cells, require_numbers
 from rsem_core.data.reading.notation import read_numbers
 from rsem_core.data.reading.table import Table
 from rsem_core.data.summary.printed import Printed
@@ -14,8 +16,8 @@ from rsem_core.wording import quoted
 _KIND, _NAME = "ROWTYPE_", "VARNAME_"
 
 
-def is_matrix_file(table: Table) -> bool:
-    return {_KIND, _NAME} <= {name.upper() for name in table.names}
+def is_matrix_file(header: Iterable[object]) -> bool:
+    return {_KIND, _NAME} <= {str(name).strip().upper() for name in header}
 
 
 def read_matrix_file(table: Table, decimal: str | None) -> Printed:
@@ -23,11 +25,13 @@ def read_matrix_file(table: Table, decimal: str | None) -> Printed:
     upper = [name.upper() for name in table.names]
     columns = table.read(range(len(upper)), ())
     kinds, labels = (
-        columns[upper.index(key)].fillna("").astype(str).str.strip() for key in (_KIND, _NAME)
+        pd.Series(label_cells(columns[upper.index(key)]).labels, dtype=object).fillna("")
+        for key in (_KIND, _NAME)
     )
     first = max(upper.index(_KIND), upper.index(_NAME)) + 1
-    names, rows = table.names[first:], np.arange(1, len(kinds) + 1)
-    cells = read_numbers(dict(zip(names, columns[first:], strict=True)), decimal, table)[0]
+    named = {name: columns[at] for at, name in enumerate(table.names) if name and at >= first}
+    names, rows = list(named), np.arange(1, len(kinds) + 1)
+    cells = read_numbers(named, decimal, table)[0]
     values = pd.DataFrame(
         {name: require_numbers(column, name, rows) for name, column in cells.items()}
     ).set_axis(kinds.str.upper().replace({"STDDEV": "SD"}).tolist())
@@ -44,4 +48,4 @@ def read_matrix_file(table: Table, decimal: str | None) -> Printed:
     matrix = values[is_matrix].iloc[order].set_axis(names)
     margins = {label: values.loc[[label]] for label in ("N", "MEAN", "SD") if label in values.index}
     # After pairwise deletion N has a row for each variable, of which the least counts are kept.
-    return Printed(matrix, {label: rows.min() for label, rows in margins.items()})
+    return Printed(matrix, [(label, rows.min()) for label, rows in margins.items()])

@@ -1,0 +1,39 @@
+"""Noticing a matrix that was given as if it held cases, whose few rows a model might well fit."""
+
+import numpy as np
+import pandas as pd
+
+from rsem_core.data.preparing.names import fold
+from rsem_core.data.reading.cells import number_cells
+from rsem_core.data.summary.printed import without_numbering
+
+_MOST_OTHER_ROWS = 12  # of means, SDs and notes
+_FEWEST_VARIABLES = 3  # Fewer may be symmetric by chance.
+
+
+def is_short(rows: int, columns: int) -> bool:
+    """Whether a table has few enough rows to be a matrix."""
+    return rows <= columns + _MOST_OTHER_ROWS
+
+
+def looks_like_matrix(names: list[str], columns: list[pd.Series]) -> bool:
+    """Whether the rows are labelled as the columns are, or the numbers are symmetric."""
+    if not columns or not is_short(len(columns[0]), len(names)):
+        return False
+    header = {fold(without_numbering(name)) for name in names}
+    labels = [str(label).strip() for label in columns[0]]
+    repeated = {label for label in labels if fold(without_numbering(label)) in header}
+    numbered = {label for label in labels if without_numbering(label) != label}
+    words = [label for label in repeated if not label.isdigit()]
+    if len(words) >= max(2, len(labels) / 2) or (numbered and {"1", "2"} <= header):
+        return True
+
+    numbers = [number_cells(column).numbers for column in columns]
+    numbers = [column for column in numbers if not np.isnan(column).all()]
+    q = len(numbers)
+    if q < _FEWEST_VARIABLES or not q <= len(labels) <= q + 3:
+        return False
+    square = np.array(numbers)[:, :q]
+    empty = np.isnan(square)
+    is_triangle = any(empty[half].all() for half in (np.triu_indices(q, 1), np.tril_indices(q, -1)))
+    return is_triangle or np.allclose(square, square.T)
