@@ -26,11 +26,12 @@ def run_here(input: Any, output: Any, settings: str, log: Any, threads: int = 1)
     """Run the modules of `pipeline.jobs` that the settings name, and write the log."""
     job = Job(input, output, json.loads(settings), threads)
     lines = [f"settings: {settings}", f"input: {input}", f"output: {output}"]
-    started = time.perf_counter()
+    started, cpu_before = time.perf_counter(), time.process_time()
     try:
         for module in job.settings["job"].split():
             lines += import_module(f"rsem_core.pipeline.jobs.{module}").run(job) or ()
-        lines.append(f"done in {time.perf_counter() - started:.3f} s")
+        waited, cpu = time.perf_counter() - started, time.process_time() - cpu_before
+        lines.append(f"done in {waited:.3f} s, with {cpu:.3f} s of CPU")
     except Exception:
         lines.append(traceback.format_exc())
         raise
