@@ -5,19 +5,17 @@ from collections.abc import Mapping, Sequence
 import pandas as pd
 
 from rsem_core.data.frame import sample_from_frame
-from rsem_core.data.sample import Sample
 from rsem_core.errors import ConfigError
 from rsem_core.inference.conventions import CONVENTIONS, ConventionName
 from rsem_core.inference.fit import Fit
 from rsem_core.inference.fitted import fit_table
 from rsem_core.inference.sandwich import Information
 from rsem_core.inference.testing import difference
-from rsem_core.model.outline import DataOutline
 from rsem_core.model.read import read_for
 from rsem_core.model.settings import Default, ModelOptions, ModelType, Parameterization
 from rsem_core.stage_one.estimate import estimate
 from rsem_core.stage_one.estimator import Estimator
-from rsem_core.stage_one.moments import Moments
+from rsem_core.stage_one.moments import Moments, outline_of
 from rsem_core.stage_two.discrepancy import DISCREPANCIES, Method
 from rsem_core.threads import one_thread
 from rsem_core.validation import validated
@@ -229,18 +227,3 @@ def compare(restricted: Fit, general: Fit) -> pd.DataFrame:
     >>> rsem.compare(metric, rsem.fit(syntax, moments))  # doctest: +SKIP
     """
     return difference.compare(restricted.internal, general.internal)
-
-
-def outline_of(data: Moments | Sample) -> DataOutline:
-    """What a model's reader needs to know about these moments, or these rows."""
-    if isinstance(data, Sample):
-        thresholds = {name: len(found.values) - 1 for name, found in data.ordinal.items()}
-        return DataOutline(len(data.groups), data.groups, data.columns, data.categories, thresholds)
-    return DataOutline(
-        n_groups=len(data.groups),
-        group_names=data.groups,
-        columns=data.columns.names,
-        categories=data.columns.categories,
-        ordinal={name: len(categories) - 1 for name, categories in data.ordinal.items()},
-        conditioned=data.predictors,
-    )

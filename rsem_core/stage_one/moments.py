@@ -10,8 +10,10 @@ import numpy as np
 import pandas as pd
 
 from rsem_core import storage
+from rsem_core.data.sample import Sample
 from rsem_core.errors import ArtifactError, EstimationError, ModelError, suggestion
 from rsem_core.layout import Layout
+from rsem_core.model.outline import DataOutline
 from rsem_core.stage_one.facts import ColumnFacts, RowFacts
 from rsem_core.stage_one.normal_theory import summaries_by_group, summary_fields
 from rsem_core.stage_one.stored import arrays_of, fields_from
@@ -402,3 +404,18 @@ def positions_among(names: Sequence[str], among: Sequence[str]) -> list[int]:
     """A model may write a product's factors in another order."""
     keys = [sorted(name.split(":")) for name in among]
     return [keys.index(sorted(name.split(":"))) for name in names]
+
+
+def outline_of(data: Moments | Sample) -> DataOutline:
+    """What a model's reader needs to know about these moments, or these rows."""
+    if isinstance(data, Sample):
+        thresholds = {name: len(found.values) - 1 for name, found in data.ordinal.items()}
+        return DataOutline(len(data.groups), data.groups, data.columns, data.categories, thresholds)
+    return DataOutline(
+        n_groups=len(data.groups),
+        group_names=data.groups,
+        columns=data.columns.names,
+        categories=data.columns.categories,
+        ordinal={name: len(categories) - 1 for name, categories in data.ordinal.items()},
+        conditioned=data.predictors,
+    )

@@ -1,12 +1,10 @@
 """A config's models: their keys, and the models that the jobs get once those are expanded."""
 
 from collections.abc import Collection, Mapping
-from typing import Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
-from rsem_core.api.stages import outline_of
-from rsem_core.data.sample import Sample
 from rsem_core.data.settings import Text
 from rsem_core.errors import ConfigError, suggestion
 from rsem_core.model.draft import key_of
@@ -25,7 +23,10 @@ from rsem_core.model.read import (
 )
 from rsem_core.model.settings import ModelOptions, ParameterKind
 from rsem_core.model.table import ParameterTable
-from rsem_core.stage_one.moments import Moments
+
+if TYPE_CHECKING:
+    from rsem_core.data.sample import Sample
+    from rsem_core.stage_one.moments import Moments
 
 Method = Literal["ml", "gls", "adf", "dwls", "uls"]
 
@@ -133,8 +134,10 @@ class Model(ModelOptions):
     def is_exploratory(self) -> bool:
         return has_exploratory_factors(self.text, self.source)
 
-    def table_for(self, data: Moments | Sample) -> ParameterTable:
+    def table_for(self, data: "Moments | Sample") -> ParameterTable:
         """The table for these moments, or for those that stage one would give for these rows."""
+        from rsem_core.stage_one.moments import outline_of  # Snakemake itself needs no pandas
+
         return read_for(self.text, self, outline_of(data), self.source)
 
     def table(
