@@ -9,6 +9,8 @@ from rsem_core import storage
 from rsem_core.errors import EstimationError, ModelError
 from rsem_core.inference.fit import Fit
 from rsem_core.inference.fitted import Fitted, fit_table
+from rsem_core.inference.invariance.means import latent_mean_differences
+from rsem_core.inference.invariance.ties import ties_to_release
 from rsem_core.inference.procedures import three_procedures
 from rsem_core.inference.testing.local_tests import wald_table
 from rsem_core.pipeline.artifacts.fits import rotated_values, stored_solution
@@ -48,6 +50,10 @@ def run(job: Job) -> list[str]:
         public = Fit(fit)
         frames = {name: getattr(public, name) for name in FIT_TABLES}
         frames["wald_tests"] = wald_table(fit.sandwich, model.wald, joint=True)
+        if model.group_equal:
+            frames["latent_means"] = latent_mean_differences(fit, model)
+        if model.group_equal and model.step:
+            frames["invariance_ties"] = ties_to_release(fit, model, job.settings["released"])
     except (EstimationError, ModelError) as error:
         status["message"] = str(error)
         if moments is not None:  # a failed stage one is reported once, not for each model

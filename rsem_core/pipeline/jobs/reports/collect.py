@@ -1,12 +1,17 @@
 """Gather one dataset's tables into one file, with their key columns filled in."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from itertools import product
 from pathlib import Path
+from typing import Any
+
+import pandas as pd
 
 from rsem_core import storage
+from rsem_core.inference.invariance.ladder import StepTables, invariance_table, ladder
 from rsem_core.notices import Notice
 from rsem_core.pipeline.artifacts.parts import Dataset, load_dataset
-from rsem_core.pipeline.artifacts.records import Collection, Columns, messages, one_row
+from rsem_core.pipeline.artifacts.records import Collection, Columns, columns_of, messages, one_row
 from rsem_core.pipeline.artifacts.schema import TABLES
 from rsem_core.pipeline.running.run import Job
 from rsem_core.stage_one.moments import positions_among
@@ -61,6 +66,7 @@ def run(job: Job) -> None:
     for path in job.input.bootstraps:
         bootstrap = storage.load_json(path, "bootstrap")
         collection.add(bootstrap["tables"], model=bootstrap["model"])
+    _add_invariance(collection, models, list(estimators.values()))
     mark_smallest_passing(collection.tables["mardia"])
 
     about = {key: getattr(dataset, key) for key in ("name", "path", "failure")}
@@ -68,6 +74,36 @@ def run(job: Job) -> None:
     about["has_rows"] = dataset.summary is None
     about |= {"variables": variables, "estimators": estimators, "models": models}
     storage.save_json(job.output.collected, "tables", {**about, "tables": collection.tables})
+
+
+def _add_invariance(
+    collection: Collection, models: Mapping[str, Mapping[str, Any]], estimators: Sequence[str]
+) -> None:
+    """A ladder's table draws on its steps' tests, calibrated ones too, and so is made last."""
+    ladders: dict[str, list[Mapping[str, Any]]] = {}
+    for model in models.values():
+        if model["step"] and not model["n_factors"]:
+            ladders.setdefault(model["family"], []).append(model)
+    if not ladders:
+        return
+    tests, indices, comparisons = (
+        pd.DataFrame(collection.tables[name]) for name in ("tests", "indices", "comparisons")
+    )
+
+    def rows(table: pd.DataFrame, **keys: str) -> pd.DataFrame:
+        return table[(table[list(keys)] == list(keys.values())).all(axis="columns")]
+
+    for (family, steps), estimator in product(ladders.items(), estimators):
+        fitted = []
+        for step in steps:
+            of_fit = {"estimator": estimator, "model": step["name"]}
+            pair = {"restricted": step["name"], "general": step["nested_in"]}
+            if len(its_tests := rows(tests, **of_fit)):
+                against = rows(comparisons, estimator=estimator, **pair) if fitted else None
+                fitted.append(StepTables(step["step"], its_tests, rows(indices, **of_fit), against))
+        if fitted:
+            table = columns_of(invariance_table(ladder(fitted)))
+            collection.add({"invariance": table}, estimator=estimator, model=family)
 
 
 def _skipped(estimators: Sequence[str]) -> list[Notice]:
