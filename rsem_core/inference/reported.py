@@ -41,14 +41,10 @@ class Reported:
     @classmethod
     def at(cls, problem: Problem, point: Point) -> "Reported":
         """The optimiser's point as it stands."""
+        jacobian = problem.value_jacobian(point)
+        stable = problem.value_jacobian(point, working=True) if problem.mixing else jacobian
         return cls(
-            problem,
-            point.values,
-            problem.value_jacobian(point),
-            problem.free,
-            point.implied,
-            point.working,
-            problem.value_jacobian(point, working=True),
+            problem, point.values, jacobian, problem.free, point.implied, point.working, stable
         )
 
     def transformed(
@@ -89,9 +85,11 @@ class Reported:
 
         As in lavaan's `std.all`, a residual covariance becomes the residuals' correlation.
         """
-        by_group = [self._standardised_group(g) for g in range(len(self.implied))]
-        values, jacobians = zip(*by_group, strict=True)
-        return self._with_definitions(np.concatenate(values), np.hstack(jacobians))
+        values, jacobian = np.empty_like(self.values), np.zeros(self.jacobian.shape[::-1]).T
+        for g, rows in enumerate(self.problem.rows):
+            columns, values[rows], derivatives = self._standardised_group(g)
+            jacobian[columns[:, None], rows] = derivatives
+        return self._with_definitions(values, jacobian)
 
     def moment_directions(self, g: int) -> tuple[ram.Directions, np.ndarray]:
         """How group g's r rows move its moments, and how the coordinates move those rows (k, r).
@@ -111,22 +109,26 @@ class Reported:
 
     def _with_definitions(self, values: np.ndarray, jacobian: np.ndarray) -> Estimates:
         expressions = [definition.expression for definition in self.problem.table.definitions]
+        if not expressions:
+            return Estimates(values, jacobian.T)
         defined, gradients = self.problem.differentiate(expressions, values, jacobian)
         gradients[~np.isfinite(defined + gradients.sum(axis=1))] = np.nan
         defined[~np.isfinite(defined)] = np.nan
         return Estimates(np.concatenate([values, defined]), np.vstack([jacobian.T, gradients]))
 
-    def _standardised_group(self, g: int) -> tuple[np.ndarray, np.ndarray]:
-        """The values (r,) and derivatives (k, r) of one group's rows."""
+    def _standardised_group(self, g: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The c coordinates that reach a group, its rows' values (r,) and derivatives (c, r)."""
         problem, implied = self.problem, self.implied[g]
         cells, rows, t = problem.cells[g], problem.rows[g], len(implied.cov)
         values, jacobian = self.values[rows], self.jacobian[:, rows]
+        moves, stable_jacobian = self.moment_directions(g)
+        columns = np.flatnonzero(jacobian.any(axis=1) | stable_jacobian.any(axis=1))
+        jacobian, stable_jacobian = jacobian[columns], stable_jacobian[columns]
         is_variance = cells.is_covariance & (cells.i == cells.j)
 
         # There are 2 t variances: the total ones, and then the residual ones.
         variances = np.concatenate([implied.cov.diagonal(), implied.residual_cov.diagonal()])
-        moves, stable_jacobian = self.moment_directions(g)
-        d_variances = np.zeros((problem.k, 2 * t))
+        d_variances = np.zeros((len(columns), 2 * t))
         d_variances[:, :t] = stable_jacobian @ (2 * moves.u * moves.v)
         d_variances[:, t + cells.i[is_variance]] = jacobian[:, is_variance]
         sizes = np.concatenate([variances[:t], np.abs(variances[t:])])
@@ -145,4 +147,4 @@ class Reported:
         factor[cells.is_scale], unscaled[:, cells.is_scale] = 1 / values[cells.is_scale], 0.0
         derivatives = unscaled * factor
         derivatives[np.abs(unscaled) <= 1e-12 * np.abs(jacobian)] = 0.0  # a variance of exactly 1
-        return values * factor, derivatives
+        return columns, values * factor, derivatives

@@ -6,6 +6,8 @@ from rsem_core.matrices import identity, in_weakest_direction, is_positive_defin
 from rsem_core.notices import Notice
 from rsem_core.stage_two.problem import Point, Problem
 
+ALL_BUT_NONE = 0.005  # a residual's share of its variable's variance
+
 
 def near_collinearity(problem: Problem) -> list[Notice]:
     """A warning for each group whose variables are nearly collinear.
@@ -43,6 +45,21 @@ def distant_time_scores(problem: Problem) -> list[str]:
                 "digits and can make a sound model seem unidentified. Centre them."
             ]
     return []
+
+
+def runaway_cause(problem: Problem, point: Point) -> str:
+    """The likely reason why a descent came to this point and did not stop."""
+    for at in point.implied if problem.table.parameterization == "theta" else ():
+        items = problem.layout.ordinal
+        for i in items[at.residual_cov[items, items] < ALL_BUT_NONE * at.cov[items, items]]:
+            return (
+                f"The data ask for a negative residual variance of '{problem.variables[i]}', which "
+                "the theta parameterization cannot give. Use `parameterization: delta` to see "
+                "that improper solution."
+            )
+    if problem.table.efa:
+        return "There may be more exploratory factors than these data support."
+    return "The model may be far from these data, or a factor barely measured."
 
 
 def improper_values(problem: Problem, point: Point) -> list[Notice]:

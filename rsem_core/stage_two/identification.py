@@ -6,6 +6,7 @@ from contextlib import suppress
 import numpy as np
 
 from rsem_core.errors import EstimationError
+from rsem_core.model.table import Parameter
 from rsem_core.stage_two.constraints import linearise, restore, tangent_basis
 from rsem_core.stage_two.grouped import (
     GroupedMatrix,
@@ -138,9 +139,18 @@ def _moved_rows(problem: Problem, directions: np.ndarray) -> np.ndarray:
 
 
 def _remedy(problem: Problem, flat: np.ndarray) -> str:
+    rows = [problem.table.parameters[row] for row in flat]
+    if {"|", "~1"} <= {row.op for row in rows}:
+        return (
+            "Thresholds and a mean cannot all be free. In a growth model, tie each threshold over "
+            "time, as in 'y1 + y2 + y3 | a*t1 + b*t2', and fix the first mean: 'i ~ 0*1'."
+        )
+    return _bifactor_remedy(problem, rows) or "Fix or constrain one of them."
+
+
+def _bifactor_remedy(problem: Problem, rows: list[Parameter]) -> str:
     """Factors that covary can be rotated into each other if one has all the other's indicators."""
     indicators: dict[str, set[str]] = {}
-    rows = [problem.table.parameters[row] for row in flat]
     rotating = {row.lhs for row in rows if row.op == "=~"}
     for row in problem.table.parameters:
         if row.op == "=~" and (row.free or row.value):
@@ -154,4 +164,4 @@ def _remedy(problem: Problem, flat: np.ndarray) -> str:
                     "so they must be orthogonal: set `orthogonal: true`, or write "
                     f"'{general} ~~ 0*{specific}' for each such pair."
                 )
-    return "Fix or constrain one of them."
+    return ""

@@ -9,7 +9,12 @@ import numpy as np
 from rsem_core.errors import EstimationError
 from rsem_core.notices import Notice
 from rsem_core.stage_two.constraints import curved_rows
-from rsem_core.stage_two.diagnosis import distant_time_scores, improper_values, near_collinearity
+from rsem_core.stage_two.diagnosis import (
+    distant_time_scores,
+    improper_values,
+    near_collinearity,
+    runaway_cause,
+)
 from rsem_core.stage_two.identification import flat_rows, require_identified, stalled_coordinates
 from rsem_core.stage_two.optimiser import Descent, descend
 from rsem_core.stage_two.problem import Point, Problem
@@ -204,9 +209,8 @@ def _warnings(search: Search, solution: Solution) -> Iterator[Notice]:
 def _failure_message(problem: Problem, failure: Descent) -> str:
     named = _runaways(problem, failure.point)
     if not failure.converged:
-        return (
-            f"The fit did not converge from any start: {named} kept moving. The model may be far "
-            "from these data, or a factor barely measured."
+        return f"The fit did not converge from any start: {named} kept moving. " + runaway_cause(
+            problem, failure.point
         )
     if near_collinearity(problem) or distant_time_scores(problem):
         return f"At the best fit, too few digits are left to tell {named} apart."

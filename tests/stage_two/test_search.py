@@ -103,6 +103,16 @@ def test_a_negative_variance_is_flagged_and_not_repaired():
     assert row(fit.parameters, "Analysis", "~~", "Analysis").est < -62
 
 
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_proper_minimum_that_fits_worse_is_mentioned(order):
+    """lavaan 0.6-14 stops at the proper one, with a chi-square of 87.2108."""
+    moments = rsem.estimate_moments(read("holzinger.csv")[TESTS[::order]], "NML")
+    fit = rsem.fit("f =~ paragraph + addition; g =~ dots + visual + cubes; f ~ g", moments)
+    assert not fit.admissible
+    (notice,) = (notice for notice in fit.warnings if notice.code == "proper_minimum_exists")
+    assert "fit best (T = 76.8)" in notice and "fits worse (T = 87.2)" in notice
+
+
 def test_a_correlation_beyond_one_is_flagged():
     sigma = np.full((4, 4), 0.5) + np.kron(np.eye(2), [[0.5, -0.1], [-0.1, 0.5]])
     fit = rsem.fit("f =~ x0 + x1; g =~ x2 + x3", exact_moments(sigma))

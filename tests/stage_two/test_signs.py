@@ -30,6 +30,14 @@ def loadings_of(fit):
 
 @pytest.mark.parametrize(("estimator", "slope"), [("NML", 0.579), ("MH(0.10)", 0.536)])
 def test_a_first_loading_near_zero_has_no_say(estimator, slope):
+    """The slopes are lavaan 0.6-14's, with the strong indicator x2 put first:
+
+    sem("f =~ x2 + x1 + x3 + x4 + x5; y ~ f", sample.cov = sigma, sample.nobs = 200,
+        sample.cov.rescale = FALSE, std.lv = TRUE)
+
+    For NML sigma is the rows' covariance matrix, and for MH(0.10) it is our own stage one's. There
+    x1 loads 0.014 and -0.006, so a rule that followed x1 would reverse one of the two slopes.
+    """
     frame = pd.read_csv(ROOT / "tests/stage_two/data/weak_first_loading.csv")
     moments = rsem.estimate_moments(frame, estimator)
     fit = rsem.fit("f =~ x1 + x2 + x3 + x4 + x5; y ~ f", moments, std_lv=True)
@@ -64,7 +72,7 @@ def test_groups_agree_though_alone_they_would_not(group_equal):
         "a": exact_frame([-0.45, 0.6, 0.6, 0.6, 0.6]),
         "b": exact_frame([0.1, 0.6, 0.6, 0.6, 0.6]),
     }
-    frame = pd.concat(own.assign(site=name) for name, own in frames.items())
+    frame = pd.concat(rows.assign(site=name) for name, rows in frames.items())
     moments = rsem.estimate_moments(frame, "NML", group="site")
     fit = rsem.fit(ONE, moments, std_lv=True, group_equal=group_equal)
     assert (fit.parameters.query("op == '=~' and rhs != 'x0'").est > 0.5).all()
@@ -100,5 +108,5 @@ def test_estimators_agree_where_the_first_loading_is_only_just_clear():
             for name in ("NML", "MH(0.10)", "t(4)")
         )
         directions.append({fit.internal.solution.point.values[1] > 0 for fit in fits})
-    assert all(len(own) == 1 for own in directions)
+    assert all(len(of_sample) == 1 for of_sample in directions)
     assert set.union(*directions) == {False, True}  # the samples do lie on both sides
