@@ -8,8 +8,10 @@ from rsem_core.errors import ConfigError, EstimationError, RsemError
 from rsem_core.inference.fit import Fit
 from rsem_core.inference.fitted import Fitted
 from rsem_core.inference.pooling.pool import pool_fits
+from rsem_core.threads import one_thread
 
 
+@one_thread
 def pool(fits: Sequence[Fit | RsemError] | Mapping[str, Fit | RsemError]) -> pd.DataFrame:
     """Combine each estimate over independent datasets, by random effects.
 

@@ -2,7 +2,12 @@
 
 from itertools import combinations
 
-from rsem_core.inference.estimates.paths import Paths, doubtful_products
+from rsem_core.inference.estimates.paths import (
+    Paths,
+    centred_products,
+    doubtful_products,
+    ordinal_products,
+)
 from rsem_core.model.table import ParameterTable
 from rsem_core.notices import Notice
 from rsem_core.stage_one.moments import Moments
@@ -20,7 +25,17 @@ def product_warnings(table: ParameterTable, moments: Moments) -> list[Notice]:
             "It may have been centred, so simple slopes and conditional effects are withheld.",
             name,
         )
-        for name in doubtful_products(moments)
+        for name in centred_products(moments)
+    ]
+    doubtful += [
+        Notice(
+            "ordinal_product",
+            f"'{name}' multiplies the scores of an ordinal variable, whereas that variable's own "
+            "paths leave from its latent response. Simple slopes and conditional effects are "
+            "withheld. Treat the variable as continuous, or compare groups instead.",
+            name,
+        )
+        for name in ordinal_products(moments)
     ]
     return [*_missing_covariances(table), *doubtful, *_defined_at_zero(table, moments)]
 

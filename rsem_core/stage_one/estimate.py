@@ -191,7 +191,7 @@ def estimate_ordinal(
         gaps=None if is_complete else patterns.missing,
         gap_counts=None if is_complete else patterns.counts,
         plain_correlations=plain_correlations,
-        category_counts=_category_counts(sample, usable),
+        category_counts=category_counts(sample, usable),
         screening=screening,
         small_sets=small_sets,
     )
@@ -222,7 +222,7 @@ def estimate_ordinal(
     )
 
 
-def _category_counts(sample: Sample, usable: np.ndarray) -> dict[str, np.ndarray]:
+def category_counts(sample: Sample, usable: np.ndarray) -> dict[str, np.ndarray]:
     """`RowFacts.category_counts`, of the `usable` rows."""
     counts = {}
     for name, categories in sample.ordinal.items():

@@ -234,9 +234,11 @@ class _EffectRows:
         gradients = np.sum([weight * term.gradients for weight, term in terms], axis=0)
         errors = both_errors(sandwich, gradients)
         se = errors[f"se_{sandwich.information}"]
+        support = sandwich.few_rows.support(gradients)
         limits = np.full((2, len(est)), np.nan)
         if self.monte_carlo:
             limits = np.where(np.isnan(se), np.nan, self._monte_carlo_limits(pairs, contrast))
+            limits += (limits - est) * (support.widening - 1)
 
         variances = sandwich.reported.implied[effects.g].cov.diagonal()
         sd = np.sqrt(np.where(variances > 0, variances, np.nan))
@@ -248,13 +250,13 @@ class _EffectRows:
             "source": names[source],
             "target": names[target],
             "effect": np.resize(KINDS, len(est)),
-            **normal_inference(est, se),
+            **normal_inference(est, se, support),
             "mc_lower": limits[0],
             "mc_upper": limits[1],
             "std_all": est * sd[source] / sd[target],
             "se_naive": standard_errors(gradients, sandwich.naive_covariance),
             "structural": structural[target],
-            "note": np.where(np.isnan(est), UNSTABLE, notes),
+            "note": np.where(np.isnan(est), UNSTABLE, list(map(_joined, notes, support.notes))),
             **errors,
         }
         return pd.DataFrame(columns)

@@ -60,4 +60,8 @@ def _statistic_gradients(sandwich: Sandwich, gradients: np.ndarray, whole: Momen
         by_group = np.split(steps[:, derivatives.columns] @ sensitivity, len(block.groups), axis=1)
         for g, part in zip(block.groups, by_group, strict=True):
             result[g][:, used[-part.shape[1] :]] = part  # a model may leave the means out
+    if problem.moments.standardised_by is not None:  # the statistics were rescaled before the fit
+        for g, (origins, sds) in enumerate(zip(*problem.moments.standardised_by, strict=True)):
+            rescaling = problem.moments.layout.rescaled(np.eye(len(used)), origins, sds)
+            result[g][:, used] = result[g][:, used] @ rescaling.T
     return result

@@ -165,6 +165,17 @@ def levels(moments: Moments, g: int, name: str) -> list[Level]:
 
 
 def doubtful_products(moments: Moments) -> list[str]:
+    """Those that cannot be taken as the product of the model's variables."""
+    return [*ordinal_products(moments), *centred_products(moments)]
+
+
+def ordinal_products(moments: Moments) -> list[str]:
+    """These multiply an item's scores, whereas the model's paths leave from its latent response."""
+    products = (name for name in moments.names if ":" in name)
+    return [name for name in products if set(name.split(":")) & set(moments.ordinal)]
+
+
+def centred_products(moments: Moments) -> list[str]:
     """Those that came ready-made, and whose mean is not that of a product of the raw variables.
 
     A centred one would give the slopes at other values of the moderator.
@@ -182,4 +193,5 @@ def doubtful_products(moments: Moments) -> list[str]:
         )
 
     given = [name for name in moments.names if ":" in name and name in moments.columns.names]
+    given = [name for name in given if name not in ordinal_products(moments)]
     return [name for name in given if moments.has_means and not is_raw(name)]

@@ -11,6 +11,7 @@ from rsem_core.inference.estimates.sum_scores import (
     ScoreMoment,
     correlations,
     sample_scores,
+    threshold_rows,
 )
 from rsem_core.inference.reported import Reported
 from rsem_core.inference.sandwich import Sandwich
@@ -54,7 +55,10 @@ def reliability_table(sandwich: Sandwich) -> pd.DataFrame:
         key = (problem.moments.groups[scale.group], problem.variables[scale.factor])
         rows.append((*key, "omega", omega, omega_se, notes["omega"]))
         rows.append((*key, "ave", ave, ave_se, ""))
-        rows.append((*key, "alpha", *_alpha(problem.moments, scale), notes["alpha"]))
+        alpha, alpha_se = _alpha(problem.moments, scale)
+        # Rows that are too few for omega's standard error are too few for alpha's.
+        alpha_se = np.nan if np.isnan(omega_se) else alpha_se
+        rows.append((*key, "alpha", alpha, alpha_se, notes["alpha"]))
     return pd.DataFrame(rows, columns=COLUMNS)
 
 
@@ -164,9 +168,7 @@ def _omega(
     """The value, and its gradient (k,)."""
     problem, g, items = reported.problem, scale.group, scale.items
     implied, names = reported.implied[g], [problem.variables[i] for i in items]
-    row_of = {problem.table.parameters[row].name: row for row in problem.rows[g].tolist()}
-    counts = [(name, problem.table.ordinal.get(name, 0)) for name in names]
-    cuts = [row_of[f"{name} | t{c + 1}"] for name, count in counts for c in range(count)]
+    cuts = threshold_rows(problem, g, names)
     scores = ItemScores(
         names,
         implied.mean[items],

@@ -4,28 +4,78 @@ import numpy as np
 import pandas as pd
 
 from rsem_core.data.sample import Sample
+from rsem_core.inference.estimates.sum_scores import threshold_rows
 from rsem_core.inference.fitted import Fitted
+from rsem_core.inference.reported import Reported
+from rsem_core.matrices import is_positive_definite
+from rsem_core.stage_one.latent.normal import OPEN_END
+from rsem_core.stage_one.latent.posterior import Intervals, Posterior, first_sites, posterior_blocks
 from rsem_core.stage_one.moments import positions_among
 
 BATCH = 2**20  # entries of the rows' small systems that are solved at once
+MAX_SWEEPS = 100  # of expectation propagation
+SETTLED = 1e-6  # SDs; the largest change in a posterior mean at which the sweeps stop
 
 
 def factor_scores(fitted: Fitted, sample: Sample) -> pd.DataFrame:
-    """E[f | y] = E[f] + Cov(f, y) inv(Sigma_yy) (y - E[y]), for a row's observed variables y.
+    """E[f | row] = E[f] + Cov(f, y) inv(Sigma_yy) (E[y | row] - E[y]).
 
-    A row that observes none of the model's variables has no scores.
+    Here y holds the continuous variables and the ordinal ones' latent responses. A row that
+    observes none of the model's variables has no scores. Nor has a group whose fitted Sigma is not
+    positive definite.
     """
-    problem, p = fitted.solution.problem, fitted.solution.problem.p
-    values = sample.values[:, positions_among(fitted.moments.names, sample.names)]
+    problem, p, moments = fitted.solution.problem, fitted.solution.problem.p, fitted.moments
+    values = sample.values[:, positions_among(moments.names, sample.names)]
+    if moments.standardised_by is not None:
+        origins, units = (by_group[sample.group] for by_group in moments.standardised_by)
+        values = (values - origins) / units
     scores = np.full((len(values), len(problem.table.latent)), np.nan)
     informed = ~np.isnan(values).all(axis=1)
     for g, implied in enumerate(fitted.reported.implied):
         mean, cov = fitted.reported.means(g), implied.cov
+        if not is_positive_definite(cov[:p, :p]):
+            continue
         rows, sd = informed & (sample.group == g), np.sqrt(cov.diagonal()[:p])
         precision = np.linalg.inv(cov[:p, :p] / np.outer(sd, sd))
-        filled = completed((values[rows] - mean[:p]) / sd, precision)
-        scores[rows] = mean[p:] + filled @ (precision @ (cov[:p, p:] / sd[:, None]))
+        if moments.ordinal:
+            expected = _posterior_means(_intervals(fitted.reported, g, values[rows]), precision)
+        else:
+            expected = completed((values[rows] - mean[:p]) / sd, precision)
+        scores[rows] = mean[p:] + expected @ (precision @ (cov[:p, p:] / sd[:, None]))
     return pd.DataFrame(scores, columns=list(problem.table.latent))
+
+
+def _intervals(reported: Reported, g: int, values: np.ndarray) -> Intervals:
+    """Where the answers (n, p) place each response, in SDs from its fitted mean."""
+    moments, p = reported.problem.moments, reported.problem.p
+    bounds = np.array([values.T, values.T])  # lower and upper
+    for j, name in enumerate(moments.names):
+        if categories := moments.ordinal.get(name):
+            thresholds = reported.values[threshold_rows(reported.problem, g, [name])]
+            cuts = np.concatenate([[-np.inf], thresholds, [np.inf, np.nan]])
+            answers = np.searchsorted(categories, values[:, j])
+            bounds[:, j] = np.where(np.isnan(values[:, j]), np.nan, cuts[[answers, answers + 1]])
+    sd = np.sqrt(reported.implied[g].cov.diagonal()[:p])
+    lower, upper = (bounds - reported.means(g)[:p, None]) / sd[:, None]
+    return Intervals(
+        np.where(np.isfinite(lower), lower, -OPEN_END),
+        np.where(np.isfinite(upper), upper, OPEN_END),
+    )
+
+
+def _posterior_means(intervals: Intervals, precision: np.ndarray) -> np.ndarray:
+    """(n, p): the responses' means given their intervals, by expectation propagation."""
+    means = np.zeros(intervals.lower.shape)
+    for rows in posterior_blocks(means.shape[1], len(means)):
+        block = intervals.of(rows)
+        sites = first_sites(block)
+        for _ in range(MAX_SWEEPS):
+            posterior = Posterior(precision, block, sites)
+            change = np.abs(posterior.mean - means[:, rows]).max()
+            means[:, rows], sites = posterior.mean, posterior.next_sites()
+            if change < SETTLED:
+                break
+    return means.T
 
 
 def completed(residuals: np.ndarray, precision: np.ndarray) -> np.ndarray:

@@ -53,5 +53,7 @@ def simple_slope_table(sandwich: Sandwich) -> pd.DataFrame:
                 predicted.append(means[outcome] + coefficients @ shifts)
     if not keys:
         return pd.DataFrame(columns=COLUMNS)
-    columns = normal_inference(np.array(slopes), sandwich.errors(np.array(gradients)))
+    stacked = np.array(gradients)
+    support = sandwich.few_rows.support(stacked)
+    columns = normal_inference(np.array(slopes), sandwich.errors(stacked), support)
     return pd.DataFrame(keys, columns=KEYS).assign(**columns, predicted=predicted)

@@ -14,6 +14,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from rsem_core.stage_one.moments import Moments
+from rsem_core.stage_two.problem import Problem
 
 TERMS = 400  # the rest is under 1e-4 of an item's variance while |rho| < 0.99
 
@@ -145,6 +146,16 @@ def sample_scores(moments: Moments, g: int, items: np.ndarray) -> ItemScores:
         moments.stacked_thresholds()[g, of_items],
         moments.ordinal,
     )
+
+
+def threshold_rows(problem: Problem, g: int, names: Sequence[str]) -> list[int]:
+    """The table's rows that hold these variables' thresholds in group g, item by item."""
+    cells, rows = problem.cells[g], problem.rows[g]
+    found: list[int] = []
+    for name in names:
+        of_item = np.flatnonzero(cells.is_threshold & (cells.i == problem.variables.index(name)))
+        found += rows[of_item[np.argsort(cells.cut[of_item])]].tolist()
+    return found
 
 
 def correlations(cov: np.ndarray) -> np.ndarray:
