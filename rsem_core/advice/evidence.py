@@ -10,7 +10,10 @@ from rsem_core.stage_one.screens.findings import Screening
 def cells_table(sample: Sample, screening: Screening) -> pd.DataFrame:
     cells = screening.cells
     columns = pd.Index(sample.names).get_indexer(pd.Index(cells.variable))
+    places = zip(cells.variable, cells.position, strict=True)
     return _who(sample, cells.position).assign(
+        # In a long file, each of a person's times has a row of its own.
+        row=np.array([sample.rows_of(name)[at] for name, at in places], dtype=int),
         variable=cells.variable.astype(object),
         value=sample.values[cells.position, columns],
         expected=cells.expected,
