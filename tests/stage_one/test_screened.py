@@ -10,8 +10,10 @@ import rsem_core as rsem
 from rsem_core.data.frame import sample_from_frame
 from rsem_core.stage_one.estimate import estimate
 from rsem_core.stage_one.estimator import SCREENED
+from rsem_core.stage_one.screens.screen import EstimatedWeights
 from rsem_core.stage_one.screens.stray_cells import column_quantiles, find_stray_cells
-from tests.examples import careless_items, measurements
+from studies.real_data import screened_tests
+from tests.examples import careless_items, measurements, statistics
 
 ONE_FACTOR = "f =~ x0 + x1 + x2 + x3 + x4"
 
@@ -109,9 +111,13 @@ def test_the_findings_are_saved(survey, tmp_path):
     assert np.isnan(transformed.income[200]) and transformed.iloc[:30].abs().mean().mean() < 0.2
 
 
-def test_gamma_allows_for_the_estimated_weights():
+def test_gamma_allows_for_the_estimated_weights(monkeypatch):
     """Gamma is the sum of squares of the clusters' influences. Here each cluster's is found by
-    giving it a little more sampling weight, and fitting the screen and the moments again."""
+    giving it a little more sampling weight, and fitting the screen and the moments again.
+
+    Such a derivative includes what a row does to its own weight, so here Gamma keeps that too.
+    """
+    monkeypatch.setattr(EstimatedWeights, "_effect_on_own_weight", lambda *_: 0.0)
     frame = careless_items(n=800, careless=120, style="any")
     frame = frame.assign(weight=1.0, part=np.arange(800) // 200)
     design = {"weight": "weight", "cluster": "part"}
@@ -130,6 +136,17 @@ def test_gamma_allows_for_the_estimated_weights():
     ours, naive = (one.table.query("lhs == rhs").se.to_numpy() for one in (moments, fixed))
     np.testing.assert_allclose(ours, truth, rtol=0.02)
     assert np.abs(naive / truth - 1).max() > 0.08
+
+
+def test_rml_is_near_its_df_with_random_answers_among_skewed_items():
+    """Weights taken as fixed give about 175, and a row's own weight counted twice about 100."""
+    kind, values = screened_tests.KINDS["Any answer, among skewed items"], []
+    for seed in range(6):
+        rows = screened_tests.spoiled_rows(kind, np.random.default_rng(seed))
+        moments = rsem.estimate_moments(pd.DataFrame(rows).add_prefix("x"), "screened")
+        fit = rsem.fit(screened_tests.MODEL, moments)
+        values.append(statistics(fit.tests)["RML"])
+    assert np.mean(values) == pytest.approx(fit.df, abs=20)
 
 
 def test_reversed_items_are_screened_as_they_were_answered():

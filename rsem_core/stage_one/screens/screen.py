@@ -21,6 +21,10 @@ class EstimatedWeights:
     screen's d parameters. Stacking the two sets of equations gives row i the estimating function
 
         w_i psi_i + C influence_i,    with C = sum s_j psi_j (dw_j / d eta)' of shape (m, d).
+
+    The sum leaves out j = i. What a row does to its own weight is already in w_i, which is taken
+    at the estimated eta. That term vanishes as rows are added, but at a few hundred rows counting
+    it twice makes Gamma so large that a test of fit hardly ever rejects.
     """
 
     fit: CarelessFit
@@ -40,8 +44,14 @@ class EstimatedWeights:
     ) -> tuple[np.ndarray, np.ndarray]:
         """Some rows' sampling weights (k,), and their stacked functions (m, k)."""
         rows = np.searchsorted(self.rows, positions)
-        through_weights = sensitivity @ self.fit.influence(rows).T
-        return self.sampling_weight[rows], scores * self.fit.attentive[rows] + through_weights
+        influence = self.fit.influence(rows)
+        direct = self.fit.attentive[rows] - self._effect_on_own_weight(rows, influence)
+        return self.sampling_weight[rows], scores * direct + sensitivity @ influence.T
+
+    def _effect_on_own_weight(self, rows: np.ndarray, influence: np.ndarray) -> np.ndarray:
+        """(k,): s_i (dw_i / d eta)' influence_i."""
+        moves = (self.fit.weight_derivatives(rows) * influence).sum(axis=1)
+        return self.sampling_weight[rows] * moves
 
 
 def screen(
