@@ -1,9 +1,10 @@
-"""Stage one from end to end: the ER solution and the sandwich in each group."""
+"""Stage one from end to end: the solution and the sandwich in each group."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -90,7 +91,6 @@ def estimate(
             near = _solution_in(rows, start, g) if start else None
             found.append(weighted_moments(rows, estimator, near, middle, run, estimated.get(g)))
     mu, sigma = np.array([one.mu for one in found]), np.array([one.sigma for one in found])
-    gamma, joint = _gammas([one.covariance for one in found], sizes, q * (q + 3) // 2, sums)
 
     cases = _cases(sample, observed, found, estimator, reasons)
     two_values = start.columns.two_values if start else two_valued(sample.values, sample.names)
@@ -113,24 +113,9 @@ def estimate(
         screening=screening,
         small_sets=small_sets,
     )
-
-    grouped = sample.groups != ("",)
-    leading = slice(None) if grouped else 0
-    return Moments(
-        names=sample.names,
-        n=sizes if grouped else n,
-        mu=mu[leading],
-        sigma=sigma[leading],
-        gamma=gamma[leading],
-        estimator=name,
-        groups=sample.groups,
-        design_df=sums.degrees_of_freedom,
-        gamma_joint=joint,
-        n_without_influence=rows_without_influence(name, row_facts, len(sizes)),
-        warnings=(*sample.warnings, *warnings),
-        rows=row_facts,
-        columns=ColumnFacts(sample.columns, sample.group_column, sample.categories, two_values),
-    )
+    gammas = _gammas([one.covariance for one in found], sizes, q * (q + 3) // 2, sums)
+    by_group = {"n": sizes, "mu": mu, "sigma": sigma}
+    return _assembled(sample, name, by_group, gammas, sums, row_facts, two_values, warnings)
 
 
 def estimate_ordinal(
@@ -148,7 +133,7 @@ def estimate_ordinal(
     not count in `n`. No row has a distance.
     """
     check_estimator(estimator)
-    layout, n_groups = layout_of(sample, predictors), len(sample.groups)
+    layout = layout_of(sample, predictors)
     weighted, screening, estimated = sample, None, dict[int, EstimatedWeights]()
     plain_correlations = None if is_draw else _plain_correlations(sample.values)
     if estimator == SCREENED:
@@ -172,54 +157,71 @@ def estimate_ordinal(
         notices = [*correlation_warnings(group.solution), *shape_warnings(group.solution)]
         warnings += [notice.prefixed(prefix) for notice in notices]
     thresholds, mu, sigma = map(np.array, zip(*found, strict=True))
-    gamma, joint = _gammas(covariances, sizes, layout.size, sums)
 
-    observed, weight = (
-        ~np.isnan(sample.values),
-        usable * (screening.attentive if screening else 1.0),
-    )
-    cases = _identities(sample, observed) | {"w1": weight, "w2": weight}
-    cases |= {"d2": np.full(len(usable), np.nan), "n_weighted": np.zeros_like(cases["n_observed"])}
-    is_complete = bool(observed[usable].all())
-    patterns = sort_by_pattern(
-        replace(sample, values=sample.values[usable], group=sample.group[usable])
-    )
+    weight = usable * (screening.attentive if screening else 1.0)
     small_sets = find_small_sets(sample, mu, sigma, weight) if sandwich else ()
-    row_facts = RowFacts(
-        cases=cases,
-        complete=is_complete,
-        gaps=None if is_complete else patterns.missing,
-        gap_counts=None if is_complete else patterns.counts,
+    warnings += unobserved_levels(sample, small_sets)
+    row_facts = replace(
+        _ordinal_row_facts(sample, usable, weight),
         plain_correlations=plain_correlations,
-        category_counts=category_counts(sample, usable),
         screening=screening,
         small_sets=small_sets,
     )
+    gammas = _gammas(covariances, sizes, layout.size, sums)
+    by_group = {"n": sizes, "mu": mu, "sigma": sigma, "thresholds": thresholds}
     two_values = two_valued(sample.values, sample.names)
+    return _assembled(
+        sample, estimator.name, by_group, gammas, sums, row_facts, two_values, warnings, predictors
+    )
+
+
+def _assembled(
+    sample: Sample,
+    estimator: str,
+    by_group: Mapping[str, np.ndarray],
+    gammas: tuple[np.ndarray, np.ndarray | None],
+    sums: DesignSums,
+    rows: RowFacts,
+    two_values: Mapping[str, tuple[float, ...]],
+    warnings: Sequence[str],
+    predictors: tuple[str, ...] = (),
+) -> Moments:
+    """`by_group` holds fields of `Moments` with a leading axis, which only groups keep."""
+    fields: dict[str, Any] = {**by_group, "gamma": gammas[0]}
+    if sample.groups == ("",):
+        fields = {name: values[0] for name, values in fields.items()} | {"n": int(fields["n"][0])}
     labels = {name: categories.labels for name, categories in sample.ordinal.items()}
-    grouped = sample.groups != ("",)
-    leading = slice(None) if grouped else 0
     return Moments(
         names=sample.names,
-        n=sizes if grouped else int(sizes[0]),
-        mu=mu[leading],
-        sigma=sigma[leading],
-        gamma=gamma[leading],
-        estimator=estimator.name,
+        estimator=estimator,
         groups=sample.groups,
         design_df=sums.degrees_of_freedom,
-        gamma_joint=joint,
-        n_without_influence=np.zeros(n_groups, dtype=int),
-        warnings=(*sample.warnings, *warnings, *unobserved_levels(sample, small_sets)),
-        rows=row_facts,
+        gamma_joint=gammas[1],
+        n_without_influence=rows_without_influence(estimator, rows, len(sample.groups)),
+        warnings=(*sample.warnings, *warnings),
+        rows=rows,
         columns=ColumnFacts(
             sample.columns, sample.group_column, sample.categories, two_values, labels
         ),
         ordinal={name: categories.values for name, categories in sample.ordinal.items()},
-        thresholds=thresholds[leading],
         predictors=predictors,
         pairwise=sample.pairwise,
+        **fields,
     )
+
+
+def _ordinal_row_facts(sample: Sample, usable: np.ndarray, weight: np.ndarray) -> RowFacts:
+    """The cases of all rows, and the gaps and categories of the `usable` ones."""
+    observed = ~np.isnan(sample.values)
+    cases = _identities(sample, observed) | {"w1": weight, "w2": weight}
+    cases |= {"d2": np.full(len(usable), np.nan), "n_weighted": np.zeros_like(cases["n_observed"])}
+    facts = RowFacts(cases, complete=True, category_counts=category_counts(sample, usable))
+    if observed[usable].all():
+        return facts
+    patterns = sort_by_pattern(
+        replace(sample, values=sample.values[usable], group=sample.group[usable])
+    )
+    return replace(facts, complete=False, gaps=patterns.missing, gap_counts=patterns.counts)
 
 
 def category_counts(sample: Sample, usable: np.ndarray) -> dict[str, np.ndarray]:
