@@ -36,6 +36,7 @@ def add_ties(draft: Draft, options: ModelOptions, exceptions: Exceptions) -> Non
     """Tie the kinds of parameter in `group_equal`, and free what those ties identify."""
     if not options.group_equal:
         return
+    options = _with_thresholds(draft, options)
     kinds = {key: _kind(rows[0], draft) for key, rows in draft.rows.items()}
     _check_kinds(draft, options, kinds)
     exempt = {key for entry, keys in exceptions.items() for key in _known(entry, keys, draft)}
@@ -53,6 +54,19 @@ def add_ties(draft: Draft, options: ModelOptions, exceptions: Exceptions) -> Non
             row.fixed = None
     if "intercepts" in options.group_equal and "means" not in options.group_equal:
         _free_latent_means(draft, all_series)
+
+
+def _with_thresholds(draft: Draft, options: ModelOptions) -> ModelOptions:
+    """Free thresholds would absorb equal intercepts, so lavaan ties them too."""
+    kinds = options.group_equal
+    if not draft.ordinal or "intercepts" not in kinds or "thresholds" in kinds:
+        return options
+    draft.note(
+        "thresholds_tied_with_intercepts",
+        "As in lavaan, 'intercepts' under group_equal also ties the ordinal items' thresholds.",
+        draft.ordinal,
+    )
+    return options.model_copy(update={"group_equal": (*kinds, "thresholds")})
 
 
 def _series(draft: Draft, options: ModelOptions) -> list[Series]:

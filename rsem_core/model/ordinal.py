@@ -72,9 +72,7 @@ def _not_ordinal(draft: Draft, name: str, op: str, items: Sequence[str]) -> str:
 def _conditioned(draft: Draft, data: DataOutline) -> tuple[str, ...]:
     """The model's predictors that stage one conditions on, as the model spells them."""
     has_items = any(x in data.ordinal and x not in draft.predictors for x in draft.observed)
-    # The parts of a composite may covary with factors, and so cannot be held fixed.
-    parts = {part for _, part in draft.pairs("<~")}
-    wanted = draft.predictors if parts.isdisjoint(draft.predictors) else ()
+    wanted = () if _parts_covary_with_factors(draft) else draft.predictors
     if data.conditioned is None:
         return wanted if has_items else ()
     spelled = {tuple(sorted(name.split(":"))): name for name in draft.observed}
@@ -85,7 +83,8 @@ def _conditioned(draft: Draft, data: DataOutline) -> tuple[str, ...]:
             None,
             f"the moments are conditioned on {listed(given)}, but the model's observed predictors "
             f"are {listed(wanted) or 'none'}. Estimate the moments {remedy}. A variable that is "
-            "named in '~~' or '~ 1', or is part of a composite, is not such a predictor.",
+            "named in '~~' or '~ 1', or is part of a composite that covaries with a factor, "
+            "is not such a predictor.",
         )
     if wanted and has_items and not given:
         draft.note(
@@ -96,6 +95,17 @@ def _conditioned(draft: Draft, data: DataOutline) -> tuple[str, ...]:
             wanted,
         )
     return wanted if given else ()
+
+
+def _parts_covary_with_factors(draft: Draft) -> bool:
+    """Whether a composite hands covariances on to predictors, which then cannot be held fixed."""
+    composites = {name for name, part in draft.pairs("<~") if part in draft.predictors}
+    factors = {name for name, _ in draft.pairs("=~")} - composites
+    dependent = {name for name, _ in draft.pairs("~")} | {x for _, x in draft.pairs("=~")}
+    typed = {name for pair in draft.pairs("~~") if pair[0] != pair[1] for name in pair}
+    all_composites = {name for name, _ in draft.pairs("<~")}
+    other_parts = {part for _, part in draft.pairs("<~")} - set(draft.predictors) - all_composites
+    return bool(composites and ((factors | other_parts) - dependent or typed & all_composites))
 
 
 def add_units(draft: Draft, parameterization: Parameterization) -> None:

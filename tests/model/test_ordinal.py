@@ -92,6 +92,12 @@ def test_predictors_are_conditioned_on_unless_their_variance_is_named():
     assert read("x1 ~ x2; x2 ~~ 1*x2").ordinal == {"x1": 3, "x2": 3}
 
 
+def test_a_composites_parts_are_conditioned_on_unless_they_covary_with_a_factor():
+    text = "f =~ x1 + x2 + x3; c <~ 1*age + wage; f ~ c"
+    assert read(text).conditioned == ("age", "wage")
+    assert read(f"{text} + g; g =~ x4 + x5 + x6").conditioned == ()
+
+
 def test_the_moments_must_be_conditioned_on_the_models_predictors():
     assert read(FACTOR + "f ~ a + b + a:b", conditioned=["b:a", "b", "a"]).conditioned[2] == "a:b"
     assert codes(read(FACTOR + "f ~ age", conditioned=[])) == ["predictors_not_conditioned"]

@@ -15,7 +15,7 @@ run <- function(model, data, ...) {
     model = model$syntax, data = data, group = if (groups > 1) "group",
     orthogonal = model$orthogonal, meanstructure = model$meanstructure,
     std.lv = isTRUE(model$std_lv), group.equal = model$group_equal,
-    group.partial = model$group_partial, ...
+    group.partial = model$group_partial, parameterization = model$parameterization, ...
   )
   arguments[model$defaults] <- TRUE
   arguments <- Filter(Negate(is.null), arguments)
@@ -66,7 +66,11 @@ for (wave in 1:4) {
 panel <- round(panel, 2)
 write.csv(panel, "panel.csv", row.names = FALSE, quote = FALSE)
 
+# Ordinal items of three categories
+for (wave in 1:4) panel[[paste0("u", wave)]] <- ordered(findInterval(panel[[paste0("x", wave)]], c(0.705, 2.005)))
+
 store("fits.json", "estimates.json", function(model) {
+  if (grepl("f ~ u4", model$syntax)) panel$u4 <- as.numeric(panel$u4) - 1 # as a predictor
   fit <- run(model, panel)
   rows <- parTable(fit)
   keys <- paste(rows$group, rows$lhs, rows$op, rows$rhs, sep = "|")
