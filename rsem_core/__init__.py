@@ -2,6 +2,18 @@
 
 The names below are the public API; the subpackages are not. They load on first use, so that
 parsing a Snakefile or printing the command's help imports neither pandas nor SciPy.
+
+Examples
+--------
+The examples of every function and class go on from these lines, in a checkout:
+
+>>> import pandas as pd
+>>> import rsem_core as rsem
+>>> frame = pd.read_csv("data/democracy.csv")
+>>> moments = rsem.estimate_moments(frame, "MH(0.10)")
+>>> syntax = "ind60 =~ x1 + x2 + x3; dem60 =~ y1 + y2 + y3 + y4; dem65 =~ y5 + y6 + y7 + y8"
+>>> syntax += "; dem60 ~ a*ind60; dem65 ~ b*dem60 + c*ind60"
+>>> fit = rsem.fit(syntax, moments)
 """
 
 from importlib import import_module

@@ -33,6 +33,11 @@ class Advice:
         gives no weight is of the "group" or is "set aside" with it.
     notes : tuple of str
         Where a screen could not run, and why.
+
+    Examples
+    --------
+    >>> advice = rsem.advise(frame)
+    >>> advice.cells[["row", "variable", "value", "expected"]]
     """
 
     estimator: str = NML.name

@@ -39,9 +39,11 @@ def pool(fits: Sequence[Fit | RsemError] | Mapping[str, Fit | RsemError]) -> pd.
 
     Examples
     --------
+    >>> pupils, tests = pd.read_csv("data/holzinger.csv"), ["paragraph", "sentence", "meaning"]
+    >>> verbal = "verbal =~ paragraph + sentence + meaning"
     >>> fits = {
-    ...     cohort: rsem.fit(syntax, rsem.estimate_moments(rows, variables=waves))
-    ...     for cohort, rows in frame.groupby("cohort")
+    ...     school: rsem.fit(verbal, rsem.estimate_moments(rows, variables=tests))
+    ...     for school, rows in pupils.groupby("school")
     ... }
     >>> rsem.pool(fits).query("scale == 'raw'")
     """

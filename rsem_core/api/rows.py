@@ -23,10 +23,22 @@ from rsem_core.validation import validated
 
 @dataclass(frozen=True, eq=False)
 class Transformed:
-    """A robustly transformed sample (Yuan, Chan and Bentler)."""
+    """A robustly transformed sample (Yuan, Chan and Bentler), which `transform` returns.
 
-    data: pd.DataFrame  # with the input's index; missing cells stay missing
-    mardia: pd.DataFrame  # skewness and kurtosis, `sample` "raw" and "transformed"
+    Attributes
+    ----------
+    data : DataFrame
+        The transformed rows, with the input's index. Missing cells stay missing.
+    mardia : DataFrame
+        Mardia's skewness and kurtosis, where `sample` is "raw" or "transformed".
+
+    Examples
+    --------
+    >>> rsem.transform(frame, moments).mardia
+    """
+
+    data: pd.DataFrame
+    mardia: pd.DataFrame
     _sample: Sample
     _moments: Moments
 

@@ -81,9 +81,17 @@ def estimate_moments(
 
     Examples
     --------
-    >>> frame = pd.read_csv("data/democracy.csv")  # doctest: +SKIP
-    >>> moments = rsem.estimate_moments(frame, "MH(0.10)")  # doctest: +SKIP
-    >>> moments.table  # doctest: +SKIP
+    >>> rsem.estimate_moments(frame, "MH(0.10)", variables=["x1", "x2", "x3"]).table
+
+    Ordinal items, with a predictor:
+
+    >>> survey = pd.read_csv("data/personality.csv")
+    >>> items = ["N1", "N2", "N3", "N4"]
+    >>> polychoric = rsem.estimate_moments(
+    ...     survey, variables=[*items, "age"], ordinal=items, predictors=["age"]
+    ... )
+    >>> rsem.fit("worry =~ N1 + N2 + N3 + N4; worry ~ age", polychoric).method
+    'dwls'
     """
     sample = sample_from_frame(
         frame,
@@ -176,8 +184,14 @@ def fit(
 
     Examples
     --------
-    >>> result = rsem.fit("ind60 =~ x1 + x2 + x3; y1 ~ ind60", moments)  # doctest: +SKIP
-    >>> result.parameters  # doctest: +SKIP
+    >>> result = rsem.fit("ind60 =~ x1 + x2 + x3; y1 ~ ind60", moments, std_lv=True)
+    >>> result.df
+    2
+
+    Two exploratory factors:
+
+    >>> block = 'efa("a")*f1 + efa("a")*f2 =~ x1 + x2 + x3 + y1 + y2 + y3 + y4'
+    >>> rsem.fit(block, moments, rotation="oblimin").loadings
     """
     for key, value, known in (
         ("method", method or "ml", DISCREPANCIES),
@@ -223,7 +237,7 @@ def compare(restricted: Fit, general: Fit) -> pd.DataFrame:
 
     Examples
     --------
-    >>> metric = rsem.fit(syntax, moments, group_equal=["loadings"])  # doctest: +SKIP
-    >>> rsem.compare(metric, rsem.fit(syntax, moments))  # doctest: +SKIP
+    >>> fully_mediated = rsem.fit(syntax + "; c == 0", moments)
+    >>> rsem.compare(fully_mediated, fit)
     """
     return difference.compare(restricted.internal, general.internal)

@@ -30,7 +30,52 @@ from rsem_core.threads import one_thread
 @one_thread.methods
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit:
-    """Only a model that converged and is identified has a `Fit`."""
+    """A fitted model, which `fit` returns. Print it for a summary.
+
+    Only a model that converged and is identified has a `Fit`. Each table is a DataFrame that is
+    computed when it is first used, with the columns of the pipeline's file of the same name.
+
+    Attributes
+    ----------
+    parameters : DataFrame
+        Estimates, standard errors, intervals and standardised values, with the `:=` parameters.
+    tests, indices : DataFrame
+        The tests of fit; and CFI, TLI, RMSEA, SRMR and the like.
+    r_squared : DataFrame
+        The share of each outcome's variance that the model explains.
+    effects : DataFrame
+        Direct, indirect and total effects. A moderated one is taken at the moderator's mean.
+    conditional_effects, simple_slopes : DataFrame
+        Moderated effects, and single slopes, at several values of the moderator.
+    reliability, validity, items : DataFrame
+        Omega, alpha and AVE; the factors' correlations and HTMT; item-total correlations.
+    loadings, rotations : DataFrame
+        The sorted loadings of exploratory factors, and how each block was rotated.
+    residuals, score_tests : DataFrame
+        Where the model misfits: the residual moments, and the modification indices.
+    constraints : DataFrame
+        Each `==`, `<` and `>` of the syntax, and whether it binds.
+    n, df : int
+        The number of rows, and the degrees of freedom.
+    discrepancy : float
+        The minimum of the fit function.
+    converged : bool
+        Always true.
+    admissible : bool
+        False for an improper solution, such as one with a negative variance.
+    warnings : tuple of str
+        About this fit. Those about the data are in `moments.warnings`.
+    method, information, convention : str
+        The options that were used.
+    moments : Moments
+        Stage one's estimates of the model's own variables.
+
+    Examples
+    --------
+    >>> fit.df
+    41
+    >>> fit.parameters.query("op == '~'")
+    """
 
     internal: Fitted  # for the library's own functions; not part of the public API
 
@@ -143,9 +188,22 @@ class Fit:
         return constraint_table(self.internal.sandwich)
 
     def wald(self, *hypotheses: str) -> pd.DataFrame:
-        """A row for each hypothesis, such as "a == b" or, jointly, "a == 0; b == 0".
+        """Wald tests of hypotheses on the model's labels and `:=` parameters.
 
-        With none, the joint test of each categorical predictor.
+        Parameters
+        ----------
+        *hypotheses : str
+            Each is one test: an equality such as "a == b", or several that are tested jointly, as
+            in "a == 0; b == 0". With none, each categorical predictor gets its joint test.
+
+        Returns
+        -------
+        DataFrame
+            A row for each test, as in `wald_tests.csv`.
+
+        Examples
+        --------
+        >>> fit.wald("c == 0", "a == 0; b == 0")
         """
         return wald_table(self.internal.sandwich, hypotheses, joint=not hypotheses)
 

@@ -53,8 +53,8 @@ class Moments:
 
     Examples
     --------
-    >>> moments = rsem.estimate_moments(frame, "MH(0.10)")  # doctest: +SKIP
-    >>> moments.table  # doctest: +SKIP
+    >>> moments = rsem.estimate_moments(frame, "MH(0.10)")
+    >>> moments.table
     """
 
     names: tuple[str, ...]
@@ -130,7 +130,7 @@ class Moments:
 
         Examples
         --------
-        >>> Moments.from_summary(frame.cov(), len(frame), means=frame.mean())  # doctest: +SKIP
+        >>> rsem.Moments.from_summary(frame.cov(), len(frame), means=frame.mean())
         """
         given = {"covariances": covariances, "n": n, "means": means, "sds": sds}
         return cls(**summary_fields(summaries_by_group(given)))
@@ -223,7 +223,7 @@ class Moments:
 
         Examples
         --------
-        >>> moments.select(["x1", "x2"]).sigma  # doctest: +SKIP
+        >>> moments.select(["x1", "x2"]).sigma
         """
         spelled = {name: name for name in self.predictors}
         spelled |= dict(pair for name in variables for pair in self._columns_of(name))
@@ -319,7 +319,16 @@ class Moments:
         return self.layout == other.layout and all(map(np.array_equal, mine, theirs))
 
     def save(self, path: storage.StrPath) -> None:
-        """Write an .npz file at `path`, which `load` and plain `numpy.load` open."""
+        """Write an .npz file at `path`, which `load` and plain `numpy.load` open.
+
+        Parameters
+        ----------
+        path : str or Path
+
+        Examples
+        --------
+        >>> moments.save("moments.npz")
+        """
         storage.save_arrays(path, "moments", arrays_of(self))
 
     @classmethod
@@ -339,8 +348,8 @@ class Moments:
 
         Examples
         --------
-        >>> moments.save("moments.npz")  # doctest: +SKIP
-        >>> Moments.load("moments.npz", ["x1", "x2"])  # doctest: +SKIP
+        >>> moments.save("moments.npz")
+        >>> rsem.Moments.load("moments.npz", ["x1", "x2"])
         """
         with storage.open_arrays(path, "moments") as stored:
             if "failure" in stored:
@@ -370,7 +379,7 @@ class Moments:
 
         Examples
         --------
-        >>> moments.export("for_lavaan", ["x1", "x2", "x3"])  # doctest: +SKIP
+        >>> moments.export("for_lavaan", ["x1", "x2", "x3"])
         """
         chosen = self if variables is None else self.select(variables)
         names, layout = list(chosen.names), chosen.layout

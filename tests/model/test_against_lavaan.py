@@ -85,8 +85,8 @@ def test_same_estimates_and_test(name):
         re.fullmatch(r"(.*?)\|(.*?)\|(.+)\|(.*)", key): x for key, x in answer["estimates"].items()
     }
     theirs = keyed((match.groups(), x) for match, x in rows.items() if match[3] != "==")
-    assert keyed(zip(ours, fitted.solution.point.values, strict=True)) == pytest.approx(
-        theirs, abs=1e-4
-    )
+    found = keyed(zip(ours, fitted.solution.point.values, strict=True))
+    # What one group's block lacks has a row here, at 0.
+    assert found == pytest.approx(dict.fromkeys(found, 0.0) | theirs, abs=1e-4)
     assert fitted.tests["T"].value == pytest.approx(answer["chisq"], abs=1e-4)
     assert fitted.df == answer["df"]
