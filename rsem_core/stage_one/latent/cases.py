@@ -40,10 +40,10 @@ class Cases:
         observed = data.observed[list(variables)]
         rows = np.flatnonzero(observed.all(axis=0))
         self._parts = [
-            _Part(rows, data.values[np.ix_(variables, rows)], np.ones(len(rows)), {}, None)
+            _Part(rows, data.values[list(variables)][:, rows], np.ones(len(rows)), {}, None)
         ]
         for pattern in product((True, False), repeat=len(variables)) if expected else ():
-            rows = np.flatnonzero((pattern == observed.T).all(axis=1))
+            rows = np.flatnonzero(np.equal(observed.T, pattern).all(axis=1))
             if expected and rows.size and not all(pattern):
                 missing = [j for j, has in zip(variables, pattern, strict=True) if not has]
                 self._parts.append(self._filled(rows, missing, expected))
@@ -58,7 +58,7 @@ class Cases:
         counts = [data.n_categories[j] or len(_NODES) for j in missing]
         within, *choices = np.indices((len(rows), *counts)).reshape(len(missing) + 1, -1)
         rows = rows[within]
-        predictors, values = data.predictors[:, rows], data.values[np.ix_(self.variables, rows)]
+        predictors, values = data.predictors[:, rows], data.values[list(self.variables)][:, rows]
         rho = expected.rho_of(data.pair_number[tuple(missing)])[within] if missing[1:] else 0.0
         chance, posterior, earlier_node = np.ones(len(rows)), {}, None
         for j, choice in zip(missing, choices, strict=True):

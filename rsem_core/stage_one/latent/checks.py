@@ -16,6 +16,7 @@ from rsem_core.wording import counted, listed, quote, quoted
 
 ORDINAL_ESTIMATORS = (NML, SCREENED)
 NEAR_ONE = 0.99
+_PROBE_ROWS = 64  # enough to show that most variables vary
 _MOST_NAMED = 8  # pairs in one warning
 
 
@@ -71,7 +72,7 @@ def check_estimable(sample: Sample, layout: Layout, values: np.ndarray, weight: 
 def _check_categories(name: str, labels: Sequence[str], is_used: np.ndarray, where: str) -> None:
     if not is_used.all():
         raise EstimationError(
-            f"No row{where} is in the category {quote(labels[is_used.argmin()])} of "
+            f"No row{where} is in the category {quote(labels[int(is_used.argmin())])} of "
             f"{quote(name)}, so it has no threshold. Merge it with its neighbour by `recode`."
         )
 
@@ -79,10 +80,12 @@ def _check_categories(name: str, labels: Sequence[str], is_used: np.ndarray, whe
 def _check_pairs(names: Sequence[str], values: np.ndarray) -> None:
     """Each variable must vary among the rows that have each other one."""
     observed = ~np.isnan(values)
-    for j in np.flatnonzero(~observed.all(axis=1)):
-        beside = values[:, observed[j]]
-        lowest, highest = np.fmin.reduce(beside, axis=1), np.fmax.reduce(beside, axis=1)
-        for other in np.flatnonzero(~(lowest < highest)):
+    for j in np.flatnonzero(~observed.all(axis=1)).tolist():
+        rows = np.flatnonzero(observed[j])
+        lowest, highest = _ranges(values[:, rows[:_PROBE_ROWS]])
+        if not (lowest < highest).all():
+            lowest, highest = _ranges(values[:, rows])
+        for other in np.flatnonzero(~(lowest < highest)).tolist():
             first, second = quote(names[j]), quote(names[other])
             fault = f"{second} has only one value in the rows that have {first}"
             if np.isnan(lowest[other]):
@@ -90,6 +93,11 @@ def _check_pairs(names: Sequence[str], values: np.ndarray) -> None:
             raise EstimationError(
                 f"{fault}, so their correlation cannot be estimated. Leave one of them out."
             )
+
+
+def _ranges(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each variable's lowest and highest value, which are NaN if it has none."""
+    return np.fmin.reduce(values, axis=1), np.fmax.reduce(values, axis=1)
 
 
 def dropped_rows_warnings(sample: Sample, layout: Layout, usable: np.ndarray) -> list[Notice]:

@@ -29,6 +29,7 @@ from rsem_core.stage_one.latent.margins import (
     OrdinalMargin,
     Responses,
     blank_margin,
+    marginal_scores,
 )
 from rsem_core.stage_one.latent.pairs import pair_likelihood, score_by_bounds
 from rsem_core.stage_one.latent.posterior import first_sites, row_blocks
@@ -87,7 +88,7 @@ class Solution:
     def blocks(self) -> Iterator[tuple[slice, "Equations"]]:
         """The equations of a few thousand rows at a time, which bounds the memory."""
         p, n = self.data.values.shape
-        n_gapped = np.r_[0, np.cumsum(~self.data.observed.all(axis=0))]
+        n_gapped = np.r_[0, np.cumsum(self.data.has_gap)]
         for rows in row_blocks(n, int(np.clip(_CELLS_AT_ONCE // p**2, 256, 20_000))):
             gapped = slice(n_gapped[rows.start], n_gapped[rows.stop])
             has_sites = self.sites is not None and gapped.stop > gapped.start
@@ -97,7 +98,7 @@ class Solution:
 
 def solve(data: Responses, pairwise: bool, is_draw: bool = False) -> Solution:
     """The pairwise estimates are the start. In turn: a sweep of the sites, and the estimates."""
-    fit, gapped = _Refit(data), ~data.observed.all(axis=0)
+    fit, gapped = _Refit(data), data.has_gap
     model, tolerance = fit.refitted(None, None), DRAW_TOLERANCE if is_draw else TOLERANCE
     if pairwise or not gapped.any():
         return Solution(data, model, None, fit.in_perfect_order)
@@ -240,8 +241,7 @@ class Equations:
     ) -> Iterator[Sensitivity]:
         for j, (margin, at) in enumerate(zip(self._model.margins, self._model.places, strict=True)):
             cases = Cases(self._data, (j,), self._expected)
-            by_bounds = cases.bounds(self._model.margins)[0].likelihood()[1]
-            functions = margin.scores(cases.values[0], cases.predictors, by_bounds)
+            functions = marginal_scores(margin, cases.values[0], cases.predictors)
             scores[at] = cases.by_row(functions)
             if information is None:
                 continue

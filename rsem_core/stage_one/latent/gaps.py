@@ -97,7 +97,7 @@ class Expected:
 
 def expect(data: Responses, model: LatentModel, sites: np.ndarray) -> tuple[Expected, np.ndarray]:
     """The posterior, and the next sites. `sites` (2, p, rows) are those of the rows with gaps."""
-    p, gapped = len(data.names), np.flatnonzero(~data.observed.all(axis=0))
+    p, gapped = len(data.names), np.flatnonzero(data.has_gap)
     precision, intervals = model.precision(data), model.intervals(data.of(gapped))
     mean, sd, next_sites = np.zeros(data.values.shape), np.ones(data.values.shape), sites.copy()
     first, second = all_pairs(p)
@@ -153,7 +153,7 @@ class PosteriorMovement:
     """
 
     def __init__(self, data: Responses, model: LatentModel, sites: np.ndarray) -> None:
-        self._data = data = data.of(~data.observed.all(axis=0))
+        self._data = data = data.of(data.has_gap)
         posterior = Posterior(model.precision(data), model.intervals(data), sites)
         self._covariance, self._variance = posterior.covariance, posterior.variance.T
         self._h = self._covariance @ posterior.precision

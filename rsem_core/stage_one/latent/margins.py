@@ -41,6 +41,11 @@ class Responses:
         )
 
     @cached_property
+    def has_gap(self) -> np.ndarray:
+        """(n,): true for the rows that lack some outcome."""
+        return np.asarray(~self.observed.all(axis=0))
+
+    @cached_property
     def items(self) -> np.ndarray:
         """The positions of the ordinal outcomes."""
         return np.flatnonzero(self.n_categories)
@@ -233,6 +238,16 @@ class ContinuousMargin:
 
 
 Margin = OrdinalMargin | ContinuousMargin
+
+
+def marginal_scores(margin: Margin, values: np.ndarray, predictors: np.ndarray) -> np.ndarray:
+    """(parameters, N): the scores of the margin's own likelihood."""
+    chosen: slice | np.ndarray = slice(None)
+    if isinstance(margin, OrdinalMargin) and not len(predictors):  # one score for each category
+        chosen, values = values.astype(np.intp), np.arange(margin.n_categories)
+        predictors = np.zeros((0, len(values)))
+    by_bounds = margin.bounds(values, predictors).likelihood()[1]
+    return margin.scores(values, predictors, by_bounds)[:, chosen]
 
 
 def blank_margin(n_categories: int, n_predictors: int) -> Margin:

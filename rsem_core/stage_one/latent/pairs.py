@@ -57,7 +57,11 @@ class _TwoIntervals(PairLikelihood):
         # At a corner with an open end, all three of these functions are 0.
         closed = (np.abs(a[:, None]) < 100) & (np.abs(b) < 100)
         side_a, side_b, case = np.nonzero(closed)
-        corners = a[side_a, case], b[side_b, case], rho[case] if np.ndim(rho) else rho
+        corners = (
+            a[side_a, case],
+            b[side_b, case],
+            rho[case] if isinstance(rho, np.ndarray) else rho,
+        )
         signs, density = _SIGNS[side_a] * _SIGNS[side_b], normal.bivariate_density(*corners)
         from_dependence, by_rho, by_rho_twice = (
             np.bincount(case, signs * values, a.shape[1])

@@ -25,8 +25,8 @@ def solve_correlations(
         if not open_pairs.size:
             break
         current = rho[open_pairs]
-        gradient, curvature, squares = newton_sums(open_pairs, current)
-        curvature = np.where(curvature > 0, curvature, squares)
+        gradient, exact, squares = newton_sums(open_pairs, current)
+        curvature = np.where(exact > 0, exact, squares)
         low[open_pairs] = np.where(gradient > 0, current, low[open_pairs])
         high[open_pairs] = np.where(gradient < 0, current, high[open_pairs])
         # A likelihood that rises all the way to 1 levels off first, and the search stops there.
@@ -66,7 +66,7 @@ class Anderson:
         earlier = np.linalg.lstsq(differences, change, rcond=1e-7)[0]
         shares = [*earlier, 1 - earlier.sum()]
         mixture = tuple(
-            sum(share * part for share, part in zip(shares, history, strict=True))
+            np.asarray(sum(share * part for share, part in zip(shares, history, strict=True)))
             for history in zip(*self._images, strict=True)
         )
         # Against the step's direction lies a solution that repels, or a place that nearly is one.
