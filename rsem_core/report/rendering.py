@@ -1,7 +1,7 @@
 """Templates to HTML. Every value is escaped unless it is `Markup`."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cache
 from typing import Any
 
@@ -31,6 +31,12 @@ def render_page(
 
 def link(text: str, target: str) -> Markup:
     return Markup('<a href="{}">{}</a>').format(target, text)
+
+
+def linked(targets: Mapping[str, str], most: int | None = None) -> Markup:
+    """Links by their text, with commas between them."""
+    shown = Markup(", ").join(link(*pair) for pair in list(targets.items())[:most])
+    return shown + (f" and {len(targets) - most:,} more" if most and len(targets) > most else "")
 
 
 def prose(text: str) -> Markup:

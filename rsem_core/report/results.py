@@ -128,9 +128,7 @@ class Results:
 
     def all(self, table: str) -> list[Row]:
         if table not in self._rows:
-            columns = self._tables.get(table, {})
-            cells = zip(*columns.values(), strict=True)
-            self._rows[table] = [dict(zip(columns, row, strict=True)) for row in cells]
+            self._rows[table] = rows_of(self._tables.get(table, {}))
         return self._rows[table]
 
     def rows(self, table: str, model: str | None, estimator: str | None) -> list[Row]:
@@ -236,17 +234,26 @@ class Results:
         return {name for row in rows for name in (row["subject"] or "").split(SUBJECT_SEPARATOR)}
 
     def messages(self) -> list[Message]:
-        """Errors, failures and then warnings, each once with the estimators that share it."""
-        shared: dict[Key, list[str]] = {}
-        for row in self.all("warnings"):
-            key = (row["level"], row["model"] or "", row["message"])
-            shared.setdefault(key, []).append(row["estimator"] or "")
-        messages = []
-        for (level, model, text), estimators in shared.items():
-            if len(estimators) > 2 and set(estimators) >= set(self.working):
-                estimators = ["every estimator"]
-            messages.append(Message(level, ", ".join(filter(None, (model, *estimators))), text))
-        return sorted(messages, key=lambda message: message.level)
+        return messages_of(self.all("warnings"), self.working)
+
+
+def rows_of(columns: Mapping[str, Sequence[Any]]) -> list[Row]:
+    """Tables are stored as a list for each column."""
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
+def messages_of(warnings: Sequence[Row], estimators: Sequence[str]) -> list[Message]:
+    """Errors, failures and then warnings, each once with the estimators that share it."""
+    shared: dict[Key, list[str]] = {}
+    for row in warnings:
+        key = (row["level"], row["model"] or "", row["message"])
+        shared.setdefault(key, []).append(row["estimator"] or "")
+    messages = []
+    for (level, model, text), names in shared.items():
+        if len(names) > 2 and set(names) >= set(estimators):
+            names = ["every estimator"]
+        messages.append(Message(level, ", ".join(filter(None, (model, *names))), text))
+    return sorted(messages, key=lambda message: message.level)
 
 
 def case_name(row: Row) -> str:

@@ -1,6 +1,7 @@
 """One study with every kind of trouble, run once for all tests of the report."""
 
 import os
+import shutil
 import subprocess
 import sys
 from dataclasses import dataclass
@@ -28,7 +29,7 @@ CONFIG = {
         },
         "heavy": {
             "path": "heavy.csv",
-            "models": ["unit", "unrelated"],
+            "models": ["unit", "unrelated", "count"],
             "compare": [["unrelated", "unit"]],
         },
         "hostile": {
@@ -52,9 +53,26 @@ CONFIG = {
             "estimators": ["NML"],
             "models": ["plain", "crossed"],
         },
+        "survey": {
+            "path": "survey.csv",
+            "group": "sex",
+            "ordinal": "all",
+            "estimators": ["NML"],
+            "models": ["scale"],
+        },
+        "site": {
+            "path": "sites.csv",
+            "split_by": "site",
+            "estimators": ["NML"],
+            "models": ["mediated"],
+        },
         "absent": {"path": "absent.csv", "models": ["unit"]},
     },
+    "pools": {"sites": {"datasets": ["site-*"], "model": "mediated"}},
     "models": {
+        "scale": {"syntax": "f =~ x1 + x2 + x3 + x4", "invariance": True},
+        "count": {"explore": {"variables": [f"x{j}" for j in range(1, 7)], "factors": [1, 2]}},
+        "mediated": {"syntax": "m ~ a*x + w + x:w\ny ~ b*m + x\nab := a*b"},
         "two_factor": {"file": str(ROOT / "config/models/two_factor.lav")},
         "unit": {"syntax": f"{FACTORS} # <script>", "std_lv": True},
         "unrelated": {"syntax": f"{FACTORS}\nf ~~ 0*g", "std_lv": True},
@@ -96,7 +114,18 @@ class Study:
 
     def results(self, dataset):
         folder = self.folder / "results" / dataset
-        return Results.load(folder / "tables.json", folder / "sensitivity.json")
+        return Results.load(
+            folder / "tables.json", folder / "sensitivity.json", folder / "advice.json"
+        )
+
+
+def program(*names):
+    """The first that is on PATH. Without one the test is skipped, but never in CI."""
+    found = next(filter(None, map(shutil.which, names)), None)
+    if found is None:
+        assert not os.environ.get("CI"), f"CI needs {names[0]} on PATH"
+        pytest.skip(f"{names[0]} is not on PATH")
+    return found
 
 
 def two_factors(n, seed):
@@ -122,6 +151,26 @@ def with_a_clump(n=300, odd=36):
     return frame.assign(id=[f"p{k}" for k in range(n)], site=random.choice(list("abc"), n))
 
 
+def survey(n=600):
+    """Four-point items. Women are 0.5 SDs higher, and x3 alone has other thresholds for them."""
+    random = np.random.default_rng(5)
+    woman = np.arange(n) % 2
+    latent = 0.8 * random.normal(0.5 * woman)[:, None] + 0.6 * random.standard_normal((n, 4))
+    latent[:, 2] += 0.7 * woman
+    frame = pd.DataFrame(
+        np.digitize(latent, [-0.6, 0.3, 1.1]) + 1, columns=["x1", "x2", "x3", "x4"]
+    )
+    return frame.assign(sex=np.array(["men", "women"])[woman])
+
+
+def sites(n=600):
+    """The indirect effect of x on y is 0.25, and rises by 0.15 for each unit of w."""
+    x, w, error_m, error_y = np.random.default_rng(6).standard_normal((4, n))
+    m = 0.5 * x + 0.3 * x * w + error_m
+    columns = {"x": x, "w": w, "m": m, "y": 0.5 * m + error_y}
+    return pd.DataFrame(columns).assign(site=np.resize(["a", "b"], n))
+
+
 @pytest.fixture(scope="session")
 def study(tmp_path_factory):
     study = Study(tmp_path_factory.mktemp("report"))
@@ -134,6 +183,8 @@ def study(tmp_path_factory):
     hostile.to_csv(study.folder / "hostile.csv", index=False)
     with_a_clump().to_csv(study.folder / "clump.csv", index=False)
     two_factors(4000, 1).cov().to_csv(study.folder / "published.csv")
+    survey().to_csv(study.folder / "survey.csv", index=False)
+    sites().to_csv(study.folder / "sites.csv", index=False)
     run = study.snakemake()
     study.printed = run.stdout + run.stderr
     assert run.returncode == 1, "the absent file must fail the run"

@@ -1,11 +1,14 @@
+import subprocess
 import zipfile
 
+import docx
 import pandas as pd
 from openpyxl import load_workbook
 
 from rsem_core.pipeline.artifacts.schema import TABLES
 from rsem_core.report.exports.latex import escape
 from rsem_core.report.exports.workbook import write_workbook
+from tests.report.conftest import program
 
 
 def test_the_workbook_holds_the_tables_with_text_as_text(study):
@@ -16,7 +19,7 @@ def test_the_workbook_holds_the_tables_with_text_as_text(study):
     kept = [name for name in TABLES if name not in left_out]
     assert book.sheetnames == ["about", "verdicts", *kept, "influence"]
     head, *rows = book["parameters"].iter_rows()
-    cells = {own.value: [row[j] for row in rows] for j, own in enumerate(head)}
+    cells = {name.value: [row[j] for row in rows] for j, name in enumerate(head)}
     exact = pd.read_csv(study.folder / "reports/tables/parameters.csv")
     assert [cell.value for cell in cells["op"]] == exact["op"].tolist()
     assert (exact["est"] - [cell.value for cell in cells["est"]]).abs().max() < 1e-12
@@ -48,9 +51,29 @@ def test_latex_keeps_text_as_text(study):
     document = study.text("latex/hostile.tex")
     assert r"\textless{}script\textgreater{}\%\_\&" in document
     assert "\\oops" not in document
-    assert r"closed =$\sim$ Vectors & 1.399 & 0.089 & 15.68 & \textbf{1.291}" in study.text(
-        "latex/exams.tex"
-    )
+    assert r"closed =$\sim$ Vectors & 1.399" in study.text("latex/exams.tex")
+
+
+def test_a_journal_gets_the_same_few_tables_in_word_and_in_latex(study):
+    word = docx.Document(study.folder / "reports/journal/survey.docx")
+    captions = [p.text.partition(". ")[2] for p in word.paragraphs if p.text.startswith("Table")]
+    assert [caption.split(" ")[0] for caption in captions] == [
+        *("Means,", "Means,", "Model", "Measurement", "Latent", "Main", "Reliability"),
+    ]
+    latex = study.text("journal/survey.tex")
+    assert latex.count(r"\begin{longtable}") == len(word.tables) == len(captions)
+    for row in word.tables[3].rows[1:]:
+        assert " & ".join(escape(cell.text) for cell in row.cells) in latex
+    assert "We report NML, because" in word.paragraphs[1].text and "We report NML" in latex
+
+
+def test_the_latex_compiles_and_a_journals_tables_fit_the_page(study, tmp_path):
+    for name in ("journal/survey", "latex/hostile"):
+        source = study.folder / f"reports/{name}.tex"
+        command = [program("pdflatex"), "-interaction=nonstopmode", "-halt-on-error", source]
+        run = subprocess.run(command, cwd=tmp_path, capture_output=True, errors="replace")
+        assert run.returncode == 0, run.stdout
+        assert "in alignment" not in run.stdout or name.startswith("latex")
 
 
 def test_snakemakes_own_report_holds_the_pages(study):

@@ -3,12 +3,13 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
-from rsem_core.report.figures.intervals import MARGIN, WIDTH, Interval, Scale
 from scipy.stats import chi2
 
 from rsem_core.report.cases import Cases
+from rsem_core.report.conclusions.estimates import Value
 from rsem_core.report.figures.chart import Axis, Chart
 from rsem_core.report.figures.distances import distance_figure, quantile_points
+from rsem_core.report.figures.forest import Line, covering_axis, forest
 from rsem_core.report.figures.path_layout import lay_out
 from rsem_core.report.figures.variables import box
 from rsem_core.report.tables.case_tables import oddest_value
@@ -50,9 +51,9 @@ def test_distances_given_unweighted_columns_have_their_own_df():
 def test_a_chart_places_its_marks_skips_gaps_and_escapes_names():
     chart = Chart(Axis(0, 10, {5: "5"}), Axis.of_names(["<a>", "b & c"]), 100, 40)
     chart.lines([0, np.nan, 5], [0, 0, 1], "#000000")
-    svg = ElementTree.fromstring(chart.svg('"quoted"'))
+    svg = ElementTree.fromstring(chart.picture('"quoted"').__html__())
     assert svg.findall("path")[1].get("d") == "M0.0,30.0 50.0,10.0"
-    assert [own.text for own in svg.findall("text")] == ["5", "<a>", "b & c"]
+    assert [text.text for text in svg.findall("text")] == ["5", "<a>", "b & c"]
 
 
 @pytest.mark.parametrize("values", [[0, 0], [3, 3], [-2, 0], [1e-9, 2e-9], [1990, 2010, np.nan]])
@@ -79,17 +80,16 @@ def test_the_oddest_value_is_the_worst_predicted_not_the_largest():
     assert z == pytest.approx(-expected / np.sqrt(1 - 0.9 * slopes.sum()))
 
 
-def test_an_interval_is_drawn_on_its_axis():
-    interval = Interval("NML", "#000000", 1.0, 0.5)
-    scale = Scale.covering([interval])
-    assert f"M{MARGIN:.1f} 7.5H{WIDTH - MARGIN:.1f}" in scale.strip([interval])
-    assert "NML: 1.000 [0.020, 1.980]" in scale.strip([interval])
-    assert scale.ticks() == {0.5: "0.5", 1.0: "1", 1.5: "1.5"}
+def test_a_forest_prints_its_numbers_and_comes_in_panels_that_repeat_the_pooled_line():
+    lines = [Line(f"cohort {k}", Value(1.0, 0.5, 0.02, 1.98)) for k in range(120)]
+    panels = forest("", lines, [Line("Pooled", Value(1.0, 0.05, 0.9, 1.1), strong=True)])
+    assert [panel.body.count("1.000 [0.020, 1.980]") for panel in panels] == [50, 50, 20]
+    assert all("1.000 [0.900, 1.100]" in panel.body for panel in panels)
 
 
 def test_a_wild_interval_does_not_squash_the_others():
-    intervals = [Interval("", "", 0.0, se) for se in (1.0, 1.0, 500.0)]
-    assert Scale.covering(intervals).high == pytest.approx(1.96, abs=1e-3)
+    values = [Value(0.0, se, -2 * se, 2 * se) for se in (1.0, 1.0, 500.0)]
+    assert covering_axis(values).end == pytest.approx(2.2)
 
 
 def test_no_two_nodes_overlap_even_with_feedback_and_shared_indicators():

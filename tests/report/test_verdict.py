@@ -1,26 +1,35 @@
+"""Which changes raise the headline, and how the advice is worded."""
+
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
-from rsem_core.report.conclusions.findings import find
-from rsem_core.report.conclusions.odd_group import group_tables, separate_group
 
-from rsem_core.data.frame import sample_from_frame
-from rsem_core.pipeline.config.models import Model
+import rsem_core as rsem
+from rsem_core.advice.record import Advice
+from rsem_core.report.conclusions.analysis import Analysis
+from rsem_core.report.conclusions.answers import plain_answers
+from rsem_core.report.conclusions.changes import notable_changes
+from rsem_core.report.conclusions.checks import checks
 from rsem_core.report.conclusions.verdict import judge
-from rsem_core.report.results import Results
-from studies import verdicts
+from rsem_core.report.from_fits import results_of
+from tests.report.conftest import FACTORS, two_factors
 
 
-def verdict_of(frame, model):
-    sample = sample_from_frame(frame)
-    stored, cases = verdicts.analyse(sample, Model(name="own", text=model, source=""))
-    results = Results(stored, group_tables(Results(stored), sample, cases))
-    return judge(results, find(results))
+def only(rows, **cells):
+    (found,) = [row for row in rows if cells.items() <= row.items()]
+    return found
 
 
-def rows(kind):
-    values = verdicts.clean_rows(kind, 6, 400, np.random.default_rng(1))
-    return pd.DataFrame(values).add_prefix("x")
+def analysed(frame, model, estimators=("NML", "MH(0.10)"), **settings):
+    moments = {name: rsem.estimate_moments(frame, name) for name in estimators}
+    fits = {name: rsem.fit(model, stage_one) for name, stage_one in moments.items()}
+    return results_of(moments, fits, rsem.advise(frame), settings)
+
+
+def loading(results, model, estimator="MH(0.10)"):
+    return only(results.rows("parameters", model, estimator), op="=~", rhs="x2")
 
 
 def test_the_table_of_verdicts_and_the_end_of_the_run(study):
@@ -29,46 +38,153 @@ def test_the_table_of_verdicts_and_the_end_of_the_run(study):
     assert list(table.index[table["depends"]]) == ["exams", "clump"]
     clump = table.loc["clump"]
     assert (clump["preferred"], clump["set_aside"]) == ("RD(0.10)", 36)
-    headline = "RD(0.10) sets aside a group of 36 rows (12%) that MH(0.10) kept"
-    assert clump["message"].startswith(headline)
-    assert f"Verdict [clump]: {headline}" in study.printed
-    assert "could be hiding: add RD(0.10)" in table.loc["heavy", "message"]
+    assert "RD(0.10) gives no weight to 36 rows (12%)" in clump["message"]
+    assert "Verdict [clump]: Reported under RD(0.10). The estimator matters:" in study.printed
     assert np.isnan(table.loc["heavy", "set_aside"])
 
 
+def test_contaminated_exams_name_the_estimate_the_cause_and_the_missing_estimator(study):
+    """Table 2 of Yuan and Zhang: NML has a negative variance."""
+    verdict = judge(study.results("exams"))
+    assert verdict.preferred == "MH(0.10)"
+    assert "call for screened, but it was not run: add it to `estimators`" in verdict.message
+    assert "the correlation of closed and open goes from 0.76 under NML" in verdict.headline
+    assert "The likely cause is 11 stray cells" in verdict.headline
+    assert verdict.lead.verdicts == [
+        "the solution of two_factor is improper under NML but not under MH(0.10)"
+    ]
+
+
+def test_a_multiple_of_sigma_moves_nothing(study):
+    results = study.results("heavy")
+    nml, robust = (loading(results, "unit", name) for name in results.estimators)
+    assert nml["est"] - robust["est"] > 2 * nml["se"]
+    verdict = judge(results)
+    assert not verdict.depends
+    assert verdict.headline.startswith("NML and MH(0.10) agree")
+    assert verdict.headline.endswith("by more than 0.01.")
+
+
 @pytest.mark.parametrize(
-    ("kind", "preferred", "skewed"),
-    [("normal", "NML", False), ("t(5)", "MH", False), ("skewed", "MH", True)],
+    ("move", "significant", "raised"),
+    [(0.09, True, False), (0.11, True, True), (0.04, False, False), (0.06, False, True)],
 )
-def test_tails_are_no_group(kind, preferred, skewed):
-    verdict = verdict_of(rows(kind), verdicts.model_of(6).text)
-    assert "RD(0.10) finds no hidden group" in verdict.headline
-    assert verdict.preferred.startswith(preferred)
-    assert ("Still skewed" in verdict.message) == skewed
-    assert kind != "normal" or not verdict.depends
+def test_a_change_counts_by_its_move(study, move, significant, raised):
+    results = study.results("heavy")
+    row = loading(results, "unit")
+    row.update(std_all=row["std_all"] - move, ci_lower=0.1 if significant else -0.1)
+    verdict = judge(results)
+    assert verdict.depends == raised
+    assert ("the standardised loading of x2 on f" in verdict.headline) == raised
+    assert ("loses significance" in verdict.headline) == (raised and not significant)
+    assert len(verdict.lead.borderline) == (not raised and not significant)
 
 
-def test_a_group_along_the_only_factor_changes_the_standardised_loadings():
-    frame = rows("normal").iloc[:, :2]
-    frame = pd.concat([frame, frame[:60] + 7], ignore_index=True)
-    verdict = verdict_of(frame, "f =~ 1*x0 + 1*x1")
-    assert (verdict.group, verdict.preferred) == (60, "RD(0.10)")
-    assert verdict.changed.endswith("the size of 2 standardised estimates")
+def test_a_parameter_counts_once_over_models_and_ties(study):
+    results = study.results("heavy")
+    for model in ("unit", "unrelated"):
+        loading(results, model)["std_all"] -= 0.2
+        for name in results.estimators:
+            tied = only(results.rows("parameters", model, name), op="=~", rhs="x3")
+            tied.update({k: loading(results, model, name)[k] for k in ("free", "est", "std_all")})
+    (found,) = notable_changes(results)
+    assert found.tally == "1 estimate"
 
 
-def test_nothing_is_claimed_when_every_column_is_unweighted():
-    verdict = verdict_of(1.0 * (rows("normal") > 1), "x0 ~ x1 + x2")
-    assert verdict.headline.startswith("Every column is unweighted")
-    assert not (verdict.compared or verdict.depends)
+@pytest.mark.parametrize(
+    ("nml", "robust", "move", "counts"),
+    [(0.049, 0.051, 0.06, False), (0.01, 0.4, 0.06, True), (0.01, 0.4, 0.0, False)],
+)
+def test_a_verdict_on_fit_counts_when_it_is_clear_and_something_moves(
+    study, nml, robust, move, counts
+):
+    results = study.results("heavy")
+    loading(results, "unit")["std_all"] -= move
+    for name, p in zip(results.estimators, (nml, robust), strict=True):
+        only(results.rows("tests", "unit", name), statistic="RML")["p"] = p
+    said = "the model unit is rejected under NML (p = .010) but not under MH(0.10) (p = .400)"
+    assert (said in judge(results).headline) == judge(results).depends == counts
 
 
-@pytest.mark.parametrize("sides", [(1, 1), (1, -1)])
-def test_a_group_is_told_from_the_tails_around_it(sides):
-    random = np.random.default_rng(2)
-    z = random.standard_normal((1000, 10))
-    z[50:] /= np.sqrt(random.chisquare(5, (950, 1)) / 5)
-    assert separate_group(z, (z**2).sum(axis=1) > 25) is None
-    z[:50, 0] += 9 * np.resize(sides, 50)
-    members, direction = separate_group(z, (z**2).sum(axis=1) > 25)
-    assert members[:50].all() and members[50:].sum() < 10
-    assert abs(direction[0]) > 0.98
+def test_only_the_advised_estimator_raises_the_headline_but_all_are_compared(study):
+    results = study.results("clump")
+    results.advice = Advice(reason="Nothing is wrong.")
+    verdict = judge(results)
+    assert (verdict.preferred, verdict.lead.other) == ("NML", "MH(0.10)")
+    assert [(found.other, found.matters) for found in verdict.others] == [("RD(0.10)", True)]
+
+
+def test_a_factor_that_may_point_either_way_is_no_sign_of_odd_rows():
+    frame = two_factors(400, 1).assign(weak=np.resize([-1, 0, 1.0], 400))
+    for first, raised in (("weak", False), ("x4", True)):
+        results = analysed(frame, f"f =~ {first} + x1 + x2 + x3")
+        loading(results, "model")["std_all"] *= -1
+        assert judge(results).depends == raised
+
+
+def test_what_cannot_be_compared_is_said(study):
+    assert judge(study.results("hostile")).headline.startswith("Only one estimator")
+    assert judge(study.results("absent")).headline == "No model could be fitted."
+    assert "summary statistics" in judge(study.results("published")).headline
+    verdict = judge(analysed(1.0 * (two_factors(400, 1) > 1.2), "x1 ~ x2 + x3"))
+    assert verdict.headline.startswith("Every column is unweighted") and not verdict.depends
+
+
+def test_fits_in_memory_give_the_pages_answers(study):
+    frame = pd.read_csv(study.folder / "sites.csv").query("site == 'a'").drop(columns="site")
+    frame["x:w"] = frame["x"] * frame["w"]
+    model = study.config["models"]["mediated"]["syntax"]
+    results = analysed(frame, model, ["NML"], name="mediated")
+    stored = study.results("site-a")
+    results.advice = stored.advice
+    assert plain_answers(results) == plain_answers(stored)
+
+
+def test_the_key_report_chooses_the_answers():
+    results = analysed(two_factors(400, 1), FACTORS, ["NML"], report=["g =~ x5 + x6", "g ~~ f"])
+    subjects = [line.partition(" is ")[0] for line in plain_answers(results).splitlines()[2:]]
+    assert subjects == [
+        *("The loading of x5 on g", "The loading of x6 on g", "The correlation of f and g"),
+    ]
+
+
+def test_sb2010_stands_in_only_where_sb2001_fails(study):
+    results = study.results("heavy")
+    only(results.all("comparisons"), estimator="NML", restricted="unrelated", statistic="SB2001")[
+        "p"
+    ] = None
+    pair = next(pair for pair in Analysis(results).comparisons if pair.general == "unit")
+    assert [test.statistic for test in pair.tests.values()] == ["SB2010", "SB2001"]
+
+
+def test_the_calibrated_test_leads_and_a_test_that_needs_it_is_unsure(study):
+    def lead(**calibrated):
+        results = study.results("exams")
+        results.all("rows")[0]["used"] = 10
+        rows = results.rows("tests", "two_factor", results.reported)
+        if calibrated:
+            rows.append(only(rows, statistic="RML") | {"statistic": "calibrated", **calibrated})
+        return Analysis(results).fit("two_factor").test
+
+    assert not Analysis(study.results("heavy")).fit("unit").test.doubt
+    assert "`calibrate: true`" in lead().doubt
+    assert lead(p=None, note="A design.").doubt.endswith("unsure. A design.")
+    close = lead(p=0.04, p_mcse=0.012)
+    assert close.rejects and "could turn the verdict" in close.doubt
+    assert not replace(close, p=0.01).could_turn
+
+
+def test_the_checks_of_a_fit(study):
+    results = study.results("exams")
+    rows = results.rows("parameters", "two_factor", "MH(0.10)")
+    only(rows, op="=~", rhs="Vectors").update(se_expected=1.0, se_observed=1.3)
+    only(results.rows("tests", "two_factor", "MH(0.10)"), statistic="RF")["p"] = 0.01
+    results.all("bootstrap_efficiency").extend(
+        {"model": "two_factor", "estimator": name, "relative_to_nml": v, "most_efficient": v < 1}
+        for name, v in (("NML", 1.0), ("MH(0.10)", 0.4))
+    )
+    text = " ".join(checks(Analysis(results), "two_factor"))
+    assert "The solution is improper under NML." in text
+    assert "RML does not reject the model, unlike RF (p = .010)" in text
+    assert "1 main estimate: `closed =~ Vectors`" in text
+    assert "MH(0.10) is the most efficient estimator, with 40% of NML's variance" in text

@@ -89,9 +89,27 @@ rule dataset_page:
         run_job(input, output, params[0], log)
 
 
+rule pool_page:
+    input:
+        pool=paths.POOL,
+        summaries=pools.for_members(report_plan.SUMMARY),
+    output:
+        page=report(paths.POOL_PAGE, category="Pools", labels={"pool": "{pool}"}),
+        figures=directory(report_plan.POOL_FIGURES),
+    log:
+        "logs/_pools/{pool}/page.log",
+    wildcard_constraints:
+        pool="[^/]+",
+    params:
+        plan.settings("reports.pool_page"),
+    run:
+        run_job(input, output, params[0], log)
+
+
 rule index_page:
     input:
         summaries=plan.for_datasets(report_plan.SUMMARY),
+        pools=pools.tables,
         tables=rules.write_tables.output.tables,
     output:
         index=report(paths.INDEX, category="Overview"),
@@ -132,6 +150,7 @@ rule report_verdict:
         summaries=plan.for_datasets(report_plan.SUMMARY),
         pages=plan.for_datasets(paths.PAGE),
         simulations=batches.simulation_pages,
+        pools=expand(paths.POOL_PAGE, pool=list(study.pools)),
         latex=plan.for_datasets(report_plan.LATEX),
         weights=plan.for_datasets(report_plan.WEIGHTS),
         scores=plan.for_datasets(report_plan.SCORES),

@@ -1,5 +1,7 @@
 """The inputs and settings of the rule that pools a model's estimates over datasets."""
 
+from collections.abc import Callable
+
 from rsem_core.pipeline.artifacts import paths
 from rsem_core.pipeline.config.pools import Pool, names_dataset
 from rsem_core.pipeline.config.sources import Source
@@ -28,6 +30,15 @@ class Pools:
             "moments": list(dict.fromkeys(self._plan.moments_path(*fit) for fit in fits)),
             "fits": [paths.FIT.format(dataset=d, estimator=e, model=m) for d, e, m in fits],
         }
+
+    def for_members(self, template: str) -> Callable[[Wildcards], list[str]]:
+        """An input function that gives this file of each of the pool's datasets."""
+
+        def files(wildcards: Wildcards) -> list[str]:
+            members = self._members(self._plan.study.pools[wildcards.pool])
+            return [template.format(dataset=folder) for _, folder, _ in members]
+
+        return files
 
     def settings(self, wildcards: Wildcards) -> str:
         pool = self._plan.study.pools[wildcards.pool]

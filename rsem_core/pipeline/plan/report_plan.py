@@ -18,10 +18,10 @@ LATEX = "reports/latex/{dataset}.tex"
 JOURNAL_LATEX = "reports/journal/{dataset}.tex"
 JOURNAL_WORD = "reports/journal/{dataset}.docx"
 FIGURES = "reports/figures/datasets/{dataset}"
+POOL_FIGURES = "reports/figures/pools/{pool}"
 INDEX_FIGURES = "reports/figures/index"
 WORKBOOK = "reports/tables.xlsx"
 _LINKED_FROM_PAGE = {
-    "index": paths.INDEX,
     "figures": FIGURES,
     "weights": WEIGHTS,
     "influence": INFLUENCE,
@@ -66,6 +66,10 @@ class ReportPlan:
                 "simulations": {
                     name: link_to(SIMULATION_PAGE.format(simulation=name))
                     for name in given.get("simulations", ())
+                },
+                "pools": {
+                    name: link_to(paths.POOL_PAGE.format(pool=name))
+                    for name in self._plan.study.pools
                 },
                 "figures": link_to(INDEX_FIGURES),
                 "workbook": link_to(WORKBOOK),

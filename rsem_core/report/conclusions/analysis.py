@@ -1,22 +1,13 @@
 """A dataset's results as typed values: what the sentences, tables and figures are all made from."""
 
-from dataclasses import dataclass
 from functools import cached_property
 from itertools import takewhile
 
 from rsem_core.report.conclusions.estimates import Estimate, estimates_of, main_estimates
-from rsem_core.report.conclusions.fit import Comparison, ModelFit, best_fit, comparisons, model_fit
+from rsem_core.report.conclusions.fit import ModelFit, best_fit, comparisons, model_fit
+from rsem_core.report.conclusions.invariance import Ladder, ladders_of
 from rsem_core.report.results import Results, Row
 from rsem_core.report.text import known
-
-
-@dataclass(frozen=True)
-class Step:
-    """A step of an invariance ladder. The first has nothing to be compared with."""
-
-    name: str
-    fit: ModelFit
-    against: Comparison | None
 
 
 class Analysis:
@@ -31,6 +22,7 @@ class Analysis:
             for model in self.models
         }
         self.comparisons = comparisons(results)
+        self.ladders = ladders_of(results)
 
     def fit(self, model: str) -> ModelFit:
         """Under the reported estimator, if the model has a fit under it."""
@@ -39,22 +31,31 @@ class Analysis:
     def main(self, model: str) -> list[Estimate]:
         return main_estimates(self.estimates[model], self.results.models[model].report)
 
+    def ladder(self, model: str) -> Ladder | None:
+        return self.ladders.get(self.results.models[model].family)
+
     @cached_property
     def rivals(self) -> list[list[str]]:
-        """The sets of models whose fit can be compared: same variables, method and estimator."""
+        """The sets of models whose fit can be compared: same variables, method and estimator.
+
+        A ladder of invariance is a set of its own, and so is a range of factor counts.
+        """
         results, alike = self.results, dict[tuple[str, ...], list[str]]()
         for model in self.models:
-            facts = results.models[model]
-            family = facts.family if facts.step or facts.n_factors else ""
+            family = results.models[model].family
             key = (family, results.method(model), results.featured(model), *results.observed(model))
-            alike.setdefault(key, []).append(model)
+            alike.setdefault((family,) if self.ladder(model) else key, []).append(model)
         return list(alike.values())
 
     @cached_property
     def leading(self) -> list[str]:
-        """The best of each set of rivals. A model without rivals leads too."""
-        fits = ([self.fit(model) for model in models] for models in self.rivals)
-        return [best_fit(rivals, self.comparisons).model for rivals in fits]
+        """The best of each set of rivals, or a ladder's last step that holds."""
+        return [
+            ladder.holding_model
+            if (ladder := self.ladder(models[0]))
+            else best_fit([self.fit(model) for model in models], self.comparisons).model
+            for models in self.rivals
+        ]
 
     @cached_property
     def best(self) -> set[str]:
@@ -73,22 +74,10 @@ class Analysis:
         for model in self.models:
             facts = self.results.models[model]
             suggested = facts.n_factors in self.suggested_factors(facts.family).values()
-            if model not in self.leading and not facts.step and (suggested or not facts.n_factors):
+            is_wanted = suggested if facts.n_factors else not self.ladder(model)
+            if is_wanted and model not in self.leading:
                 others.append(model)
         return [*self.leading, *others]
-
-    @cached_property
-    def ladders(self) -> dict[str, list[Step]]:
-        """By family. A step that adds no restriction, as with binary items, is left out."""
-        against = {pair.restricted: pair for pair in self.comparisons}
-        ladders: dict[str, list[Step]] = {}
-        for model in self.models:
-            facts, fit = self.results.models[model], self.fit(model)
-            if facts.step:
-                steps = ladders.setdefault(facts.family, [])
-                if not steps or fit.df != steps[-1].fit.df:
-                    steps.append(Step(facts.step, fit, against.get(model) if steps else None))
-        return ladders
 
     @cached_property
     def explorations(self) -> list[str]:

@@ -1,18 +1,18 @@
 """The study's answers in plain sentences: the best model, invariance, and the main effects."""
 
 from collections.abc import Iterator, Sequence
-from itertools import pairwise
+from dataclasses import replace
 
-from rsem_core.report.conclusions.analysis import Analysis, Step
+from rsem_core.report.conclusions.analysis import Analysis
 from rsem_core.report.conclusions.estimates import Estimate, Value
-from rsem_core.report.conclusions.fit import ChiSquare, ModelFit
+from rsem_core.report.conclusions.fit import ModelFit
+from rsem_core.report.conclusions.invariance import Ladder
 from rsem_core.report.conclusions.verdict import judge
 from rsem_core.report.results import Results
 from rsem_core.report.text import capitalised, fixed, in_group, joined, known
 from rsem_core.wording import counted, listed
 
 MOST_NAMED = 4  # estimates of one model
-USUAL_CFI_DROP = 0.01  # what many journals take for a failed step of invariance
 
 
 def plain_answers(results: Results) -> str:
@@ -23,15 +23,11 @@ def plain_answers(results: Results) -> str:
 
 def answers(analysis: Analysis) -> list[str]:
     """For each leading model, a sentence or two on its fit, and then its main estimates."""
-    sentences = []
+    sentences: list[str] = []
     for model, rivals in zip(analysis.leading, analysis.rivals, strict=True):
         facts = analysis.results.models[model]
-        if facts.step:
-            steps = analysis.ladders[facts.family]
-            configural = steps[0].fit
-            sentences.append(invariance_sentence(facts.family, steps))
-            if configural.test.rejects:
-                sentences[-1] += f" The {steps[0].name} model itself {_fit_clause(configural)}."
+        if ladder := analysis.ladder(model):
+            sentences += _invariance_sentences(analysis, ladder)
         elif facts.n_factors:
             sentences.append(factors_sentence(analysis, model))
         else:
@@ -40,35 +36,16 @@ def answers(analysis: Analysis) -> list[str]:
     return sentences
 
 
-def failed_step(steps: Sequence[Step]) -> Step | None:
-    """The first step that its difference test rejects."""
-    return next((step for step in steps if (test := step_test(step)) and test.rejects), None)
-
-
-def step_test(step: Step) -> ChiSquare | None:
-    return step.against.tests.get(step.fit.estimator) if step.against else None
-
-
-def invariance_sentence(family: str, steps: Sequence[Step]) -> str:
-    for held, step in pairwise(steps):
-        test = step_test(step)
-        if test and test.rejects is False:
-            continue
-        reach = f"For {family}, invariance holds up to the {held.name} step"
-        if held is steps[0]:
-            reach = f"For {family}, invariance holds no further than the {held.name} step"
-        if not (test and test.rejects):
-            return f"{reach}. The {step.name} step could not be tested."
-        sentence = f"{reach}. The {step.name} step is rejected: Δ{test}"
-        if known(step.fit.cfi) and known(held.fit.cfi):
-            change = step.fit.cfi - held.fit.cfi
-            sentence += f", ΔCFI = {fixed(change, 3)}"
-            if change > -USUAL_CFI_DROP:
-                sentence += f", though CFI falls by less than the usual limit of {USUAL_CFI_DROP}"
-        return joined(f"{sentence}.", test.doubt)
-    if len(steps) == 1:
-        return f"For {family}, only the {steps[0].name} step has a fit."
-    return f"For {family}, invariance holds up to the {steps[-1].name} step: no step is rejected."
+def _invariance_sentences(analysis: Analysis, ladder: Ladder) -> Iterator[str]:
+    first = ladder.steps[0].name
+    fit = analysis.fits[ladder.models[first]][ladder.estimator]
+    yield ladder.sentence()
+    if tie := next((row for row in ladder.ties if row["group_partial"]), None):
+        yield f"The tie that the data contradict most is `{tie['parameter']}`."
+    yield joined(f"The {first} model {_fit_clause(fit)}.", fit.test.doubt)
+    if ladder.means_are_comparable:
+        for name, value, cohens_d in ladder.mean_differences()[:MOST_NAMED]:
+            yield f"The latent mean of {name} is {replace(value, std=cohens_d.est).in_numbers}."
 
 
 def factors_sentence(analysis: Analysis, model: str) -> str:
@@ -122,8 +99,8 @@ def _estimate_sentences(analysis: Analysis, model: str) -> Iterator[str]:
     main = analysis.main(model)
     quoted = [one for one in main if facts.report or one.kind != "loading"]
     quoted = [one for one in quoted if facts.report or not one.tied_to]
-    if not facts.report and (facts.step or facts.n_factors):
-        quoted = [estimate for estimate in quoted if estimate.kind != "factor covariance"]
+    if facts.family and not facts.report:  # whose own sentences have said what matters
+        quoted = [one for one in quoted if one.kind not in ("factor covariance", "latent mean")]
     for estimate in quoted[:MOST_NAMED]:
         yield _estimate_sentence(estimate, estimate.values[estimator])
     conditional = analysis.results.rows("conditional_effects", model, estimator)
@@ -132,10 +109,10 @@ def _estimate_sentences(analysis: Analysis, model: str) -> Iterator[str]:
             f"For the indirect effect of {row['source']} on {row['target']}, the index of "
             f"moderated mediation by {row['moderator']} ({row['level']})"
         )
-        yield f"{in_group(subject, row['group'])} is {_in_numbers(Value.of(row))}."
+        yield f"{in_group(subject, row['group'])} is {Value.of(row).in_numbers}."
     loadings = [one.values[estimator].std for one in main if one.kind == "loading"]
     sizes = [abs(loading) for loading in loadings if known(loading)]
-    if sizes and len(quoted) < MOST_NAMED and not (facts.report or facts.n_factors):
+    if sizes and len(quoted) < MOST_NAMED and not (facts.report or facts.family):
         smallest, largest = fixed(min(sizes)), fixed(max(sizes))
         yield f"The standardised loadings range in size from {smallest} to {largest}."
 
@@ -146,11 +123,4 @@ def _estimate_sentence(estimate: Estimate, value: Value) -> str:
         subject = in_group(f"The correlation of {first} and {second}", group)
         verdict = ", which is not significant" if value.significant is False else ""
         return f"{subject} is {fixed(value.std)}{verdict}."
-    return joined(f"{capitalised(estimate.in_words)} is {_in_numbers(value)}.", value.note)
-
-
-def _in_numbers(value: Value) -> str:
-    details = [f"95% CI {value.interval_text}"] if known(value.lower) else []
-    details += [f"standardised {fixed(value.std)}"] if known(value.std) else []
-    verdict = ", which is not significant" if value.significant is False else ""
-    return value.est_text + (f" ({'; '.join(details)})" if details else "") + verdict
+    return joined(f"{capitalised(estimate.in_words)} is {value.in_numbers}.", value.note)

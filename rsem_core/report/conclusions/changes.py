@@ -4,7 +4,7 @@ A change counts when a standardised estimate moves by `LARGE_MOVE`, or when a co
 along with a move of `SMALL_MOVE`. Without that move, p = .049 against p = .051 would count.
 """
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Literal
 
@@ -140,7 +140,7 @@ def _each_once(changes: Iterable[Change]) -> list[Change]:
 def _changed_verdicts(
     analysis: Analysis, models: set[str], baseline: str, other: str
 ) -> Iterator[str]:
-    tests: dict[str, Mapping[str, ChiSquare]] = {}
+    tests: dict[str, dict[str, ChiSquare]] = {}
     for model, fits in analysis.fits.items():
         if model not in models:
             continue

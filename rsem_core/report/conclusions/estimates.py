@@ -5,8 +5,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
+from rsem_core.model.draft import key_of
+from rsem_core.model.lavaan.formulas import keys_in
 from rsem_core.report.results import EFFECTS, PARAMETER, Parameter, Results, Row
-from rsem_core.report.text import in_group, interval, known, number
+from rsem_core.report.text import fixed, in_group, interval, known, number
 
 Kind = Literal[
     "defined",
@@ -44,6 +46,8 @@ _KIND_BY_OPERATOR: dict[str, Kind] = {
     "=~": "loading",
     "|": "threshold",
     "~*~": "scale",
+    "indirect": "indirect",
+    "total": "total",
 }
 NORMAL_95 = 1.959964
 MOST_UNASKED_EFFECTS = 3  # more automatic indirect effects than this are not a model's point
@@ -103,6 +107,14 @@ class Value:
     def interval_text(self) -> str:
         return interval(self.lower, self.upper, self.se)
 
+    @property
+    def in_numbers(self) -> str:
+        """For the end of a sentence, with the verdict if it is not significant."""
+        details = [f"95% CI {self.interval_text}"] if known(self.lower) else []
+        details += [f"standardised {fixed(self.std)}"] if known(self.std) else []
+        verdict = ", which is not significant" if self.significant is False else ""
+        return self.est_text + (f" ({'; '.join(details)})" if details else "") + verdict
+
 
 @dataclass(frozen=True)
 class Estimate:
@@ -145,6 +157,13 @@ class Estimate:
         return in_group(words.get(op, f"`{self.parameter.syntax}`"), self.parameter.group)
 
     @property
+    def standardised_in_words(self) -> str:
+        words = self.in_words.removeprefix("the ")
+        if self.kind in ("covariance", "factor covariance"):
+            return f"the correlation {words.removeprefix('covariance ')}"
+        return f"the standardised {words}"
+
+    @property
     def comparable_title(self) -> str:
         title = in_group(self.title, self.parameter.group)
         return f"{title}, standardised" if self.basis == "standardised" else title
@@ -173,7 +192,7 @@ def estimates_of(results: Results, model: str) -> list[Estimate]:
 
 def main_estimates(estimates: Sequence[Estimate], asked: Sequence[str] = ()) -> list[Estimate]:
     """Those that the key `report` asks for, or else those that a study is usually about."""
-    named = [one for text in asked for one in estimates if _is_named(one, text)]
+    named = [one for text in asked for one in _named(estimates, text)]
     if named:
         return list({estimate.parameter: estimate for estimate in named}.values())
     estimated = [estimate for estimate in estimates if estimate.estimated]
@@ -200,12 +219,15 @@ def _is_marker(loading: Estimate, estimated: Sequence[Estimate]) -> bool:
     return beside_free and any(value.est for value in loading.values.values())
 
 
-def _is_named(estimate: Estimate, text: str) -> bool:
-    _, lhs, op, rhs = estimate.parameter
-    spellings = {estimate.label, f"{lhs}{op}{rhs}"} if op not in EFFECTS else set()
-    if op == "~~":
-        spellings.add(f"{rhs}~~{lhs}")
-    return "".join(text.split()) in spellings
+def _named(estimates: Sequence[Estimate], text: str) -> list[Estimate]:
+    """By a label, or in syntax. A categorical predictor's name stands for its dummies."""
+    found = [one for one in estimates if text == one.label or one.parameter[1:3] == (text, ":=")]
+    for key in keys_in(text):
+        lhs, op, rhs = key
+        exact = [one for one in estimates if key_of(*one.parameter[1:]) == key]
+        paths = (one for one in estimates if one.parameter[1:3] == (lhs, "~") and op == "~")
+        found += exact or [one for one in paths if one.parameter.rhs.startswith(f"{rhs}_")]
+    return found
 
 
 def _parameters(results: Results, model: str) -> Iterator[Estimate]:
@@ -226,7 +248,7 @@ def _parameters(results: Results, model: str) -> Iterator[Estimate]:
         label = row.get("label") or ""
         yield Estimate(
             parameter,
-            _kind(parameter, factors, with_means),
+            kind_of(parameter, factors, with_means),
             {estimator: Value.of(one) for estimator, one in rows.items()},
             label="" if label.startswith(".") else label,  # ties that the reader made
             basis=bases.get(parameter, ""),
@@ -236,7 +258,8 @@ def _parameters(results: Results, model: str) -> Iterator[Estimate]:
         )
 
 
-def _kind(parameter: Parameter, factors: set[str], with_means: set[str]) -> Kind:
+def kind_of(parameter: Parameter, factors: set[str], with_means: set[str]) -> Kind:
+    """`with_means` are the factors whose `~1` is a mean, or a difference between groups."""
     _, lhs, op, rhs = parameter
     if op == "~1":
         return "latent mean" if lhs in with_means else "intercept"
@@ -253,9 +276,8 @@ def _effects(results: Results, model: str, basis: str) -> Iterator[Estimate]:
     for key, rows in found.items():
         parameter = Parameter(*key)
         if parameter.op in EFFECTS and next(iter(rows.values()))["structural"]:
-            kind: Kind = "indirect" if parameter.op == "indirect" else "total"
             values = {estimator: Value.of(row) for estimator, row in rows.items()}
-            yield Estimate(parameter, kind, values, basis=basis)
+            yield Estimate(parameter, _KIND_BY_OPERATOR[parameter.op], values, basis=basis)
 
 
 def _same_effect(defined: Estimate, effects: Sequence[Estimate]) -> Estimate | None:

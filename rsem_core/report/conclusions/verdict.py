@@ -67,8 +67,7 @@ def first_change(found: Differences) -> str:
     if not found.changes:
         return found.verdicts[0]
     change = found.changes[0]
-    subject = f"the standardised {change.estimate.in_words.removeprefix('the ')}"
-    subject = subject.replace("standardised covariance", "correlation", 1)
+    subject = change.estimate.standardised_in_words
     conclusion = f", and {change.conclusion}" if change.conclusion else ""
     return (
         f"{subject} goes from {fixed(change.before)} under "

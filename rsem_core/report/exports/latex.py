@@ -75,7 +75,7 @@ def _escape_character(letter: str) -> str:
         return _ESCAPES[letter]
     if not letter.isprintable():
         return " "
-    base, *accents = unicodedata.normalize("NFD", letter)
+    base, *accents = list(unicodedata.normalize("NFD", letter))
     if len(accents) == 1 and base.isascii() and base.isalpha() and accents[0] in _ACCENTS:
         return rf"\{_ACCENTS[accents[0]]}{{{base}}}"
     return letter

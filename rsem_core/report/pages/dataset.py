@@ -22,10 +22,10 @@ from rsem_core.report.sections.evidence import evidence_blocks
 from rsem_core.report.sections.moderation import conditional_effects
 from rsem_core.report.sections.robustness import robustness_blocks
 from rsem_core.report.tables import data_tables
-from rsem_core.report.tables.fit_tables import comparison_table, fit_table
+from rsem_core.report.tables.fit_tables import comparison_table, fit_table, invariance_table
 from rsem_core.report.tables.table import Table
+from rsem_core.wording import counted
 
-OPEN_WARNINGS = 3
 MOST_OPEN_VARIABLES = 16
 
 
@@ -57,18 +57,21 @@ class DatasetReport:
             *section("Methods", self._for_a_paper(), "methods"),
             *section("Full tables", [*self._full, *checksums], "tables"),
         ]
-        messages = results.messages()
+        about = [results.path]
+        if results.n:
+            about.append(counted(results.n, "row") + ("" if results.has_rows else ", summarised"))
+            about.append(counted(len(results.variables), "variable"))
         return render_page(
-            "dataset.html",
+            "answers.html",
             blocks,
             self.links["figures"],
-            results=results,
-            verdict=self.verdict,
+            title=results.name,
+            subtitle=" · ".join(about),
+            messages=results.messages(),
+            recommendation=self.verdict.recommendation,
+            headline=self.verdict.headline,
+            raised=self.verdict.depends,
             answers=answers(self.analysis),
-            errors=[message for message in messages if message.level == "error"],
-            warnings=[message for message in messages if message.level != "error"],
-            open_warnings=OPEN_WARNINGS,
-            links=self.links,
         )
 
     def all_tables(self) -> list[Table]:
@@ -81,8 +84,8 @@ class DatasetReport:
             return []
         tables = [*data_tables.stage_one_tables(results), *fit_table(analysis)]
         tables += comparison_table(analysis)
-        for family in analysis.ladders:
-            tables += tables_in(scales.invariance(analysis, family))
+        for ladder in analysis.ladders.values():
+            tables += [*invariance_table(ladder), *scales.latent_means(ladder)]
         for model in analysis.shown:
             tables += [
                 *scales.sorted_loadings(analysis, model),
@@ -116,13 +119,15 @@ class DatasetReport:
         variables = data_tables.descriptives(sample)
         if sample.ordinal or len(sample.names) > MOST_OPEN_VARIABLES:
             variables = [replace(table, folded=True) for table in variables]
-        distributions = [
+        distributions: list[Block] = [
             *variable_figures(sample, patterns),
             *data_tables.missing_tables(sample, patterns),
             *data_tables.auxiliary_table(results, sample),
             *data_tables.mardia_table(results),
         ]
+        suggestion = data_tables.ordinal_suggestion(results, sample)
         return [
+            *([Paragraph(suggestion, "notice")] if suggestion else []),
             *data_tables.row_table(results),
             *bullets(sample.steps),
             *data_tables.category_table(sample),

@@ -6,11 +6,12 @@ from typing import Any
 from markupsafe import Markup
 
 from rsem_core.report.blocks import Block, Page, Paragraph, bullets, section
+from rsem_core.report.conclusions.pooled import Pool
 from rsem_core.report.conclusions.summary import Summary
 from rsem_core.report.figures.forest import Line, forest
 from rsem_core.report.figures.picture import Figure, colours_of
 from rsem_core.report.pages.provenance import provenance
-from rsem_core.report.rendering import link, render_page
+from rsem_core.report.rendering import link, linked, render_page
 from rsem_core.report.results import Parameter
 from rsem_core.report.sections.robustness import explained
 from rsem_core.report.tables.table import plain_table
@@ -24,23 +25,27 @@ FAULTS = {"error": "Faulty input", "failure": "Estimation failed, wholly or in p
 
 
 def index_page(
-    summaries: Sequence[Summary], config: Mapping[str, Any], links: Mapping[str, Any]
+    summaries: Sequence[Summary],
+    pools: Sequence[Pool],
+    config: Mapping[str, Any],
+    links: Mapping[str, Any],
 ) -> Page:
-    """`links["pages"]` are in the order of `summaries`. Simulations and tables are by name."""
+    """`links["pages"]` are in the order of `summaries`. All other links are by name."""
     pages = {one.name: page for one, page in zip(summaries, links["pages"], strict=True)}
     faults = []
     for level, text in FAULTS.items():
         names = [one.name for one in summaries if any(m.level == level for m in one.notices)]
         if names:
-            faults.append((level, text, _linked({name: pages[name] for name in names}, MOST_NAMED)))
+            faults.append((level, text, linked({name: pages[name] for name in names}, MOST_NAMED)))
     estimators = list(dict.fromkeys(name for one in summaries for name in one.estimators))
     simulations = [link(name, page) for name, page in links["simulations"].items()]
     files = Markup("The tables in {}, and as CSV files at full precision: {}.").format(
-        link("one Excel workbook", links["workbook"]), _linked(links["tables"])
+        link("one Excel workbook", links["workbook"]), linked(links["tables"])
     )
     checksums = {one.path: one.sha256 or "not read" for one in summaries}
     blocks = [
-        *section("Across datasets", _shared_models(summaries, estimators), "across"),
+        *section("Pools", [b for pool in pools for b in _pool(pool, links["pools"])], "pools"),
+        *section("Across datasets", _shared_models(summaries, pools, estimators), "across"),
         *section("Simulations", bullets(simulations), "simulations"),
         *section("Estimators", bullets(explained(estimators)), "estimators"),
         *section("Files", [Paragraph(files), *provenance(checksums, config)], "files"),
@@ -57,11 +62,6 @@ def index_page(
     )
 
 
-def _linked(targets: Mapping[str, str], most: int | None = None) -> Markup:
-    shown = Markup(", ").join(link(*pair) for pair in list(targets.items())[:most])
-    return shown + (f" and {len(targets) - most:,} more" if most and len(targets) > most else "")
-
-
 def _overview(summaries: Sequence[Summary]) -> str:
     compared = [one for one in summaries if one.compared]
     if len(compared) < 2:
@@ -73,14 +73,31 @@ def _overview(summaries: Sequence[Summary]) -> str:
     )
 
 
-def _shared_models(summaries: Sequence[Summary], estimators: Sequence[str]) -> list[Block]:
+def _pool(pool: Pool, pages: Mapping[str, str]) -> list[Block]:
+    heading = Markup("<b>{}</b>, of {}").format(
+        link(pool.name, pages[pool.name]), counted(len(pool.folders), "dataset")
+    )
+    under = f", under {pool.reported}" if pool.reported else ""
+    errors = [str(message) for message in pool.messages() if message.level == "error"]
+    return [
+        Paragraph(heading + under),
+        *bullets(errors or pool.answers() or [pool.recommendation()]),
+    ]
+
+
+def _shared_models(
+    summaries: Sequence[Summary], pools: Sequence[Pool], estimators: Sequence[str]
+) -> list[Block]:
+    """The models that several datasets share, unless a pool's page shows them all."""
     users: dict[str, list[Summary]] = {}
     for summary in summaries:
         for model in summary.fits:
             users.setdefault(model, []).append(summary)
     blocks: list[Block] = []
     for model, datasets in users.items():
-        if len(datasets) > 1:
+        names = {dataset.name for dataset in datasets}
+        is_pooled = any(p.reported and model in p.models and names <= set(p.folders) for p in pools)
+        if len(datasets) > 1 and not is_pooled:
             parts = [*_forests(model, datasets, colours_of(estimators)), *_fit(model, datasets)]
             title = f"{model}, in {counted(len(datasets), 'dataset')}"
             blocks += section(title, parts, folded=True)
@@ -90,7 +107,8 @@ def _shared_models(summaries: Sequence[Summary], estimators: Sequence[str]) -> l
 def _forests(model: str, datasets: Sequence[Summary], colours: Mapping[str, str]) -> list[Block]:
     """A plot for each main estimate, with each dataset under its reported estimator."""
     lines: dict[Parameter, list[Line]] = {}
-    titles, legend = {}, {}
+    titles: dict[Parameter, tuple[str, bool]] = {}
+    legend = {}
     for dataset in datasets:
         fit = dataset.fits[model]
         legend[fit.estimator] = colours[fit.estimator]

@@ -149,7 +149,7 @@ def _missing_values(sample: Sample) -> Iterator[str]:
 
 def _choice(results: Results, cases: Mapping[str, Cases]) -> Iterator[str]:
     """Which estimator is reported, why, and what it does to the rows."""
-    advice, reported = results.advice, results.reported
+    advice, reported = results.advice, results.reported or ""
     if advice and advice.estimator == reported:
         yield f"We report {reported}, because {BECAUSE[advice.cause].format(advice.culprit)}."
         if advice.cause == "heavy_tails":
@@ -230,9 +230,9 @@ def _comparisons(analysis: Analysis) -> Iterator[str]:
 
 def _scales(analysis: Analysis) -> Iterator[str]:
     results = analysis.results
-    for family, steps in analysis.ladders.items():
-        named = [f"{step.name} ({INVARIANCE_TIES[step.name]})" for step in steps]
-        partial = results.models[steps[-1].fit.model].group_partial
+    for family, ladder in analysis.ladders.items():
+        named = [f"{step.name} ({INVARIANCE_TIES[step.name]})" for step in ladder.steps]
+        partial = results.models[ladder.models[ladder.steps[-1].name]].group_partial
         free = f", leaving {listed(partial)} free" if partial else ""
         yield f"We tested the invariance of {family} in the steps {listed(named)}{free}."
     for family in analysis.explorations:

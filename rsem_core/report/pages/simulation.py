@@ -9,10 +9,13 @@ from rsem_core.report.blocks import Block, Page, Paragraph, Verbatim, section
 from rsem_core.report.figures.picture import Figure, colours_of
 from rsem_core.report.figures.simulation import estimate_pictures, rejection_pictures
 from rsem_core.report.rendering import render_page
+from rsem_core.report.results import Message
 from rsem_core.report.tables.table import MOST_ROWS, Cell, Table
 from rsem_core.report.text import count, degrees, fixed, joined, known, number, percent
+from rsem_core.wording import listed
 
 Show = Callable[[Any], str]
+LEADING_TESTS = ("calibrated", "shifted", "RML", "CADF")
 SAMPLING = {
     "missing": "Missing values",
     "careless": "Careless rows",
@@ -49,29 +52,48 @@ def simulation_page(study: Mapping[str, Any], figure_folder: str) -> Page:
                 _truth_of_restrictions(misfit[tight], misfit[loose]),
             )
             parts[title] = [Paragraph(truth), *_rejections(title, tests, colours)]
-    blocks = [*_opening(study), _status_table(frames["status"])]
-    for position, (title, part) in enumerate(parts.items(), 1):
-        blocks += section(title, part, f"part-{position}")
-    blocks += section("Design", _design(study), "design")
-    return render_page("plain.html", blocks, figure_folder, title=f"Simulation {study['name']}")
-
-
-def _opening(study: Mapping[str, Any]) -> list[Block]:
-    experiments = study["experiments"]
-    sizes = dict.fromkeys(" + ".join(map(count, one["sizes"])) for one in experiments)
-    sampling = _sampling(experiments[0]["sampling"])
-    lead = joined(
-        f"{count(study['replications'])} replications at n = {'; '.join(sizes)}.",
-        *(f"{SAMPLING.get(part, part.capitalize())}: {text}." for part, text in sampling.items()),
-    )
+    sampling = _sampling(study["experiments"][0]["sampling"])
     note = (
         "A figure in parentheses is a Monte Carlo standard error. “Used” is the number of "
         "replications behind a row, and the denominator of its rates."
     )
     if sampling["contamination"] != "none":
         note += " “The population” is the one without the outliers."
-    warnings = [Paragraph(f"Warning: {warning}", "notice") for warning in study["warnings"]]
-    return [Paragraph(lead, "lead"), Paragraph(note, "note"), *warnings]
+    blocks: list[Block] = [Paragraph(note, "note"), _status_table(frames["status"])]
+    for position, (title, part) in enumerate(parts.items(), 1):
+        blocks += section(title, part, f"part-{position}")
+    blocks += section("Design", _design(study), "design")
+    sizes = dict.fromkeys(" + ".join(map(count, one["sizes"])) for one in study["experiments"])
+    design = (
+        f"{SAMPLING.get(part, part.capitalize())}: {text}." for part, text in sampling.items()
+    )
+    return render_page(
+        "answers.html",
+        blocks,
+        figure_folder,
+        title=f"Simulation {study['name']}",
+        subtitle=f"{count(study['replications'])} replications at n = {'; '.join(sizes)}",
+        messages=[Message("warning", "", warning) for warning in study["warnings"]],
+        recommendation=joined(*design),
+        headline="",
+        raised=False,
+        answers=[_answer(model, frames["tests"], misfit[model]) for model in study["models"]],
+    )
+
+
+def _answer(model: str, tests: pd.DataFrame, misfit: float) -> str:
+    """How often the test that a report would lead with rejects the model, at the largest n."""
+    tests = tests[(tests["model"] == model) & (tests["used"] > 0)]
+    leading = [name for name in LEADING_TESTS if name in set(tests["statistic"])]
+    if not leading:
+        return f"The model {model} has no test of fit."
+    rows = tests[(tests["statistic"] == leading[0]) & (tests["n"] == tests["n"].max())]
+    rates = [f"{_percent(row.reject_05)} under {row.estimator}" for row in rows.itertuples()]
+    truth = "" if not known(misfit) else "true " if misfit == 0 else "false "
+    return (
+        f"At n = {count(tests['n'].max())}, the statistic {leading[0]} rejects the {truth}model "
+        f"{model} at a rate of {listed(rates)}."
+    )
 
 
 def _design(study: Mapping[str, Any]) -> list[Block]:

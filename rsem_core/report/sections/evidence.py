@@ -51,7 +51,7 @@ def evidence_blocks(
         files = Markup("Every row's distances and weights are in {}.").format(
             link("weights.csv", links["weights"])
         )
-        weights = [
+        weights: list[Block] = [
             distance_figure(cases, colours_of(results.estimators)),
             *downweighted_table(results, sample, cases, ranking),
             Paragraph(files, "note"),

@@ -29,8 +29,8 @@ def results_blocks(analysis: Analysis, sample: Sample | None) -> list[Block]:
     if not analysis.models:
         return []
     blocks: list[Block] = [*fit_table(analysis), *comparison_table(analysis)]
-    for family in analysis.ladders:
-        blocks += section(f"Invariance of {family}", scales.invariance(analysis, family))
+    for family, ladder in analysis.ladders.items():
+        blocks += section(f"Invariance of {family}", scales.invariance(ladder))
     for family in analysis.explorations:
         blocks += section(f"The number of factors in {family}", scales.scree(analysis, family))
     for position, model in enumerate(analysis.shown):
@@ -67,7 +67,10 @@ def full_blocks(analysis: Analysis) -> list[Block]:
         ]
         if len(fitted := results.fitted(model)) > 1:
             tables[1:1] = across_estimators("All estimators", estimated, fitted, estimator)
-        parts = [Paragraph(_how_fitted(results, model)), Verbatim(results.models[model].text)]
+        parts: list[Block] = [
+            Paragraph(_how_fitted(results, model)),
+            Verbatim(results.models[model].text),
+        ]
         blocks += section(model, [*parts, *(table.about(model) for table in tables)], folded=True)
     return [*blocks, *full_tables.difference_table(results)]
 

@@ -59,7 +59,8 @@ def simple_slopes(results: Results, model: str) -> list[Block]:
     note = "" if placed else "Simple slopes need the variables' means."
     blocks: list[Block] = [*_table(f"Simple slopes in {model}", named, note)]
 
-    moments, pictures, legend = results.across("moments", None, *PARAMETER), [], {}
+    moments, pictures = results.across("moments", None, *PARAMETER), []
+    legend: dict[str, str] = {}
     for (group, _, name, _), rows in list(by_pair.items())[:MOST_PLOTS]:
         mean, variance = (
             moments.get((group, name, "~1", "")),

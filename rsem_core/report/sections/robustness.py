@@ -72,8 +72,8 @@ def _other_estimators(verdict: Verdict) -> list[str]:
         if found.matters
     ]
     if agreeing := [found.other for found in every if not found.matters]:
-        verb = "change" if len(agreeing) > 1 else "changes"
-        sentences.append(f"Against {baseline}, {listed(agreeing)} {verb} nothing that counts.")
+        verb = "agree" if len(agreeing) > 1 else "agrees"
+        sentences.append(f"{listed(agreeing)} {verb} with {baseline} in all that counts.")
     if names := [change.estimate.name for change in verdict.lead.borderline]:
         sentences.append(
             f"Borderline: {listed(names, most=4)} {'are' if len(names) > 1 else 'is'} significant "

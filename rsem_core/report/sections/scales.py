@@ -4,26 +4,74 @@ from itertools import pairwise
 
 import numpy as np
 
-from rsem_core.report.blocks import Block, Paragraph
+from rsem_core.report.blocks import Block, Paragraph, Verbatim
 from rsem_core.report.conclusions.analysis import Analysis
-from rsem_core.report.conclusions.answers import invariance_sentence
 from rsem_core.report.conclusions.estimates import Estimate, Value
+from rsem_core.report.conclusions.invariance import Ladder
 from rsem_core.report.figures.chart import Axis, Chart
 from rsem_core.report.figures.path_diagram import SALIENT
 from rsem_core.report.figures.picture import GREY, INK, MOST_GROUPS, PALETTE, Figure
-from rsem_core.report.results import Results, Row
+from rsem_core.report.results import Parameter, Results, Row
 from rsem_core.report.tables.fit_tables import invariance_table
 from rsem_core.report.tables.table import Cell, Table, plain_table, with_headings
-from rsem_core.report.text import fixed, in_group, joined, known
+from rsem_core.report.text import degrees, fixed, in_group, joined, known, p_value
 
-MOST_EIGENVALUES = 15
+MOST_EIGENVALUES, MOST_TIES = 15, 5
 ITEMS_PER_PICTURE = 30
 MEASURES = {"alpha": "Alpha", "omega": "Omega", "ave": "AVE"}
 
 
-def invariance(analysis: Analysis, family: str) -> list[Block]:
-    steps = analysis.ladders[family]
-    return [Paragraph(invariance_sentence(family, steps)), *invariance_table(family, steps)]
+def invariance(ladder: Ladder) -> list[Block]:
+    return [
+        Paragraph(ladder.sentence()),
+        *invariance_table(ladder),
+        *_ties_to_release(ladder),
+        *latent_means(ladder),
+    ]
+
+
+def _ties_to_release(ladder: Ladder) -> list[Block]:
+    ties, failed = ladder.ties[:MOST_TIES], ladder.reach.failed
+    if not (ties and failed):
+        return []
+    rows = [
+        [r["parameter"], fixed(r["value"]), degrees(r["df"]), p_value(r["p"]), r["note"] or ""]
+        for r in ties
+    ]
+    title = f"The ties of the {failed.name} step that the data contradict most"
+    note = "These are score tests. Their p ignores the search for the largest."
+    heads = ["Tie", "χ²", "df", "p", "Remark"]
+    blocks: list[Block] = [*plain_table(title, heads, rows, (0, 4), note)]
+    if tie := next((row for row in ties if row["group_partial"]), None):
+        advice = (
+            f"To release `{tie['parameter']}`, give the model this line. Release one tie at a "
+            "time, since each changes the others' tests."
+        )
+        blocks += [Paragraph(advice), Verbatim(tie["group_partial"])]
+    return blocks
+
+
+def latent_means(ladder: Ladder) -> list[Table]:
+    """The differences between groups and between occasions."""
+    if not (step := ladder.step_for_means):
+        return []
+    differences = ladder.mean_differences()
+    rows = [
+        [name, value.est_text, value.interval_text, p_value(value.p), _with_limits(d)]
+        for name, value, d in differences
+    ]
+    caveat = (
+        "Invariance does not hold that far, so these may reflect differences in the items "
+        "rather than in the factors."
+    )
+    note = joined(
+        f"From the {step.name} step, under {ladder.estimator}.",
+        "" if ladder.means_are_comparable else caveat,
+        "d is the difference over the factor's pooled SD.",
+        *dict.fromkeys(value.note for _, value, _ in differences),
+    )
+    heads = ["Difference", "Estimate", "95% CI", "p", "d [95% CI]"]
+    return plain_table(f"Latent mean differences in {ladder.family}", heads, rows, note=note)
 
 
 def scree(analysis: Analysis, family: str) -> list[Block]:
@@ -51,32 +99,20 @@ def sorted_loadings(analysis: Analysis, model: str) -> list[Table]:
     """The exploratory factors' standardised loadings. Each item stands under its main factor."""
     results, estimator = analysis.results, analysis.results.featured(model)
     rotated = results.exploratory_factors(model)
-    loadings: dict[tuple[str, str], dict[str, Value]] = {}
-    for estimate in analysis.estimates[model]:
-        group, factor, _, item = estimate.parameter
-        if estimate.kind == "loading" and factor in rotated:
-            loadings.setdefault((group, item), {})[factor] = estimate.values[estimator]
-    if not loadings:
-        return []
-    groups = list(dict.fromkeys(group for group, _ in loadings))
-    explained = {
-        (row["group"] or "", row["variable"]): row["r2"]
-        for row in results.rows("r_squared", model, estimator)
+    values = {one.parameter: one.values.get(estimator) for one in analysis.estimates[model]}
+    communalities = {  # stored in the order for print
+        (row["group"] or "", row["item"]): row["communality"]
+        for row in results.rows("loadings", model, estimator)
     }
-
-    def place(key: tuple[str, str]) -> tuple[int, int, float]:
-        sizes = {factor: abs(value.std or 0) for factor, value in loadings[key].items()}
-        main = max(sizes, key=sizes.__getitem__)
-        return groups.index(key[0]), rotated.index(main), -sizes[main]
-
-    keys = sorted(loadings, key=place)
+    if not communalities:
+        return []
     rows = [
         [
             Cell(item, "key"),
-            *(_loading_cell(loadings[group, item].get(factor)) for factor in rotated),
-            Cell(fixed(explained.get((group, item))), "first"),
+            *(_loading_cell(values.get(Parameter(group, f, "=~", item))) for f in rotated),
+            Cell(fixed(communality), "first"),
         ]
-        for group, item in keys
+        for (group, item), communality in communalities.items()
     ]
     heads = [Cell("Item", "key"), *map(Cell, rotated), Cell("Communality", "first")]
     rotations = (row["description"] for row in results.rows("rotations", model, estimator))
@@ -85,7 +121,7 @@ def sorted_loadings(analysis: Analysis, model: str) -> list[Table]:
         f"Loadings are standardised, and bold from a size of {SALIENT}.",
         "* The 95% interval excludes 0.",
     )
-    body = with_headings(rows, [group for group, _ in keys])
+    body = with_headings(rows, [group for group, _ in communalities])
     return [Table(f"Loadings of {model}, under {estimator}", heads, body, note)]
 
 
@@ -202,6 +238,10 @@ def _loading_cell(value: Value | None) -> Cell:
         return Cell("")
     mark = "*" if value.significant else "\u2007"  # a figure space keeps the digits aligned
     return Cell(fixed(value.std) + mark, "strong" if abs(value.std or 0) >= SALIENT else "")
+
+
+def _with_limits(value: Value) -> str:
+    return f"{fixed(value.est)} [{fixed(value.lower)}, {fixed(value.upper)}]"
 
 
 def _with_se(row: Row | None) -> str:

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rsem_core.data.ordinal import suggest_ordinal
 from rsem_core.data.sample import Sample
-from rsem_core.report.results import Results
+from rsem_core.report.results import Results, Row
 from rsem_core.report.tables.table import Cell, Table, plain_table
 from rsem_core.report.text import count, fixed, in_group, known, number, p_value, percent
 from rsem_core.wording import counted, listed
@@ -64,33 +65,40 @@ def descriptives(sample: Sample) -> list[Table]:
 
 def stage_one_tables(results: Results) -> list[Table]:
     """Means, SDs and correlations under the reported estimator, as a paper prints them."""
-    by_group: dict[str, dict[tuple[str, str, str], float]] = {}
-    for row in results.rows("moments", None, results.reported):
-        key = (row["lhs"], row["op"], row["rhs"] or "")
-        by_group.setdefault(row["group"] or "", {})[key] = row["est"]
+    by_group: dict[str, dict[str, list[Row]]] = {}
+    for row in results.rows("descriptives", None, results.reported):
+        by_group.setdefault(row["group"] or "", {}).setdefault(row["variable"], []).append(row)
+    note = f"Estimates under {results.reported}, from all rows." if results.has_rows else ""
+    if results.ordinal:
+        note += " An ordinal item has the mean and SD of its scores, and polychoric correlations."
     tables = []
-    for group, moments in by_group.items():
-        covered = {name for lhs, op, rhs in moments if op == "~~" for name in (lhs, rhs)}
-        names = [name for name in results.variables if name in covered]
-        sds = {name: moments.get((name, "~~", name), 1.0) ** 0.5 for name in names}
-        note = f"Estimates under {results.reported}, from all rows." if results.has_rows else ""
-        if results.ordinal:
-            note += " An ordinal item's correlations are those of its latent response."
-        if predictors := list(dict.fromkeys(rhs for _, op, rhs in moments if op == "~")):
-            note += f" All are given {listed(predictors, most=5)}, so a mean is an intercept."
-        for start in range(0, max(len(names) - 1, 1), MATRIX_UP_TO):
-            across, rows = names[start : min(start + MATRIX_UP_TO, len(names) - 1)], []
-            for i, name in list(enumerate(names))[start + 1 if start else 0 :]:
-                scale = [number(moments.get((name, "~1", "")), sds[name]), number(sds[name])]
-                row_cells = ["", ""] if start or name in results.ordinal else scale
-                for j, other in enumerate(across, start):
-                    cov = moments.get((name, "~~", other), moments.get((other, "~~", name), np.nan))
-                    row_cells.append(fixed(cov / (sds[name] * sds[other])) if j < i else "")
-                rows.append([f"{i + 1}. {name}", *row_cells])
-            heads = ["Variable", "Mean", "SD", *(str(start + j + 1) for j in range(len(across)))]
+    for group, variables in by_group.items():
+        last = len(variables) - 1  # whose column would be empty
+        for start in range(0, max(last, 1), MATRIX_UP_TO):
+            columns, rows = range(start, min(start + MATRIX_UP_TO, last)), []
+            for i, (name, pairs) in list(enumerate(variables.items()))[start + bool(start) :]:
+                mean, sd = pairs[0]["mean"], pairs[0]["sd"]
+                scale = ["", ""] if start else [number(mean, sd) * known(mean), number(sd)]
+                below = [fixed(pairs[j]["correlation"]) if j < i else "" for j in columns]
+                rows.append([f"{i + 1}. {name}", *scale, *below])
+            heads = ["Variable", "Mean", "SD", *(str(j + 1) for j in columns)]
             title = in_group("Means, SDs and correlations", group) + ", continued" * bool(start)
             tables += plain_table(title, heads, rows, note=note)
     return tables
+
+
+def ordinal_suggestion(results: Results, sample: Sample) -> str:
+    """Names the undeclared columns that look ordinal, among those that some model explains."""
+    rows = [row for row in results.all("parameters") if row["op"] in ("=~", "~")]
+    explained = {row["rhs" if row["op"] == "=~" else "lhs"] for row in rows} - set(sample.ordinal)
+    columns = [j for j, name in enumerate(sample.names) if name in explained]
+    reasons = suggest_ordinal(sample.values[:, columns], [sample.names[j] for j in columns])
+    named = listed([f"{name} ({why})" for name, why in reasons.items()], most=4)
+    text = (
+        f"These look ordinal but were analysed as continuous: {named}. That can weaken "
+        "correlations and distort the fit. Consider listing them under `ordinal`."
+    )
+    return text if reasons else ""
 
 
 def category_table(sample: Sample) -> list[Table]:

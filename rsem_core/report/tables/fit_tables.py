@@ -1,13 +1,13 @@
 """Tables of fit: all the models, nested pairs, hypotheses, and a ladder of invariance."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
-from rsem_core.report.conclusions.analysis import Analysis, Step
-from rsem_core.report.conclusions.answers import step_test
+from rsem_core.report.conclusions.analysis import Analysis
 from rsem_core.report.conclusions.fit import CALIBRATED, ChiSquare, ModelFit, hypotheses
+from rsem_core.report.conclusions.invariance import Ladder
 from rsem_core.report.tables.estimate_tables import estimator_heads
 from rsem_core.report.tables.table import Cell, Table, plain_table
-from rsem_core.report.text import MISSING, degrees, fixed, joined, known, p_value
+from rsem_core.report.text import degrees, fixed, joined, known, p_value
 from rsem_core.wording import listed
 
 STATISTICS = {
@@ -44,7 +44,7 @@ def fit_table(analysis: Analysis) -> list[Table]:
     note = joined(
         _about_tests("χ²", [fit.test for fit in fits]),
         "CFI and RMSEA are calibrated too." * any(fit.calibrated_indices for fit in fits),
-        best * bool(analysis.best),
+        best * any(not analysis.ladder(model) for model in analysis.best),
     )
     strong = [k for k, fit in enumerate(fits) if fit.model in analysis.best]
     return plain_table("Model fit", heads, rows, note=note, strong=strong)
@@ -54,11 +54,8 @@ def comparison_table(analysis: Analysis) -> list[Table]:
     """The nested pairs. A ladder's are in its table of invariance."""
     rows, tests, notes = [], [], []
     for pair in analysis.comparisons:
-        models = analysis.results.models
-        if (
-            models[pair.restricted].step
-            and models[pair.restricted].family == models[pair.general].family
-        ):
+        ladder = analysis.ladder(pair.restricted) if pair.restricted in analysis.models else None
+        if ladder and pair.general in ladder.models.values():
             continue
         if test := pair.tests.get(analysis.results.featured(pair.general)):
             tests.append(test)
@@ -110,25 +107,28 @@ def hypothesis_table(analysis: Analysis, model: str) -> list[Table]:
     return plain_table("Wald tests", ["Hypothesis", "χ²", "df", "p", "It is"], rows, (0, 4), note)
 
 
-def invariance_table(family: str, steps: Sequence[Step]) -> list[Table]:
-    rows, differences = [], []
-    for previous, step in zip([None, *steps], steps, strict=False):
-        fit, test = step.fit, step_test(step)
-        row = [step.name.capitalize(), fixed(fit.test.value), degrees(fit.test.df)]
-        row += [fixed(index, 3) for index in (fit.cfi, fit.rmsea, fit.srmr)]
-        row += _test_cells(test) if test else [""] * 3
-        if previous:
-            row += [_change(previous.fit.cfi, fit.cfi), _change(previous.fit.rmsea, fit.rmsea)]
-        rows.append(row if previous else [*row, "", ""])
-        differences += [test] if test else []
+def invariance_table(ladder: Ladder) -> list[Table]:
+    rows = []
+    for position, step in enumerate(ladder.steps):
+        fit = [fixed(step.value), degrees(step.df)]
+        fit += [fixed(index, 3) for index in (step.cfi, step.rmsea, step.srmr)]
+        changes = [fixed(step.difference), degrees(step.delta_df), p_value(step.p)]
+        changes += [fixed(step.delta_cfi, 3), fixed(step.delta_rmsea, 3)]
+        rows.append([step.name.capitalize(), *fit, *(changes if position else [""] * 5)])
     heads = ["Step", "χ²", "df", "CFI", "RMSEA", "SRMR", "Δχ²", "Δdf", "p", "ΔCFI", "ΔRMSEA"]
-    note = joined("Each step is compared with the one above it.", _about_tests("Δχ²", differences))
-    return plain_table(f"Measurement invariance of {family}", heads, rows, note=note)
+    used = dict.fromkeys(STATISTICS[step.statistic] for step in ladder.steps)
+    note = joined(
+        f"Under {ladder.estimator}. χ² is {listed(list(used), 'or')}.",
+        "Each step is tested against the one above it.",
+        "Δχ² is a scaled test, and not the difference of two χ²." * ladder.results.has_rows,
+        *dict.fromkeys(step.note for step in ladder.steps),
+    )
+    return plain_table(f"Measurement invariance of {ladder.family}", heads, rows, note=note)
 
 
 def _model_name(analysis: Analysis, fit: ModelFit) -> str:
     marks = {
-        "best": fit.model in analysis.best,
+        "holds" if analysis.ladder(fit.model) else "best": fit.model in analysis.best,
         "improper": not fit.proper,
         f"under {fit.estimator}": fit.estimator != analysis.results.reported,
     }
@@ -151,10 +151,6 @@ def _if_known(value: float | None, decimals: int) -> str:
 def _rmsea(fit: ModelFit) -> str:
     limits = f" [{fixed(fit.rmsea_lower, 3)}, {fixed(fit.rmsea_upper, 3)}]"
     return _if_known(fit.rmsea, 3) + (limits if known(fit.rmsea_lower) else "")
-
-
-def _change(before: float | None, after: float | None) -> str:
-    return fixed(after - before, 3) if known(before) and known(after) else MISSING
 
 
 def _about_tests(symbol: str, tests: Iterable[ChiSquare]) -> str:

@@ -3,8 +3,10 @@
 from itertools import islice
 from pathlib import Path
 
+from rsem_core import storage
 from rsem_core.pipeline.artifacts.records import write_csv
 from rsem_core.pipeline.running.run import Job
+from rsem_core.report.conclusions.pooled import Pool
 from rsem_core.report.conclusions.summary import Summary, verdict_table
 from rsem_core.report.pages.index import index_page
 
@@ -15,7 +17,8 @@ def run(job: Job) -> None:
     links = job.settings["links"]
     filled = {Path(p).stem for p in (job.output.verdicts, *job.input.tables) if _has_rows(p)}
     tables = {name: link for name, link in links["tables"].items() if name in filled}
-    page = index_page(summaries, job.settings["config"], links | {"tables": tables})
+    pools = [Pool(storage.load_json(path, "tables")) for path in job.input.pools]
+    page = index_page(summaries, pools, job.settings["config"], links | {"tables": tables})
     page.save(job.output.index, job.output.figures)
 
 
