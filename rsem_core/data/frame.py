@@ -15,9 +15,14 @@ from rsem_core.data.preparing.origins import Origin, number_levels
 from rsem_core.data.preparing.terms import multiply, split_products
 from rsem_core.data.reading.cells import label_cells, number_cells, ordered_levels, require_numbers
 from rsem_core.data.sample import Sample
-from rsem_core.data.screening.imputed import IMPUTATION_COLUMNS, NOT_IMPUTED, refuse_imputations
 from rsem_core.data.screening.labels import levels_read_as_missing, twin_labels
-from rsem_core.data.summary.recognise import is_short, looks_like_matrix
+from rsem_core.data.screening.not_cases import (
+    IMPUTATION_COLUMNS,
+    NOT_IMPUTED,
+    is_short,
+    looks_like_matrix,
+    refuse_imputations,
+)
 from rsem_core.errors import ConfigError, DataError, suggestion
 from rsem_core.notices import Notice
 from rsem_core.wording import counted, quote, quoted

@@ -6,6 +6,7 @@ MAX_VARIABLES = 150
 MAX_CATEGORIES = 20  # of an ordinal variable
 MAX_LEVELS = 150  # of a `categorical` column
 MAX_GROUPS = 2000
+MAX_PARTS = 5000  # under `split_by`
 MAX_TIMES = 1000  # under `wide`
 _MATRICES_HELD = 7  # of Gamma's size, at stage one's peak
 

@@ -12,13 +12,11 @@ from rsem_core.data.preparing.selection import role_names
 from rsem_core.data.preparing.steps import Variables, prepare_file, prepare_part
 from rsem_core.data.reading.archive import unpacked
 from rsem_core.data.reading.cells import Notation, label_cells, number_cells
-from rsem_core.data.reading.formats import open_table
 from rsem_core.data.reading.notation import read_numbers
-from rsem_core.data.reading.table import Table
+from rsem_core.data.reading.table import Table, open_table
 from rsem_core.data.sample import Sample
+from rsem_core.data.screening.not_cases import is_matrix_file, is_short, looks_like_matrix
 from rsem_core.data.settings import DataSettings
-from rsem_core.data.summary.recognise import is_short, looks_like_matrix
-from rsem_core.data.summary.rowtype import is_matrix_file
 from rsem_core.errors import DataError
 from rsem_core.wording import naming, quote
 

@@ -1,5 +1,6 @@
 """Ordinal variables: which they are, their categories, and which others might be."""
 
+import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
@@ -12,11 +13,17 @@ from rsem_core.data.preparing.origins import Origin
 from rsem_core.data.reading.cells import label_cells, number_cells
 from rsem_core.data.sample import Categories, Sample
 from rsem_core.errors import DataError
+from rsem_core.notices import Notice
 from rsem_core.wording import in_rows, listing, quote, quoted, spell
 
 FEW_CATEGORIES = 4
 _MOST_SCALE_POINTS = 11
 _STRONG_FLOOR = 0.5  # the share of the answers that are at one end of the scale
+_NO_ANSWER = re.compile(
+    r"(do ?n[o'’]?t know|refused?|no answer|not (applicable|asked)"
+    r"|prefer not to \w+|missing|n/a)\W*",
+    re.IGNORECASE,
+)
 
 
 def declare_ordinal(
@@ -48,6 +55,21 @@ def declare_ordinal(
             "not mean the same in all groups."
         )
     return replace(sample, ordinal=ordinal)
+
+
+def categories_without_order(sample: Sample) -> list[Notice]:
+    """A warning if a file labels a category as "Don't know" or the like, and not as missing."""
+    found = {
+        name: f"{quoted(labels)} in {quote(name)}"
+        for name, categories in sample.ordinal.items()
+        if (labels := [label for label in categories.labels if _NO_ANSWER.fullmatch(label)])
+    }
+    message = (
+        f"Some categories look like non-response, but were given a place on the scale: "
+        f"{listing(found.values())}. If they are no answers, list their codes under `missing` "
+        "(in a DataFrame, set them to NaN)."
+    )
+    return [Notice("non_response_category", message, found)] if found else []
 
 
 def distinct_values(column: np.ndarray) -> np.ndarray:

@@ -19,7 +19,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtrc, chdtri, fdtrc, ndtr, ndtri, stdtr, stdtrit
 
-from rsem_core.data.wording import counted
 from rsem_core.errors import EstimationError
 from rsem_core.layout import Layout
 from rsem_core.stage_one.moments import Moments
@@ -27,6 +26,7 @@ from rsem_core.stage_one.small_sets import SmallSet, unidentified
 from rsem_core.stage_two.grouped import Square, quadratic_forms
 from rsem_core.stage_two.problem import Problem
 from rsem_core.vech import halved_diagonal, unvech
+from rsem_core.wording import counted
 
 LEVEL = 0.05
 # How often a z test at that level would reject a true null: it is corrected above the first

@@ -13,9 +13,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rsem_core.data.sample import Sample
-from rsem_core.data.wording import counted
 from rsem_core.notices import Notice
 from rsem_core.stage_one.weighting.products import find_products
+from rsem_core.wording import counted
 
 ORDINARY_ROWS, ORDINARY_CLUSTERS = 30, 15  # a set that reaches both is never small
 PROBE_ROWS = 64  # enough to show that most columns have no levels

@@ -14,3 +14,10 @@ saveRDS(d, "tibble.rds")
 twice <- data.frame(x = 1:4, x = 4:1, y = c(2, 7, 1, 8), check.names = FALSE)
 number <- 3
 save(number, d, twice, file = "frames.rda")
+
+words <- c("never", "rarely", "often", "always")
+answers <- data.frame(ordered = factor(rep(c(words, "refused", NA), 5), c(words, "refused"), ordered = TRUE))
+answers$unordered <- factor(answers$ordered, ordered = FALSE)
+answers$labelled <- structure(rep(c(4, 4, 1, 2, 3), 6), labels = setNames(c(1, 2, 3, 4), words),
+                              class = c("haven_labelled", "vctrs_vctr", "double"))
+saveRDS(answers, "answers.rds")

@@ -182,6 +182,8 @@ def test_packed_files(name, tmp_path, notices):
     with zipfile.ZipFile(tmp_path / "data.zip", "w", zipfile.ZIP_DEFLATED) as packed:
         packed.writestr(f"export/{name}", content)
         packed.writestr(f"__MACOSX/export/._{name}", b"\0")
+        packed.writestr("export/Thumbs.db", b"\0")
+        packed.writestr(f"export\\~${name}", b"\0")
     assert not notices(tmp_path / f"{name}.GZ") and not notices(tmp_path / "data.zip")
 
 
@@ -209,6 +211,14 @@ def test_a_full_disk_is_no_fault_of_the_data(tmp_path, load, monkeypatch):
     monkeypatch.setattr(archive, "_copy", fill_disk)
     with pytest.raises(OSError, match="No space"):
         load(tmp_path / "data.csv.gz", X)
+
+
+def test_a_file_that_windows_has_locked_is_named_as_such(refusal, monkeypatch):
+    def deny(*arguments):
+        raise PermissionError(errno.EACCES, "Permission denied")
+
+    monkeypatch.setattr(Path, "open", deny)
+    assert "Close it in other programs" in refusal(FILES / "summary_rows.xlsx", X)
 
 
 def test_stacked_imputations_are_refused_by_name(load, parts, refusal):

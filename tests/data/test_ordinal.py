@@ -1,6 +1,7 @@
 """Ordinal variables and reversed items, from a file or a frame to the sample."""
 
 import re
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -142,3 +143,21 @@ def test_few_categories_and_strong_floors_are_suggested():
         "floor": "60% at the lowest answer",
         "ceiling": "60% at the highest answer",
     }
+
+
+def test_a_label_of_non_response_is_warned_of(items, load, tmp_path):
+    labels = {"a": {1: "never", 2: "rarely", 3: "often", 4: "Don't know"}}
+    pyreadstat.write_sav(items, tmp_path / "d.sav", variable_value_labels=labels)
+    (warning,) = load(tmp_path / "d.sav", ["a", "age"], ordinal=["a"]).warnings
+    assert (warning.code, warning.subject) == ("non_response_category", ("a",))
+    assert not load(tmp_path / "d.sav", ["a", "age"], ordinal=["a"], missing=[4]).warnings
+
+
+def test_r_gives_the_order_of_an_ordered_factor_or_of_value_labels(load, refusal):
+    path = Path(__file__).parent / "answers.rds"
+    sample = load(path, ["ordered", "labelled"], ordinal="all", missing=["refused"])
+    assert sample.ordinal == {"ordered": WORDED, "labelled": WORDED}
+    np.testing.assert_array_equal(
+        sample.values[:6].T, [[1, 2, 3, 4, np.nan, np.nan], [4, 4, 1, 2, 3, 4]]
+    )
+    assert "never sorted" in refusal(path, ["unordered", "labelled"], ordinal="all")

@@ -8,7 +8,7 @@ import pandas as pd
 
 from rsem_core.data.keys import DesignSettings, ExcludeSettings
 from rsem_core.data.limits import MAX_CATEGORIES, MAX_GROUPS
-from rsem_core.data.ordinal import declare_ordinal, distinct_values
+from rsem_core.data.ordinal import categories_without_order, declare_ordinal, distinct_values
 from rsem_core.data.preparing.codes import holds
 from rsem_core.data.preparing.design import build_design
 from rsem_core.data.preparing.origins import Origin
@@ -89,7 +89,7 @@ def assemble(
         if len(distinct_values(columns.variables[name][keep])) <= MAX_CATEGORIES
     ]
     sample = declare_ordinal(sample, [*columns.ordinal, *few], columns.origins)
-    return replace(sample, warnings=(*screen(sample), *warnings))
+    return replace(sample, warnings=(*screen(sample), *categories_without_order(sample), *warnings))
 
 
 def _positions(flags: np.ndarray) -> np.ndarray | slice:

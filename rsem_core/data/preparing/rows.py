@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from rsem_core.data.keys import CodeRange
+from rsem_core.data.limits import MAX_PARTS
 from rsem_core.data.preparing.codes import Code, holds, show_code
 from rsem_core.data.preparing.records import Records
 from rsem_core.data.reading.cells import Cells, sorted_labels
@@ -74,6 +75,11 @@ def split(records: Records, name: str | None) -> dict[str, Records]:
     )
     if not (values := sorted_labels(cells[selected])):
         raise DataError(f"The `split_by` column {quote(name)} has no values. Check `missing`.")
+    if len(values) > MAX_PARTS:
+        raise DataError(
+            f"The `split_by` column {quote(name)} has {len(values):,} values, and the limit is "
+            f"{MAX_PARTS:,}. Choose a column with fewer values, or some of them by `where`."
+        )
     orphans = records[np.flatnonzero(selected & cells.missing)]
     lost = orphans.rows[np.any([~column.missing for column in orphans.numbers.values()], axis=0)]
     if lost.size:

@@ -15,8 +15,8 @@ from rsem_core.data.preparing.records import Records
 from rsem_core.data.reading.cells import Cells, label_cells, ordered_levels
 from rsem_core.data.reading.notation import read_numbers
 from rsem_core.data.reading.table import Table
-from rsem_core.data.screening.imputed import IMPUTATION_COLUMNS
 from rsem_core.data.screening.labels import levels_read_as_missing, twin_labels
+from rsem_core.data.screening.not_cases import IMPUTATION_COLUMNS
 from rsem_core.data.settings import DataSettings
 from rsem_core.errors import DataError
 from rsem_core.notices import Notice

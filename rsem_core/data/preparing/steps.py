@@ -18,10 +18,10 @@ from rsem_core.data.preparing.schema import validate
 from rsem_core.data.preparing.selection import by_column, role_names, select_columns
 from rsem_core.data.preparing.terms import add_dummies, describe_product, multiply, split_products
 from rsem_core.data.preparing.wide import widen
+from rsem_core.data.reading.margins import refuse_unlabelled
 from rsem_core.data.reading.table import Table
 from rsem_core.data.sample import Sample
-from rsem_core.data.screening.imputed import IMPUTATION_COLUMNS, refuse_imputations
-from rsem_core.data.screening.statistics_rows import refuse_statistics
+from rsem_core.data.screening.not_cases import IMPUTATION_COLUMNS, refuse_imputations
 from rsem_core.data.settings import DataSettings
 from rsem_core.errors import DataError
 from rsem_core.wording import quoted
@@ -51,8 +51,9 @@ def prepare_file(table: Table, settings: DataSettings, variables: Variables) -> 
     records = apply_where(records, settings.where)
     if settings.exclude and settings.exclude.ids:
         records = exclude_ids(records, settings.exclude.ids, settings.id)
-    if settings.skip_rows != 0:
-        refuse_statistics(records)
+    if table.lines_above is not None and settings.skip_rows != 0:  # in text files and sheets
+        numbers = [cells.numbers for cells in records.numbers.values()]
+        refuse_unlabelled(numbers, table.lines_above, records.selected)
     for name in set(IMPUTATION_COLUMNS).intersection(table.names) - {settings.split_by}:
         refuse_imputations(name, records.labels[name].labels[records.selected])
     checks = dict(settings.checks)

@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
-from rsem_core.data.limits import MAX_LEVELS
+from rsem_core.data.limits import MAX_LEVELS, check_variable_count
 from rsem_core.data.preparing.codes import holds
 from rsem_core.data.preparing.names import as_suffixes, fold
 from rsem_core.data.preparing.records import Records, check_new_names
@@ -82,6 +82,7 @@ def multiply(
     for factors in products.values():
         for term in product(*(categories.get(factor, (factor,)) for factor in factors)):
             made.setdefault(tuple(sorted(term)), term)
+    check_variable_count(len(columns) + len(made))
     with np.errstate(all="ignore"):  # The screening names infinite values.
         return {
             ":".join(term): np.prod([columns[f] for f in term], axis=0) for term in made.values()

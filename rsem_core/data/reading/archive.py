@@ -6,11 +6,12 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path, PurePosixPath
+from pathlib import Path, PurePosixPath, PureWindowsPath
 from typing import IO
 
 from rsem_core.data.settings import FORMAT_BY_SUFFIX, DataSettings
 from rsem_core.errors import DataError, is_machine_fault, suggestion
+from rsem_core.locations import is_litter
 from rsem_core.wording import counted, quoted
 
 MAX_UNPACKED_BYTES = 2 * 10**9
@@ -27,6 +28,13 @@ def unpacked(settings: DataSettings) -> Iterator[DataSettings]:
             f"There is no such file.{suggestion(path.name, beside)} "
             "`path` is relative to the working folder."
         )
+    try:
+        path.open("rb").close()
+    except PermissionError:  # Windows says so too while another program has the file open.
+        raise DataError(
+            "It cannot be opened. Close it in other programs, such as Excel or SPSS, and check "
+            "that you may read it."
+        ) from None
     if path.suffix.lower() not in (".gz", ".zip"):
         yield settings
         return
@@ -53,7 +61,7 @@ def _unpack(path: Path, folder: Path) -> Path:
         files = [
             member
             for member in archive.infolist()
-            if not member.is_dir() and not PurePosixPath(member.filename).name.startswith(".")
+            if not member.is_dir() and not is_litter(PureWindowsPath(member.filename).name)
         ]
         if len(files) != 1:
             names = quoted(member.filename for member in files) or "none"

@@ -11,7 +11,7 @@ import pyarrow as pa
 import rdata
 
 from rsem_core.data.reading.table import Table, choose_sheet
-from rsem_core.data.screening.imputed import NOT_IMPUTED
+from rsem_core.data.screening.not_cases import NOT_IMPUTED
 from rsem_core.data.settings import DataSettings
 from rsem_core.errors import DataError
 from rsem_core.wording import quoted

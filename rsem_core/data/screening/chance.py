@@ -1,4 +1,4 @@
-"""How likely a row is among honest answers, so that a screen can tell chance from a fault.
+"""How likely an honest row is, for the screen of rows with one answer to all items.
 
 Honest rows are taken to be normal variables cut at each column's own quantiles (a Gaussian copula).
 """

@@ -4,19 +4,22 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from rsem_core.data.keys import SummarySettings
 from rsem_core.data.preparing.names import find_columns, find_variables, fold
 from rsem_core.data.reading.archive import unpacked
+from rsem_core.data.reading.cells import label_cells, require_numbers
 from rsem_core.data.reading.delimited.reader import separator_of
-from rsem_core.data.reading.formats import open_table, read_rows
+from rsem_core.data.reading.notation import read_numbers
+from rsem_core.data.reading.table import Table, open_table, read_rows
 from rsem_core.data.sample import Summary
+from rsem_core.data.screening.not_cases import ROW_NAME, ROW_TYPE, is_matrix_file
 from rsem_core.data.settings import DataSettings
 from rsem_core.data.summary.diagonal import read_diagonal
 from rsem_core.data.summary.frame import by_variable, summary_from_frame
 from rsem_core.data.summary.printed import Printed, read_printed
-from rsem_core.data.summary.rowtype import is_matrix_file, read_matrix_file
 from rsem_core.errors import DataError
 from rsem_core.notices import Notice
 from rsem_core.wording import listing, naming, quote, quoted, spell
@@ -62,19 +65,50 @@ def _read(settings: DataSettings, keys: SummarySettings) -> tuple[Printed, list[
                 "`summary` takes a text file, a spreadsheet, or an SPSS matrix file with the "
                 "column ROWTYPE_. If this file holds cases, remove `summary`."
             )
-        return read_matrix_file(table, None), []
+        return _read_matrix_file(table, None), []
     rows, warnings = read_rows(settings)
     for line, row in enumerate(rows, 1):
         if is_matrix_file(row):
             # The last rows, "mean" and "stddev", must not be skipped as they are below cases.
             layout = {"header_row": line, "skip_rows": settings.skip_rows or 0}
             table = open_table(unrenamed.model_copy(update=layout))
-            return read_matrix_file(table, settings.decimal), warnings
+            return _read_matrix_file(table, settings.decimal), warnings
     margins = [label for labels in _LABELS.values() for label in labels]
     margins += [fold(label) for label in (keys.sds, keys.means) if isinstance(label, str)]
     if settings.file_format == "text":
         settings = settings.model_copy(update={"separator": separator_of(settings)})
     return read_printed(rows, settings, margins), warnings
+
+
+def _read_matrix_file(table: Table, decimal: str | None) -> Printed:
+    """An SPSS or AMOS matrix: its covariances or else its correlations, and N, MEAN and STDDEV."""
+    upper = [name.upper() for name in table.names]
+    columns = table.read(range(len(upper)), ())
+    kinds, labels = (
+        pd.Series(label_cells(columns[upper.index(key)]).labels, dtype=object).fillna("")
+        for key in (ROW_TYPE, ROW_NAME)
+    )
+    first = max(upper.index(ROW_TYPE), upper.index(ROW_NAME)) + 1
+    named = {name: columns[at] for at, name in enumerate(table.names) if name and at >= first}
+    names, rows = list(named), np.arange(1, len(kinds) + 1)
+    cells = read_numbers(named, decimal, table)[0]
+    values = pd.DataFrame(
+        {name: require_numbers(column, name, rows) for name, column in cells.items()}
+    ).set_axis(kinds.str.upper().replace({"STDDEV": "SD"}).tolist())
+
+    kind = "COV" if "COV" in values.index else "CORR"
+    is_matrix = values.index == kind
+    if is_matrix.sum() != len(names):
+        raise DataError(
+            f"It has {is_matrix.sum()} rows of COV or CORR for {len(names)} variables (its rows "
+            f"are {quoted(dict.fromkeys(kinds))}). Save one matrix, without a split by groups."
+        )
+    row_names = labels[is_matrix].tolist()
+    order = find_columns(names, row_names, f"looked for in {ROW_NAME}")
+    matrix = values[is_matrix].iloc[order].set_axis(names)
+    margins = {label: values.loc[[label]] for label in ("N", "MEAN", "SD") if label in values.index}
+    # After pairwise deletion N has a row for each variable, of which the least counts are kept.
+    return Printed(matrix, [(label, rows.min()) for label, rows in margins.items()])
 
 
 def _renamed(printed: Printed, rename: dict[str, str]) -> Printed:

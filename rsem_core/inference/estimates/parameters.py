@@ -4,13 +4,13 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from rsem_core.data.wording import listing
 from rsem_core.inference.few_rows import Support
 from rsem_core.inference.reported import Reported
 from rsem_core.inference.sandwich import Sandwich
 from rsem_core.inference.tables import by_column, frame_of
 from rsem_core.notices import Notice
 from rsem_core.stage_one.small_sets import ORDINARY_ROWS
+from rsem_core.wording import listing
 
 Z95 = float(ndtri(0.975))
 MOST_NAMED = 4  # parameters in one warning

@@ -1,19 +1,20 @@
-"""How a text file is laid out. It is decided once, from parsed records, and binds every row."""
+"""A text file's separator, header and width. They are found at its top, and bind every row."""
 
 import csv
 import re
-from collections.abc import Collection
+from collections import Counter
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from itertools import islice
 
 from rsem_core.data.preparing.names import fold
 from rsem_core.data.reading.delimited.decoding import Bytes, lines_of
-from rsem_core.data.reading.delimited.separator import split_records, usual_width
 from rsem_core.data.reading.header import (
     HEAD_ROWS,
     filled_width,
     find_header,
     given_names,
+    is_words,
     looks_numeric,
 )
 from rsem_core.data.reading.margins import LAST_ROWS, first_case, rows_of_statistics
@@ -22,8 +23,10 @@ from rsem_core.errors import DataError
 from rsem_core.notices import Notice
 from rsem_core.wording import counted, quote
 
+_SEPARATORS = ("\t", ";", "|", ",", " ")  # those least likely to be part of a value come first
+_WORD = re.compile(rb'(?:"[^"]*")+|\S+')
 _TAIL_BYTES = 1 << 18
-_NAMES_CASES = re.compile(
+_NAME_OF_AN_ID = re.compile(
     r".*id|id.*|.*name|(case|subj|person|partic|respond|code|key|row|obs|index|num).*|n[or]\.?"
 )
 
@@ -37,6 +40,45 @@ class Layout:
     end: int
     first_rows: list[list[str]]
     warnings: tuple[str, ...]
+
+
+def find_separator(data: Bytes, expected: Collection[str]) -> str:
+    """The one that gives the header and the rows one width, and the most names and numbers."""
+    head = "".join(islice(lines_of(data), HEAD_ROWS)).encode()
+    merits = {}
+    for separator in _SEPARATORS:
+        lines = lines_of(single_spaced(head) if separator == " " else head)
+        rows = [row for row in split_records(lines, separator) if any(row)]
+        if (width := usual_width(rows)) < 2:
+            continue
+        digits = sum(len(cell) for row in rows for cell in row if looks_numeric(cell))
+        names, has_header = 0, False
+        for row in rows[: HEAD_ROWS // 5]:
+            found = sum(fold(cell) in expected for cell in row)
+            names = max(names, found)
+            is_as_wide = filled_width(row) <= width and len(row) >= max(width - 1, 2)
+            has_header |= is_as_wide and (found > 0 or is_words(row))
+        fits = has_header and digits > 0 and 2 * [*map(len, rows)].count(width) >= len(rows)
+        # Spaces split at tabs too, and so never find fewer numbers than those.
+        merits[separator] = (fits, names, fits and separator != " ", digits)
+    return max(merits, key=merits.__getitem__, default=",")
+
+
+def split_records(lines: Iterable[str], separator: str) -> list[list[str]]:
+    """Trimmed cells, with quotation marks honoured."""
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    return [[cell.strip() for cell in row] for row in reader]
+
+
+def single_spaced(data: Bytes) -> bytes:
+    data = bytes(data).replace("\N{NO-BREAK SPACE}".encode(), b" ")
+    split = _WORD.findall if b'"' in data else bytes.split
+    return b"\n".join(b" ".join(split(line)) for line in data.splitlines())
+
+
+def usual_width(rows: Iterable[list[str]]) -> int:
+    counts = Counter(map(len, rows))
+    return max(counts, key=lambda width: (counts[width], width), default=0)
 
 
 def find_layout(
@@ -109,7 +151,7 @@ def _with_more_cells(
         is_quoted = None
     if may_be_named and is_quoted and first == [str(at + 1) for at in range(len(first))]:
         return ["", *names], width, [row_names]
-    is_id = names[0] == settings.id or _NAMES_CASES.fullmatch(fold(names[0]))
+    is_id = names[0] == settings.id or _NAME_OF_AN_ID.fullmatch(fold(names[0]))
     if may_be_named and (not is_id or _could_name_rows(second)):
         if is_quoted and not is_id:
             return ["", *names], width, [row_names]

@@ -11,8 +11,13 @@ import pyarrow.csv
 
 from rsem_core.data.reading.cells import MISSING_WORDS, without_missing_words
 from rsem_core.data.reading.delimited.decoding import Bytes, lines_of, read_utf8
-from rsem_core.data.reading.delimited.layout import Layout, find_layout
-from rsem_core.data.reading.delimited.separator import find_separator, single_spaced, split_records
+from rsem_core.data.reading.delimited.layout import (
+    Layout,
+    find_layout,
+    find_separator,
+    single_spaced,
+    split_records,
+)
 from rsem_core.data.reading.header import filled_width
 from rsem_core.data.reading.margins import skipped_lines
 from rsem_core.data.reading.notation import shows_decimal_point

@@ -1,4 +1,9 @@
-"""Noticing a matrix that was given as if it held cases, whose few rows a model might well fit."""
+"""Tables that a model would fit in silence, though their rows are not a sample of cases.
+
+They are matrices of summary statistics, and stacked imputations.
+"""
+
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
@@ -6,9 +11,30 @@ import pandas as pd
 from rsem_core.data.preparing.names import fold
 from rsem_core.data.reading.cells import number_cells
 from rsem_core.data.summary.printed import without_numbering
+from rsem_core.errors import DataError
+from rsem_core.wording import quote
 
-_MOST_OTHER_ROWS = 12  # of means, SDs and notes
+# What mice, SPSS, Stata and SAS call the column that numbers the imputations.
+IMPUTATION_COLUMNS = (".imp", "Imputation_", "_mi_m", "_Imputation_")
+NOT_IMPUTED = (
+    "Multiply imputed data are not supported. Give the original rows with their gaps, which need "
+    "no imputation here."
+)
+ROW_TYPE, ROW_NAME = "ROWTYPE_", "VARNAME_"  # the first columns of an SPSS or AMOS matrix file
+_MOST_OTHER_ROWS = 12  # of means, SDs and notes, in a matrix
 _FEWEST_VARIABLES = 3  # Fewer may be symmetric by chance.
+
+
+def refuse_imputations(name: str, values: np.ndarray | pd.Series) -> None:
+    if (count := pd.Series(values).nunique()) > 1:
+        raise DataError(
+            f"The column {quote(name)} marks {count} stacked copies of the data. {NOT_IMPUTED} "
+            f"They are often among them: `where: {{{name}: 0}}`."
+        )
+
+
+def is_matrix_file(header: Iterable[object]) -> bool:
+    return {ROW_TYPE, ROW_NAME} <= {str(name).strip().upper() for name in header}
 
 
 def is_short(rows: int, columns: int) -> bool:
