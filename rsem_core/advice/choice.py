@@ -225,4 +225,4 @@ def _moves(shift: Shift) -> str:
 
 
 def _few(names: Sequence[str]) -> str:
-    return listed(names, most=MOST_NAMED)
+    return listed(names, most=MOST_NAMED + (len(names) == MOST_NAMED + 1))  # no "and 1 more"

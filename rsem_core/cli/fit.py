@@ -3,10 +3,14 @@
 import os
 import re
 from argparse import Namespace
+from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from rsem_core.advice.choice import advise
+from rsem_core.advice.record import Advice
 from rsem_core.cli.reading import reading_keys
 from rsem_core.cli.side_by_side import Result, side_by_side
 from rsem_core.data.load import load_parts
@@ -19,10 +23,13 @@ from rsem_core.inference.conventions import ConventionName
 from rsem_core.inference.fit import Fit
 from rsem_core.inference.fitted import fit_table
 from rsem_core.model.eqs.sections import is_eqs
+from rsem_core.model.outline import DeclaredOrdinal
 from rsem_core.model.settings import ModelOptions
 from rsem_core.pipeline.config.keys import Config, DatasetSettings, ModelSettings
 from rsem_core.pipeline.config.models import Model, expand_model
-from rsem_core.pipeline.config.suitable import check_summary
+from rsem_core.pipeline.config.suitable import check_summary, for_ordinal
+from rsem_core.report.conclusions.answers import plain_answers
+from rsem_core.report.from_fits import results_of
 from rsem_core.simulation.calibration.calibrated import calibrated_test
 from rsem_core.stage_one.estimate import estimate
 from rsem_core.stage_one.estimator import Estimator
@@ -34,52 +41,103 @@ from rsem_core.validation import validated
 
 def run(arguments: Namespace) -> int:
     config = validated(Config, _given(arguments, "estimators", "convention"))
-    settings, model = _dataset(arguments), _model(arguments)
-    observed = model.checked_variables(grouped=settings.group is not None)
-    variables = sorted({*observed, *settings.auxiliary})
+    settings = _dataset(arguments)
+    ordinal: DeclaredOrdinal = "all" if settings.ordinal == "all" else tuple(settings.ordinal or ())
+    model, grouped = _model(arguments, ordinal), settings.group is not None
+    variables = sorted({*model.checked_variables(grouped, ordinal), *settings.auxiliary})
+    estimators, data = config.estimators, _data(settings, model, variables)
     if settings.summary:
-        check_summary(settings, [model], settings.path)
-    data = load_summary(settings, variables) if settings.summary else _sample(settings, variables)
+        estimators = ["NML"]
+    elif ordinal:
+        estimators, _ = for_ordinal(estimators, settings, settings.path)
+    predictors = model.conditioned_on(ordinal, grouped) if ordinal else ()
 
+    stage_ones: dict[str, Moments | None] = dict.fromkeys(estimators)
     results: dict[str, Result] = {}
     failures: dict[str, str] = {}
     with one_thread:
-        for name in ["NML"] if settings.summary else config.estimators:
+        for name in estimators:
             try:
-                results[name] = _analyse(data, name, settings, model, config.convention)
+                moments = stage_ones[name] = _stage_one(data, name, settings, predictors)
+                first = next(iter(results.values()), None)
+                results[name] = _result(data, moments, first, settings, model, config.convention)
             except EstimationError as error:
                 if arguments.traceback:
                     raise
                 failures[name] = str(error)
-        print(side_by_side(data, results, failures))
+        advice = None
+        if isinstance(data, Sample) and results:
+            advice = advise(data, settings.unweighted, {} if data.ordinal else stage_ones)
+        answers = _answers(stage_ones, results, advice, model) if results else ""
+        print(side_by_side(data, results, failures, answers, advice))
     return 1 if failures else 0
 
 
-def _analyse(
+def _data(settings: DatasetSettings, model: Model, variables: list[str]) -> Sample | Summary:
+    if settings.summary:
+        check_summary(settings, [model], settings.path)
+        return load_summary(settings, variables)
+    predictors = model.predictors() if settings.ordinal else ()
+    sample = load_parts(settings, variables, predictors, settings.auxiliary)[""]
+    assert isinstance(sample, Sample)  # without a split, a fault is raised
+    return sample
+
+
+def _stage_one(
+    data: Sample | Summary, estimator: str, settings: DatasetSettings, predictors: tuple[str, ...]
+) -> Moments:
+    if isinstance(data, Summary):
+        return Moments(**summary_fields({"": data}))
+    return estimate(
+        data, Estimator.parse(estimator), unweighted=settings.unweighted, predictors=predictors
+    )
+
+
+def _result(
     data: Sample | Summary,
-    estimator: str,
+    moments: Moments,
+    first: Result | None,
     settings: DatasetSettings,
     model: Model,
     convention: ConventionName,
 ) -> Result:
-    if isinstance(data, Summary):
-        table = model.table(1)
-        moments = Moments(**summary_fields({"": data}))
-    else:
-        table = model.table(len(data.groups), data.categories, data.columns)
-        moments = estimate(data, Estimator.parse(estimator), unweighted=settings.unweighted)
-    fit = Fit(fit_table(table, moments, model.method, convention, information=model.information))
+    """Exploratory factors take their order and signs from the `first` estimator's fit."""
+    fitted = fit_table(
+        model.table_for(moments),
+        moments,
+        model.method,
+        convention,
+        information=model.information,
+        reference=first.fit.internal.reported.values if first and model.is_exploratory else None,
+    )
+    fit = Fit(fitted)
     tests = fit.tests
     if isinstance(data, Sample) and (asked := settings.calibrate):
-        row = calibrated_test(fit.internal, data, moments, asked.draws, asked.seed)
+        row = calibrated_test(fitted, data, moments, asked.draws, asked.seed)
         tests = pd.concat([row, tests], ignore_index=True)
     return Result(moments, fit, tests)
 
 
+def _answers(
+    stage_ones: Mapping[str, Moments | None],
+    results: Mapping[str, Result],
+    advice: Advice | None,
+    model: Model,
+) -> str:
+    """The sentences with which a study's page would open."""
+    moments = {name: found for name, found in stage_ones.items() if found}
+    fits = {name: result.fit for name, result in results.items()}
+    tests = {name: result.tests for name, result in results.items()}
+    called = "as typed" if model.source == "MODEL" else Path(model.source).stem
+    settings = model.model_dump() | {"name": called}
+    return plain_answers(results_of(moments, fits, advice, settings, tests))
+
+
 def _dataset(arguments: Namespace) -> DatasetSettings:
-    keys = reading_keys(
-        arguments.set, path=arguments.data, missing=arguments.missing, group=arguments.group
-    )
+    flags = _given(arguments, "missing", "group", "ordinal", "pairwise")
+    if flags.get("ordinal") == ["all"]:
+        flags["ordinal"] = "all"
+    keys = reading_keys(arguments.set, path=arguments.data, **flags)
     if validated(DataSettings, keys).split_by:
         raise ConfigError("`split_by` needs a study: see `rsem init`. Choose one part by `where`.")
     keys |= _given(arguments, "estimators", "unweighted", "calibrate")
@@ -87,18 +145,12 @@ def _dataset(arguments: Namespace) -> DatasetSettings:
     return validated(DatasetSettings, keys | {"models": "model"})
 
 
-def _sample(settings: DatasetSettings, variables: list[str]) -> Sample:
-    sample = load_parts(settings, variables)[""]
-    assert isinstance(sample, Sample)  # without a split, a fault is raised
-    return sample
-
-
-def _model(arguments: Namespace) -> Model:
+def _model(arguments: Namespace, ordinal: DeclaredOrdinal) -> Model:
     text = arguments.model
     is_syntax = not os.path.exists(text) and (re.search(r"(?s).[~<>=+]", text) or is_eqs(text))
-    options = _given(arguments, "method", *ModelOptions.model_fields)
+    options = _given(arguments, "method", "report", *ModelOptions.model_fields)
     settings = validated(ModelSettings, {"syntax" if is_syntax else "file": text, **options})
-    model = expand_model("model", {"model": settings}, "MODEL")[0]
+    model = expand_model("model", {"model": settings}, "MODEL", ordinal)[0]
     return model.model_copy(update={"source": "MODEL"}) if is_syntax else model
 
 

@@ -2,18 +2,27 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
+from textwrap import fill
 from typing import Any, NamedTuple
 
 import pandas as pd
 
+from rsem_core.advice.record import Advice
 from rsem_core.data.sample import Sample
 from rsem_core.data.summary import Summary
 from rsem_core.inference.fit import Fit
 from rsem_core.inference.summary import FROM_SUMMARY, number, p_value
 from rsem_core.simulation.calibration.when import is_doubtful
 from rsem_core.stage_one.moments import Moments
+from rsem_core.wording import listed
 
 UNSURE = "With so few rows for its variables, the tests' p-values are unsure. Add --calibrate."
+WIDTH, MOST_LISTED = 100, 6
+_ODD_ROWS = {
+    "stray": "Wholly wrong rows",
+    "careless": "Careless rows",
+    "group": "Rows of the group",
+}
 
 
 class Result(NamedTuple):
@@ -27,10 +36,16 @@ Rows = Callable[[Result], Iterator[Row]]
 
 
 def side_by_side(
-    data: Sample | Summary, results: Mapping[str, Result], failures: Mapping[str, str]
+    data: Sample | Summary,
+    results: Mapping[str, Result],
+    failures: Mapping[str, str],
+    answers: str,
+    advice: Advice | None,
 ) -> str:
     """The mappings are by estimator. Warnings come last, where a terminal shows them."""
-    parts = ["\n".join([*_about_the_data(data), *_about_the_fits(results)])]
+    parts = ["\n".join(fill(line, WIDTH, subsequent_indent="  ") for line in answers.splitlines())]
+    about = [*_about_the_data(data), *_evidence(advice), *_about_the_fits(results)]
+    parts.append("\n".join(about))
     if results:
         first = next(iter(results.values())).fit
         parts += [_table("Tests: value (p)", results, _tests), _table("Indices", results, _indices)]
@@ -43,7 +58,7 @@ def side_by_side(
         parts.append("* p < .05. A fixed parameter has no SE.")
     warnings = {name: _warnings(result) for name, result in results.items()}
     draws = {
-        name: list(own.tests["note"][_describes_draws(own.tests)]) for name, own in results.items()
+        name: list(tests["note"][_describes_draws(tests)]) for name, (*_, tests) in results.items()
     }
     notices = _notices("Calibrated", draws) + [f"Warning: {text}" for text in data.warnings]
     notices += _notices("Warning", warnings, skip=data.warnings)
@@ -60,6 +75,21 @@ def _about_the_data(data: Sample | Summary) -> Iterator[str]:
         group = count.group and f"{count.group}: "
         yield f"{group}{count.used:,} of {count.read:,} rows used{dropped}"
     yield f"Missing values: {pd.isna(data.values).sum():,} of {data.values.size:,}"
+
+
+def _evidence(advice: Advice | None) -> Iterator[str]:
+    if advice is None:
+        return
+    cells = [
+        f"{cell['variable']} = {cell['value']:g} in row {cell['row']}"
+        for cell in advice.cells[~advice.cells["whole_row"].astype(bool)].to_dict("records")
+    ]
+    if cells:
+        yield f"Stray cells: {listed(cells, most=MOST_LISTED)}"
+    for kind, title in _ODD_ROWS.items():
+        if rows := advice.rows["row"][advice.rows["kind"] == kind].astype(str).tolist():
+            yield f"{title}: {listed(rows, most=MOST_LISTED)}"
+    yield from advice.notes
 
 
 def _about_the_fits(results: Mapping[str, Result]) -> Iterator[str]:
@@ -138,7 +168,8 @@ def _warnings(result: Result) -> list[str]:
     moments, fit, tests = result
     notes = [*tests["note"][~_describes_draws(tests)], *fit.indices["note"]]
     size = (fit.n, fit.df, len(moments.names), len(moments.groups))
-    if moments.has_rows and is_doubtful(*size) and "calibrated" not in tests["statistic"].array:
+    can_calibrate = moments.has_rows and not moments.ordinal
+    if can_calibrate and is_doubtful(*size) and "calibrated" not in tests["statistic"].array:
         notes.append(UNSURE)
     return list(dict.fromkeys(filter(None, [*fit.moments.warnings, *fit.warnings, *notes])))
 
@@ -151,8 +182,8 @@ def _describes_draws(tests: pd.DataFrame) -> pd.Series:
 def _notices(level: str, texts: Mapping[str, list[str]], skip: tuple[str, ...] = ()) -> list[str]:
     """One line for a message that several estimators share."""
     estimators = defaultdict(list)
-    for name, own in texts.items():
-        for text in own:
+    for name, messages in texts.items():
+        for text in messages:
             estimators[text].append(name)
     return [
         f"{level} [{', '.join(names)}]: {text}"

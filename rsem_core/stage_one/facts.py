@@ -45,7 +45,8 @@ class RowFacts:
         """The rows that have none of these variables, but only others of stage one."""
         if self.gaps is None or self.gap_counts is None:
             return 0
-        return int(self.gap_counts[self.gaps.all(axis=1)].sum())
+        wholly_blanked = (self.cases["n_observed"] == 0).sum()  # by the screen for stray cells
+        return int(self.gap_counts[self.gaps.all(axis=1)].sum() - wholly_blanked)
 
     def select(self, kept: Sequence[int]) -> "RowFacts":
         """For the variables at these positions."""

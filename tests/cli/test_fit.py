@@ -65,7 +65,29 @@ def test_groups_and_model_options_give_the_numbers_of_the_library(rsem, flags, o
         rows = parameters[(parameters["op"] == "=~") & (parameters["rhs"] == rhs)]
         expected = [pytest.approx(row, abs=0.00051) for row in rows[["est", "se"]].values.tolist()]
         assert numbers(text, f"spatial =~ {rhs}") == expected
-    assert text.index("in Pasteur") < text.index("in Grant-White")
+    assert text.index("(SE) in Pasteur") < text.index("(SE) in Grant-White")
+
+
+def test_it_leads_with_the_librarys_advice_and_the_answers(rsem):
+    _, text = rsem("fit", *AS_PUBLISHED)
+    advice = rsem_core.advise(pd.read_csv(EXAMS[0], sep=" ", na_values=[-99]))
+    opening = " ".join(text.split("\n\n")[0].split())
+    assert opening.startswith(f"Report {advice.estimator}. {advice.reason}")
+    assert "The correlation of" in opening and "Wholly wrong rows: 84, 85" in text
+
+
+def test_ordinal_items_give_the_numbers_of_the_library(rsem):
+    items = pd.read_csv(BUNDLED / "tests/reference/data/bfi.csv").head(400)
+    items.to_csv("items.csv", index=False)
+    model = "worry =~ N1 + N2 + N3 + N4; worry ~ age"
+    flags = ("--ordinal", "all", "--pairwise", "--parameterization", "theta")
+    status, text = rsem("fit", "items.csv", model, *flags)
+    moments = rsem_core.estimate_moments(
+        items[["N1", "N2", "N3", "N4", "age"]], ordinal="all", predictors=["age"], pairwise=True
+    )
+    row = rsem_core.fit(model, moments, parameterization="theta").parameters.query("op == '~'")
+    assert status == 0 and re.search(r"Estimates \(SE\) +NML +screened\n", text)
+    assert numbers(text, "worry ~ age")[0][:2] == pytest.approx([*row.est, *row.se], abs=0.00051)
 
 
 def test_set_and_type_take_effect(rsem):
@@ -75,7 +97,7 @@ def test_set_and_type_take_effect(rsem):
     assert numbers(text, "wage77 ~1") == [[0.0]]
     cohort = pd.read_csv(wages[0]).query("cohort == '1941_46'")
     used = cohort[["wage77", "wage80", "wage82"]].dropna(how="all")
-    assert text.startswith(f"{len(used)} of 3,695 rows used")
+    assert f"\n{len(used)} of 3,695 rows used" in text
 
 
 def test_a_categorical_predictor_is_unweighted_and_tested_jointly(rsem):

@@ -47,7 +47,9 @@ def test_a_wholly_wrong_row_loses_all_its_cells():
     frame.iloc[3] = [9, 4, 4, 0, 0]
     assert stray(frame) == {(3, name) for name in frame}
     without = rsem.estimate_moments(frame.drop(3), "NML")
-    np.testing.assert_allclose(rsem.estimate_moments(frame, "screened").sigma, without.sigma, 1e-7)
+    screened = rsem.estimate_moments(frame, "screened")
+    np.testing.assert_allclose(screened.sigma, without.sigma, 1e-7)
+    assert not rsem.fit(ONE_FACTOR, screened).warnings
 
 
 def test_each_group_has_its_own_tails():
