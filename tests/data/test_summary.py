@@ -49,6 +49,8 @@ COVARIANCES = {
     "rows in another order": S.iloc[::-1].to_csv(),
     "a title and a note": f"Table 2\nCovariances, wave 1\n\n{S.to_csv()}\nNote. From Smith\n",
     "remarks among spaces": f"Table 2\nAll of the three scales\n{S.to_string()}\n* p < .05\n",
+    "labels on the right": S.assign(name=NAMES).to_csv(index=False),
+    "a column of remarks": S.assign(source="Smith").to_csv(),
     "SDs as well": S.to_csv() + "SD,2,1.5,4\n",
 }
 
@@ -271,7 +273,8 @@ mean,,3.1,2.4,10.2,6.9
 
 
 def test_the_layout_of_amos_as_text_and_as_a_sheet(read, tmp_path):
-    pd.read_csv(io.StringIO(AMOS)).to_excel(tmp_path / "amos.xlsx", index=False, startrow=1)
+    reordered = pd.read_csv(io.StringIO(AMOS)).iloc[:, [2, 3, 4, 5, 1, 0]].assign(note="as printed")
+    reordered.to_excel(tmp_path / "amos.xlsx", index=False, startrow=1)
     in_sheet = load_summary(DataSettings(path=str(tmp_path / "amos.xlsx"), summary={}), SCALES)
     for summary in (read(AMOS, SCALES, {}), in_sheet):
         assert slope_of_anxiety(summary) == pytest.approx(0.247, abs=5e-4)
@@ -287,6 +290,7 @@ def test_the_layout_of_amos_as_text_and_as_a_sheet(read, tmp_path):
             for key in ("upper without row labels", "SDs as well")
         ),
         "Variable,1,2,3\n1. a,—,,\n2. b,.3,—,\n3. c,.2,.4,—\n",
+        S.reset_index().iloc[:, ::-1].to_csv(index=False),
         AMOS,
     ],
 )

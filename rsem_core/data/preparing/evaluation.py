@@ -90,7 +90,7 @@ def _call(call: Call, arguments: list[Values]) -> Values:
         case "is.na":
             return _truth(first.missing, np.zeros_like(first.missing), first.undefined)
         case "ifelse":
-            return _choose(*arguments, as_text=gives_text(call))
+            return _choose(first, arguments[1], arguments[2], as_text=gives_text(call))
         case "cut":  # A value that equals a break is in the band below it, as in R and pandas.
             bands = np.searchsorted(call.options, first.cells, side="left") + 1
             return Values(np.where(first.undefined, np.nan, bands), first.missing)

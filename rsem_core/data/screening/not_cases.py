@@ -47,19 +47,24 @@ def looks_like_matrix(names: list[str], columns: list[pd.Series]) -> bool:
     if not columns or not is_short(len(columns[0]), len(names)):
         return False
     header = {fold(without_numbering(name)) for name in names}
-    labels = [str(label).strip() for label in columns[0]]
-    repeated = {label for label in labels if fold(without_numbering(label)) in header}
-    numbered = {label for label in labels if without_numbering(label) != label}
-    words = [label for label in repeated if not label.isdigit()]
-    if len(words) >= max(2, len(labels) / 2) or (numbered and {"1", "2"} <= header):
+    if any(_labels_rows(column, header) for column in columns if column.dtype.kind not in "fiub"):
         return True
 
     numbers = [number_cells(column).numbers for column in columns]
     numbers = [column for column in numbers if not np.isnan(column).all()]
     q = len(numbers)
-    if q < _FEWEST_VARIABLES or not q <= len(labels) <= q + 3:
+    if q < _FEWEST_VARIABLES or not q <= len(columns[0]) <= q + 3:
         return False
     square = np.array(numbers)[:, :q]
     empty = np.isnan(square)
     is_triangle = any(empty[half].all() for half in (np.triu_indices(q, 1), np.tril_indices(q, -1)))
     return is_triangle or np.allclose(square, square.T)
+
+
+def _labels_rows(column: pd.Series, header: set[str]) -> bool:
+    """Whether a column repeats the header's names, or reads "1. Age" below a header 1, 2, ..."""
+    labels = {str(label).strip() for label in column}
+    words = [label for label in labels if not label.isdigit()]
+    repeated = [word for word in words if fold(without_numbering(word)) in header]
+    is_numbered = any(without_numbering(word) != word for word in words)
+    return len(repeated) >= max(2, len(column) / 2) or (is_numbered and {"1", "2"} <= header)

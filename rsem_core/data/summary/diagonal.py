@@ -30,7 +30,8 @@ def read_diagonal(
 
     `sds` are those of the key, or of the file's own row or column.
     """
-    matrix, holds, warnings = printed.matrix, keys.diagonal, []
+    matrix, holds = printed.matrix, keys.diagonal
+    warnings: list[Notice] = []
     diagonal = np.diag(matrix)
     if holds is None and not (np.abs(diagonal - 1) > 1e-6).any():  # ones, or nothing
         return matrix, sds, []

@@ -82,33 +82,29 @@ def _read(settings: DataSettings, keys: SummarySettings) -> tuple[Printed, list[
 
 def _read_matrix_file(table: Table, decimal: str | None) -> Printed:
     """An SPSS or AMOS matrix: its covariances or else its correlations, and N, MEAN and STDDEV."""
-    upper = [name.upper() for name in table.names]
-    columns = table.read(range(len(upper)), ())
+    columns = table.read(range(len(table.names)), ())
     kinds, labels = (
-        pd.Series(label_cells(columns[upper.index(key)]).labels, dtype=object).fillna("")
-        for key in (ROW_TYPE, ROW_NAME)
+        pd.Series(label_cells(columns[at]).labels, dtype=object).fillna("")
+        for at in find_columns([ROW_TYPE, ROW_NAME], table.names, "of a matrix file")
     )
-    first = max(upper.index(ROW_TYPE), upper.index(ROW_NAME)) + 1
-    named = {name: columns[at] for at, name in enumerate(table.names) if name and at >= first}
-    names, rows = list(named), np.arange(1, len(kinds) + 1)
-    cells = read_numbers(named, decimal, table)[0]
-    values = pd.DataFrame(
-        {name: require_numbers(column, name, rows) for name, column in cells.items()}
-    ).set_axis(kinds.str.upper().replace({"STDDEV": "SD"}).tolist())
-
-    kind = "COV" if "COV" in values.index else "CORR"
-    is_matrix = values.index == kind
-    if is_matrix.sum() != len(names):
+    kinds = kinds.str.upper().replace({"STDDEV": "SD"})
+    is_matrix = (kinds == ("COV" if (kinds == "COV").any() else "CORR")).to_numpy()
+    if not is_matrix.any() or labels[is_matrix].duplicated().any():
         raise DataError(
-            f"It has {is_matrix.sum()} rows of COV or CORR for {len(names)} variables (its rows "
-            f"are {quoted(dict.fromkeys(kinds))}). Save one matrix, without a split by groups."
+            f"It needs one row of COV or CORR for each variable, and has {is_matrix.sum()} such "
+            f"rows for {labels[is_matrix].nunique()} names. Save one matrix, without a split by "
+            "groups."
         )
-    row_names = labels[is_matrix].tolist()
-    order = find_columns(names, row_names, f"looked for in {ROW_NAME}")
-    matrix = values[is_matrix].iloc[order].set_axis(names)
-    margins = {label: values.loc[[label]] for label in ("N", "MEAN", "SD") if label in values.index}
+    positions = find_columns(labels[is_matrix], table.names, f"named in {ROW_NAME}")
+    cells = read_numbers({table.names[at]: columns[at] for at in positions}, decimal, table)[0]
+    rows = np.arange(1, len(kinds) + 1)
+    values = pd.DataFrame({name: require_numbers(cells[name], name, rows) for name in cells})
     # After pairwise deletion N has a row for each variable, of which the least counts are kept.
-    return Printed(matrix, [(label, rows.min()) for label, rows in margins.items()])
+    margins = [
+        (kind, values[kinds == kind].min()) for kind in ("N", "MEAN", "SD") if kind in {*kinds}
+    ]
+    in_order = [table.names[at] for at in sorted(positions)]
+    return Printed(values[is_matrix].set_axis(list(cells))[in_order], margins)
 
 
 def _renamed(printed: Printed, rename: dict[str, str]) -> Printed:

@@ -6,6 +6,7 @@ Such rows and columns are called margins here.
 import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -36,7 +37,7 @@ def read_printed(
     cells: Sequence[Sequence[Any]], settings: DataSettings, margins: Collection[str]
 ) -> Printed:
     """`margins` are the folded labels under which a row or a column may be no variable."""
-    header, labels, rows = _split(_trimmed(cells, settings), settings)
+    header, labels, rows = _split(_labels_first(_trimmed(cells, settings)), settings)
     if labels is None:
         if header is None:
             raise DataError("The matrix has no labels. Name its variables, in order, by `columns`.")
@@ -179,6 +180,27 @@ def _trimmed(cells: Sequence[Sequence[Any]], settings: DataSettings) -> list[lis
         del rows[1 : 1 + settings.skip_rows]
     rows = [row for row in rows if any(row) and not _REMARK.match(" ".join(row).strip())]
     return [row[: filled_width(row)] for row in rows]
+
+
+def _labels_first(rows: list[list[str]]) -> list[list[str]]:
+    """Words to the right of the numbers are the rows' labels if they have none, else remarks."""
+    body = [row for row in rows if any(cell and _is_value(cell) for cell in row)]
+    columns = [[cell for cell in column if cell] for column in zip_longest(*body, fillvalue="")]
+    of_words = [
+        at
+        for at, cells in enumerate(columns)
+        if 2 * len(cells) > len(body) and not any(map(_is_value, cells))
+    ]
+    of_values = [at for at, cells in enumerate(columns) if cells and at not in of_words]
+    if not of_words or not of_values or of_words[-1] < of_values[-1]:
+        return rows
+    if any(of_values[0] < at < of_values[-1] for at in of_words):  # a fault, to be named later
+        return rows
+    moved = [
+        (row[of_words[0] :][:1] or [""]) + [c for at, c in enumerate(row) if at not in of_words]
+        for row in rows
+    ]
+    return [row[: filled_width(row)] for row in moved if any(row)]
 
 
 def _bare(cell: str) -> str:
