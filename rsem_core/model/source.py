@@ -14,7 +14,7 @@ MAX_VARIABLES = 500
 MAX_PARAMETERS = 100_000  # fixed and free, over all groups
 # Stage two holds matrices with a row and a column for each free parameter.
 MAX_FREE_IN_A_GROUP = 3_000
-MAX_FREE = 12_000
+MAX_FREE = 10_000
 
 _EXCERPT = 60  # characters shown on either side of a fault in a long line
 _LINE_END = re.compile("\r\n?|[\x85\u2028\u2029]")
