@@ -30,7 +30,7 @@ def solve_correlations(
         low[open_pairs] = np.where(gradient > 0, current, low[open_pairs])
         high[open_pairs] = np.where(gradient < 0, current, high[open_pairs])
         # A likelihood that rises all the way to 1 levels off first, and the search stops there.
-        is_level = (np.abs(gradient) < _LEVEL) & (curvature < _LEVEL)
+        is_level = np.maximum(np.abs(gradient), curvature) < _LEVEL
         newton = current + np.where(is_level, 0.0, gradient) / np.maximum(curvature, 1e-200)
         # No step goes more than 70% of the way to the end of the bracket.
         room_below, room_above = current - low[open_pairs], high[open_pairs] - current

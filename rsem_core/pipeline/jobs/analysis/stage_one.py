@@ -32,6 +32,6 @@ def _moments(job: Job, dataset: Dataset) -> Moments:
         Estimator.parse(job.settings["estimator"]),
         Patterns.load(job.input.patterns),
         unweighted=job.settings["unweighted"],
-        predictors=job.settings.get("predictors", ()),
+        predictors=job.settings["predictors"],
         threads=job.threads,
     )
