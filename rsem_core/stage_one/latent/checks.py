@@ -163,7 +163,7 @@ def shape_warnings(solution: Solution) -> list[Notice]:
     message = (
         f"Far from normal, beside ordinal variables: {quoted(names)}. Polyserial correlations, "
         "and what is expected in gaps, assume normality, so a transformation may suit. The "
-        "standard errors allow for the shape, and therefore differ from lavaan's."
+        "standard errors allow for the shape, so results differ from those of lavaan."
     )
     return [Notice("far_from_normal", message, names)] if names else []
 
