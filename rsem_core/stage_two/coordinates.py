@@ -261,9 +261,9 @@ class Coordinates:
 
 def _part_in(jacobian: Rectangle, rows: np.ndarray) -> Part:
     """The coordinates that move some rows of the table, those rows, and the derivatives."""
-    of_rows = dense(jacobian[:, rows])
-    columns = np.flatnonzero(of_rows.any(axis=1))
-    return columns, rows, of_rows[columns]
+    of_rows = jacobian[:, rows]
+    columns = np.unique(of_rows.nonzero()[0])
+    return columns, rows, dense(of_rows[columns])
 
 
 def _widened(part: Part, columns: np.ndarray) -> np.ndarray:
