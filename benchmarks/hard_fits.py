@@ -27,9 +27,9 @@ WORSE = ("only lavaan converged", "lavaan lower")
 
 def lavaan_fits(cases, moments):
     content = [
-        {"syntax": case.syntax, "type": case.type, "std_lv": bool(case.std_lv), "n": own.n}
-        | {"names": own.names, "mu": own.mu.tolist(), "sigma": own.sigma.tolist()}
-        for case, own in zip(cases, moments, strict=True)
+        {"syntax": case.syntax, "type": case.type, "std_lv": bool(case.std_lv), "n": sample.n}
+        | {"names": sample.names, "mu": sample.mu.tolist(), "sigma": sample.sigma.tolist()}
+        for case, sample in zip(cases, moments, strict=True)
     ]
     with tempfile.TemporaryDirectory() as folder:
         question, answer = Path(folder, "cases.json"), Path(folder, "answer.json")
@@ -67,7 +67,7 @@ def main(count=300, first_seed=0):
     moments = [rsem.estimate_moments(case.frame, "NML") for case in cases]
     table = pd.DataFrame({"kind": [case.kind for case in cases]}, index=seeds)
     answers = lavaan_fits(cases, moments)
-    table["lavaan"] = theirs = np.array([own.get("discrepancy", np.nan) for own in answers])
+    table["lavaan"] = theirs = np.array([fit.get("discrepancy", np.nan) for fit in answers])
     table["ours"] = ours = np.array(list(map(our_discrepancy, cases, moments)))
     outcomes = {
         "neither converged": np.isnan(ours) & np.isnan(theirs),

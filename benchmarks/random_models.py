@@ -101,10 +101,10 @@ def bifactor(random, n):
         specific, strength = random.normal(size=n), random.uniform(0.25, 0.6)
         names = [f"x{f}{i}" for i in range(random.integers(3, 6))]
         for name in names:
-            shared, own = random.uniform(0.3, 0.7), strength * random.uniform(0.4, 1.1)
-            error = np.sqrt(1 - shared**2 - own**2) * random.standard_t(8, n)
+            shared, loading = random.uniform(0.3, 0.7), strength * random.uniform(0.4, 1.1)
+            error = np.sqrt(1 - shared**2 - loading**2) * random.standard_t(8, n)
             sign = -1 if random.random() < 0.15 else 1
-            columns[name] = sign * (shared * general + own * specific + error)
+            columns[name] = sign * (shared * general + loading * specific + error)
         lines.append(f"f{f} =~ " + " + ".join(names))
         lines += [f"f{f} ~~ 0*{other}" for other in ["g", *(f"f{e}" for e in range(f))]]
     lines.insert(0, "g =~ " + " + ".join(columns))

@@ -57,8 +57,8 @@ def carry_over(random, n):
 def change_scores(random, n):
     """Dual change scores of one process, or of two that are coupled."""
     count, waves = random.integers(1, 3), random.integers(4, 8)
-    pull = random.uniform(-0.15, 0.15, (count, count))
-    np.fill_diagonal(pull, random.uniform(-0.5, 0.15, count))
+    coupling = random.uniform(-0.15, 0.15, (count, count))
+    np.fill_diagonal(coupling, random.uniform(-0.5, 0.15, count))
     true = random.normal(3, 2, count) + random.normal(size=(n, count))
     constant = random.normal(1, 0.7, count) + random.uniform(0.1, 0.6) * random.normal(
         size=(n, count)
@@ -73,9 +73,9 @@ def change_scores(random, n):
             lines.append(f"{level} =~ 1*{y}; {y} ~~ e{a}*{y}")
             if t:
                 lines.append(f"{level} ~ 1*l{a}_{t - 1}; {change} =~ 1*{level}")
-                lines += [f"{change} ~ pull{a}{b}*l{b}_{t - 1}" for b in range(count)]
+                lines += [f"{change} ~ coupling{a}{b}*l{b}_{t - 1}" for b in range(count)]
                 lines += [f"{v} ~~ 0*{v}; {v} ~ 0*1" for v in (level, change)]
-        true = true + constant + true @ pull.T
+        true = true + constant + true @ coupling.T
     for a in range(count):
         lines.append(f"g{a} =~ " + " + ".join(f"1*d{a}_{t}" for t in range(1, waves)))
     return "\n".join(lines), pd.DataFrame(columns), "growth"

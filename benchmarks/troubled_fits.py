@@ -36,15 +36,15 @@ def measure(traits, waves):
     cases, moments, seconds = [], [], {"improper": [], "not identified": []}
     for seed in count():
         syntax, frame = cross_lagged(np.random.default_rng(seed), 400, traits, waves, stable_sd=0.0)
-        own = rsem.estimate_moments(frame, "NML")
-        outcome, taken = our_fit(syntax, own)
+        sample = rsem.estimate_moments(frame, "NML")
+        outcome, taken = our_fit(syntax, sample)
         if outcome != "improper":
             continue
         cases.append(Case("cross_lagged", syntax, frame))
-        moments.append(own)
+        moments.append(sample)
         seconds[outcome].append(taken)
         # With free errors, the last wave's cannot be told from its residuals.
-        outcome, taken = our_fit(syntax.replace("~~ 0*y", "~~ NA*y"), own)
+        outcome, taken = our_fit(syntax.replace("~~ 0*y", "~~ NA*y"), sample)
         seconds[outcome].append(taken)
         if len(cases) == SAMPLES:
             break

@@ -3,7 +3,6 @@
 A moment vector is the q means followed by vech of the covariances: m = q (q + 3) / 2 entries.
 """
 
-from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
@@ -59,15 +58,3 @@ def moment_units(scale: np.ndarray) -> np.ndarray:
     """(m,): the unit of each moment, from the variables' units (q,)."""
     rows, columns = pairs(len(scale))
     return np.concatenate([scale, scale[rows] * scale[columns]])
-
-
-def moment_positions(q: int, kept: Sequence[int]) -> np.ndarray:
-    """Where the moments of some of q variables are in the moment vector of all."""
-    return np.concatenate([kept, q + vech(positions(q)[np.ix_(kept, kept)])])
-
-
-def moment_keys(names: Sequence[str]) -> list[tuple[str, str, str]]:
-    """The lhs, op and rhs of each entry of the moment vector."""
-    rows, columns = pairs(len(names))
-    means = [(name, "~1", "") for name in names]
-    return means + [(names[j], "~~", names[i]) for i, j in zip(rows, columns, strict=True)]

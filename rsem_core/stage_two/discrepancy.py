@@ -57,10 +57,6 @@ class Misfit:
     def _gaps(self) -> tuple[np.ndarray, np.ndarray]:
         return self.block.unpack(self.residual)
 
-    @property
-    def precision(self) -> np.ndarray | None:
-        return self.weight.precision if isinstance(self.weight, NormalWeight) else None
-
 
 class Discrepancy(ABC):
     def __init__(self, block: Block) -> None:

@@ -110,8 +110,6 @@ class Problem(Coordinates):
         self._latest = point, tuple(found)
         return self._latest[1]
 
-    slopes = derivatives
-
     def value_jacobian(self, point: Point, working: bool = False) -> np.ndarray:
         """(k, rows): the derivatives of the rows' values, or of their working values.
 
@@ -125,14 +123,6 @@ class Problem(Coordinates):
             of_derived = ResponseDerivatives(point.responses[g], self.cells[g]).of_values()
             jacobian[columns[:, None], rows] += of_rows @ of_derived
         return jacobian
-
-    @property
-    def spread(self) -> np.ndarray:
-        return dense(self.table_jacobian)
-
-    @property
-    def working_spread(self) -> np.ndarray:
-        return dense(self.working_jacobian)
 
     def directions(self, point: Point, g: int, parameters: Sequence[Parameter]) -> np.ndarray:
         """(c, m): the derivatives of group g's statistics in c parameters that are not free.

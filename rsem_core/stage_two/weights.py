@@ -29,9 +29,6 @@ class Weight(ABC):
             product[rows] = self.times(gamma[rows])
         return float(np.einsum("ij,ji->", product, product))
 
-    def __call__(self, rows: np.ndarray) -> np.ndarray:
-        return self.times(rows)
-
 
 @dataclass(frozen=True, eq=False)
 class NormalWeight(Weight):

@@ -36,8 +36,8 @@ def test_monte_carlo_intervals(fit, moments):
     direct = effects.loc["direct"]
     assert direct.mc_lower == pytest.approx(direct.ci_lower, abs=0.1 * direct.se)
     rows = fit.parameters.index[fit.parameters.label.isin(["a", "b"])]
-    spread = fit.internal.solution.problem.spread[:, rows]
-    covariance = spread.T @ fit.internal.sandwich.covariance @ spread
+    jacobian = fit.internal.reported.jacobian[:, rows]
+    covariance = jacobian.T @ fit.internal.sandwich.covariance @ jacobian
     draws = np.random.default_rng(7).multivariate_normal(
         fit.parameters.est[rows], covariance, 400_000
     )

@@ -57,7 +57,7 @@ def test_the_origin_of_time_changes_no_test_or_error(ages, extra, group, options
         for fit in (far, near)
     ]
     for column in ("est", "se", "se_observed", "std_all_se"):
-        np.testing.assert_allclose(*(own[column] for own in unmoved), rtol=1e-4, atol=1e-7)
+        np.testing.assert_allclose(*(table[column] for table in unmoved), rtol=1e-4, atol=1e-7)
 
 
 def test_years_that_cannot_be_separated_get_the_advice_to_centre(ages):

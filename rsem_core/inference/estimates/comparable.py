@@ -62,7 +62,7 @@ def depends_on_scale(sandwich: Sandwich) -> bool:
     by_block = zip(sandwich.derivatives, sandwich.point.misfits, _growth(sandwich), strict=True)
     for derivatives, block_misfit, growth in by_block:
         unfollowed = growth - step[derivatives.columns] @ derivatives.jacobian
-        misfit += block_misfit.weight(unfollowed) @ unfollowed
+        misfit += block_misfit.weight.times(unfollowed) @ unfollowed
     std, gradients = sandwich.reported.standardised
     cells = sandwich.problem.all_cells
     drift = (gradients @ step / np.fmax(np.abs(std), 1))[: len(cells.i)][~cells.is_mean]
