@@ -157,3 +157,38 @@ for name in ("race", "race_stated"):
         "wide": {"time": "year", "columns": ["logwage"]},
         "categorical": {"race": "white"},
     }
+
+CARE_AND_WORRY = "care =~ C1 + C2 + C3 + C4; worry =~ N1 + N2 + N3 + N4"
+ORDINAL = {
+    "estimators": ["NML"],
+    "models": {
+        "two": model(CARE_AND_WORRY),
+        "theta": model(CARE_AND_WORRY, parameterization="theta", std_lv=True),
+        "uls": model(CARE_AND_WORRY, method="uls"),
+        "crossed": model(CARE_AND_WORRY.replace("C4", "C4 + N4"), "N1 ~~ N2"),
+        "ladder": model(CARE_AND_WORRY, invariance=True),
+        "mimic": model(
+            "worry =~ N1 + N2 + N3 + N4; agree =~ A2 + A3 + A4",
+            "agree ~ a*female + age; worry ~ b*agree + c*female + d*age; indirect := a*b",
+            wald=["c == 0; d == 0"],
+        ),
+        "mixed": model(
+            "spatial =~ visual + cubes + lozenges; verbal =~ sentence + paragraph + meaning"
+        ),
+        "waves": model(
+            "first =~ calm1 + relaxed1 + atease1 + comfortable1",
+            "second =~ calm2 + relaxed2 + atease2 + comfortable2",
+            repeated={"calm": ["first", "second"]},
+            invariance=True,
+        ),
+    },
+    "datasets": {
+        "items": dataset("items.csv", "two theta uls crossed", "two<crossed", ordinal="all"),
+        "predictors": dataset("items.csv", "mimic", ordinal="all"),
+        "mixed": dataset("mixed.csv", "mixed", ordinal=["visual", "paragraph", "meaning"]),
+        "sexes": dataset(
+            "items.csv", "two ladder", ordinal="all", group="sex", group_order=["men", "women"]
+        ),
+        "calm": dataset("calm.csv", "waves", ordinal="all"),
+    },
+}

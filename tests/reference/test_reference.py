@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.reference.studies_with_answers import EXPECTED, PRINTED, ROBUST
+from tests.reference.studies_with_answers import EXPECTED, ORDINAL, PRINTED, ROBUST
 from tests.studies import StudyFolder
 
 KEYS = {"dataset", "estimator", "model", "restricted", "general", "statistic", "index"}
@@ -26,6 +26,8 @@ def tolerance(folder, answers, column):
     size = answers[column].abs()
     if folder == "printed":
         return 0.001 + 0.002 * size
+    if folder == "ordinal":  # lavaan stops early on each correlation
+        return 5e-4 + 1e-3 * size
     if column == "est":
         return (2e-3 * answers.se).fillna(1e-4 * (size + 1))
     return 5e-4 * size if column == "se" else 2e-4 + 2e-4 * size
@@ -33,7 +35,12 @@ def tolerance(folder, answers, column):
 
 @pytest.mark.parametrize(
     ("folder", "config", "count"),
-    [("printed", PRINTED, 120), ("expected", EXPECTED, 9128), ("robust", ROBUST, 1548)],
+    [
+        ("printed", PRINTED, 120),
+        ("expected", EXPECTED, 9128),
+        ("robust", ROBUST, 1548),
+        ("ordinal", ORDINAL, 0),
+    ],
 )
 def test_tables_agree(tmp_path, folder, config, count):
     study = StudyFolder(tmp_path, config)
