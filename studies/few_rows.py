@@ -2,25 +2,28 @@
 
     python studies/few_rows.py [replications] [design ...]
 
-It writes few_rows.csv in studies/summaries. `tested` is the share of samples with a p, `rejected`
-the share of all samples with p < .05, and `unguarded` that share had no test been withheld.
+It writes few_rows.csv in studies/summaries, with a row for the Wald test and one for the scaled
+difference test. `tested` is the share of samples with a p, `rejected` the share of all samples with
+p < .05, and `unguarded` that share had nothing been withheld or corrected.
 """
 
 import sys
+from contextlib import suppress
 from dataclasses import replace
 from itertools import product
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from threadpoolctl import threadpool_limits
 
 import rsem_core as rsem
 from rsem_core.errors import RsemError
+from rsem_core.inference.testing.difference import sb2001
 
 SUMMARY = Path(__file__).parent / "summaries" / "few_rows.csv"
 N = 150
 SIZES = (1, 2, 3, 5, 10, 15, 20, 30)
+TESTS = ("Wald", "SB2001")
 ESTIMATORS = ("NML", "MH(0.10)", "RD(0.10)")
 
 
@@ -104,34 +107,43 @@ DESIGNS = {
 
 
 def p_values(design, rng, m, estimator):
-    """With the guard and without it. Both are NaN if the data are refused."""
+    """(tests, 2): with the guard and without it. All are NaN if the data are refused."""
     data, options, model, hypothesis = design(rng, m)
-    try:
+    found = np.full((len(TESTS), 2), np.nan)
+    with suppress(RsemError):
         moments = rsem.estimate_moments(data, estimator, **options)
+        fit = rsem.fit(model, moments)
+        wald = fit.wald(hypothesis).iloc[0]
         unguarded = replace(moments, rows=replace(moments.rows, small_sets=()))
-        return [rsem.fit(model, one).wald(hypothesis).p[0] for one in (moments, unguarded)]
-    except RsemError:
-        return [np.nan, np.nan]
+        plain = rsem.fit(model, unguarded)
+        found[0] = wald.p, plain.wald(hypothesis).p[0]
+        if design is not indirect:  # where a product is 0, its constraint has a corner
+            restricted = rsem.fit(f"{model}; {hypothesis}", moments)
+            guarded = rsem.compare(restricted, fit).set_index("statistic").p["SB2001"]
+            found[1] = guarded, sb2001(restricted.internal, fit.internal).p
+    return found
 
 
 def study(names, replications, sizes=SIZES, estimators=ESTIMATORS):
     for name, m, estimator in product(names, sizes, estimators):
         rng = np.random.default_rng([m, *name.encode()])
         p = np.array([p_values(DESIGNS[name], rng, m, estimator) for _ in range(replications)])
-        yield {
-            "design": name,
-            "rows": m,
-            "estimator": estimator,
-            "replications": replications,
-            "tested": np.isfinite(p[:, 0]).mean(),
-            "rejected": (p[:, 0] < 0.05).mean(),
-            "unguarded": (p[:, 1] < 0.05).mean(),
-        }
+        for test, (guarded, unguarded) in zip(TESTS, p.transpose(1, 2, 0), strict=True):
+            yield {
+                "design": name,
+                "rows": m,
+                "estimator": estimator,
+                "test": test,
+                "replications": replications,
+                "tested": np.isfinite(guarded).mean(),
+                "rejected": (guarded < 0.05).mean(),
+                "unguarded": (unguarded < 0.05).mean(),
+            }
 
 
 if __name__ == "__main__":
-    replications = int(sys.argv[1]) if len(sys.argv) > 1 else 1000
-    with threadpool_limits(1):
-        results = pd.DataFrame(study(sys.argv[2:] or DESIGNS, replications))
+    replications = int(sys.argv[1]) if len(sys.argv) > 1 else 200
+    results = pd.DataFrame(study(sys.argv[2:] or DESIGNS, replications))
     results.round(3).to_csv(SUMMARY, index=False)
-    print(results.pivot(index=["design", "estimator"], columns="rows", values="rejected"))
+    pooled = results.pivot_table(["rejected", "unguarded"], ["test", "design"], "rows")
+    print(pooled.round(3).to_string())

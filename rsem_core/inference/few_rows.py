@@ -1,4 +1,4 @@
-"""Which estimates rest on too few rows for a sandwich. See docs/methods.md.
+"""Which estimates rest on too few rows for a sandwich. See docs/few_rows.md.
 
 Suppose that a share s of an estimate's variance comes from the mean of a set of m rows. The
 sandwich measures that part by the rows' scatter about their own mean. So it misses a share
@@ -82,26 +82,28 @@ class Support:
 
 
 class JointSupport(NamedTuple):
-    """The same for a Wald test of several estimates."""
+    """The same for a test of r estimates, whose statistic times `factor` is about F(r, df)."""
 
     n_tested: int
     cause: str = ""
     withheld: bool = False
-    bias: float = 0.0
+    factor: float = 1.0
     df: float = MANY_DF
 
     @property
     def note(self) -> str:
         return _note(self.cause, self.withheld)
 
+    @property
+    def size(self) -> float:
+        """How often the chi-square would reject a true null."""
+        return self.p_value(chdtri(self.n_tested, LEVEL))
+
     def p_value(self, statistic: float) -> float:
-        """From chi-square or, where the rows are few, from Hotelling's distribution."""
-        r, df2 = self.n_tested, self.df - self.n_tested + 1
+        """From chi-square or, where the rows are few, from that F distribution."""
         if not self.cause:
-            return float(chdtrc(r, statistic))
-        if not df2 > 0:
-            return np.nan
-        return float(fdtrc(r, df2, statistic * (1 - self.bias) * df2 / (self.df * r)))
+            return float(chdtrc(self.n_tested, statistic))
+        return float(fdtrc(self.n_tested, self.df, self.factor * statistic))
 
 
 def _note(cause: str, withheld: bool) -> str:
@@ -149,9 +151,13 @@ class FewRows:
 
     def support(self, gradients: np.ndarray) -> Support:
         """Of the estimates with these gradients (e, k)."""
-        support = Support.full(len(gradients))
         if not self._sources:
-            return support
+            return Support.full(len(gradients))
+        return self._support(gradients)[0]
+
+    def _support(self, gradients: np.ndarray) -> tuple[Support, np.ndarray]:
+        """Also each source's part (sources, e) in the bias."""
+        support = Support.full(len(gradients))
         steps = np.nan_to_num(gradients) @ self._bread
         total = quadratic_forms(steps, self._normal_meat)
         variances, missed = np.empty((2, len(self._sources), len(steps)))
@@ -174,14 +180,14 @@ class FewRows:
         for e in np.flatnonzero(size > CORRECTED_SIZE):
             source = self._sources[missed[:, e].argmax()]
             support.cause[e] = self._described(source, steps[e])
-            is_tiny = source.small_set.counts[0] < FEWEST_UNITS
-            support.withheld[e] = is_tiny or size[e] > WITHHELD_SIZE
-        return replace(support, bias=bias, df=df)
+            support.withheld[e] = _is_hopeless(source, size[e])
+        return replace(support, bias=bias, df=df), missed / total
 
     def joint_support(self, gradients: np.ndarray) -> JointSupport:
         """For a Wald test of r independent combinations, with gradients (r, k).
 
-        The df match the total variance of the sandwich's entries to a Wishart matrix's.
+        The sandwich is taken to be a Wishart matrix whose entries have the same total variance.
+        The statistic then has Hotelling's distribution.
         """
         r = len(gradients)
         if not self._sources:
@@ -211,11 +217,33 @@ class FewRows:
         cause = alone.cause[0] or self._described(
             self._sources[blame.argmax()], weakest @ self._bread
         )
-        found = JointSupport(r, cause, bool(alone.withheld[0]), bias, df)
-        size = found.p_value(chdtri(r, LEVEL))
-        if size <= CORRECTED_SIZE and not alone.cause[0]:
+        if not df - r + 1 > 0:
+            return JointSupport(r, cause, withheld=True)
+        factor = (1 - bias) * (df - r + 1) / (df * r)
+        found = JointSupport(r, cause, bool(alone.withheld[0]), factor, df - r + 1)
+        return found if found.size > CORRECTED_SIZE or alone.cause[0] else JointSupport(r)
+
+    def scaled_support(self, gradients: np.ndarray) -> JointSupport:
+        """For a scaled difference test of r independent combinations, with gradients (r, k).
+
+        Such a test inverts no sandwich. It divides by the mean of r sandwich variances, so one
+        weak combination among many does little harm.
+        """
+        r = len(gradients)
+        if not self._sources:
             return JointSupport(r)
-        return found._replace(withheld=True) if np.isnan(size) else found
+        steps = gradients @ self._bread
+        sizes, axes = np.linalg.eigh(steps @ self._normal_meat @ steps.T)
+        whitened = (axes / np.sqrt(np.maximum(sizes, 1e-14 * sizes.max()))).T @ gradients
+        each, blame = self._support(whitened)
+        kept = 1 - each.bias
+        df = kept.sum() ** 2 / (kept**2 / each.df).sum()  # by Satterthwaite's rule
+        at = blame.sum(axis=1).argmax()
+        cause = self._described(self._sources[at], whitened[blame[at].argmax()] @ self._bread)
+        found = JointSupport(r, cause, factor=kept.mean() / r, df=df)
+        if found.size <= CORRECTED_SIZE:
+            return JointSupport(r)
+        return found._replace(withheld=_is_hopeless(self._sources[at], found.size))
 
     def _sources_of(self, small_set: SmallSet) -> Iterator[_Source]:
         moments = self._problem.moments
@@ -308,6 +336,11 @@ class FewRows:
             size += f" with '{moments.names[j]}'"
         places = [small_set.label, f"group '{group}'" if group else ""]
         return f"{' in '.join(filter(None, places)) or 'the sample'} ({size})"
+
+
+def _is_hopeless(source: _Source, size: float) -> bool:
+    """Whether a test that would reject too often is withheld, and not corrected."""
+    return bool(source.small_set.counts[0] < FEWEST_UNITS or size > WITHHELD_SIZE)
 
 
 def _spelling(name: str) -> tuple[str, ...]:

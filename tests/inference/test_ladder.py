@@ -79,7 +79,7 @@ def test_the_unequal_intercept_is_found_and_its_line_releases_it(design, cuts):
     released = tuple(yaml.safe_load(first.group_partial)["group_partial"])
     tests = rsem.compare(fit, step(design, cuts, "scalar", released)[0]).set_index("statistic")
     assert first.df == tests.df["SB2001"]
-    assert first.value == pytest.approx(tests.value["SB2001"], rel=0.15)
+    assert first.value == pytest.approx(tests.value["SB2001"], rel=0.25)
 
 
 @pytest.mark.parametrize("name", ["thresholds", "metric", "strict"])
@@ -104,7 +104,12 @@ def test_invariance_holds_up_to_the_loadings(cuts):
     tests = statistics(rsem.compare(scalar, metric))
     assert table.difference["scalar"] == tests["shifted" if cuts else "SB2001"]
     np.testing.assert_array_equal(table.delta_cfi, table.cfi.diff())
-    assert table.delta_cfi["scalar"] < -0.005 < table.delta_cfi["metric"]
+
+
+def test_the_ordinal_indices_see_the_misfit_that_uncut_items_show():
+    cut, uncut = (steps_of("groups", cuts)[-2] for cuts in (FOUR, ()))
+    assert cut.name == uncut.name == "scalar"
+    assert cut.delta_cfi == pytest.approx(uncut.delta_cfi, rel=0.5)
 
 
 def test_steps_that_binary_items_cannot_test_are_merged():

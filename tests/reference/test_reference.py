@@ -39,7 +39,7 @@ def tolerance(folder, answers, column):
         ("printed", PRINTED, 120),
         ("expected", EXPECTED, 9128),
         ("robust", ROBUST, 1548),
-        ("ordinal", ORDINAL, 0),
+        ("ordinal", ORDINAL, 1702),
     ],
 )
 def test_tables_agree(tmp_path, folder, config, count):

@@ -7,6 +7,7 @@ import pandas as pd
 from scipy.special import chdtrc
 
 from rsem_core.errors import EstimationError
+from rsem_core.inference.few_rows import JointSupport
 from rsem_core.inference.fitted import Fitted, fit_table
 from rsem_core.inference.sandwich import EXACT, Sandwich
 from rsem_core.inference.testing.fit_tests import NOT_CHI_SQUARE, FitTest, shifted
@@ -68,12 +69,18 @@ def difference_tests(restricted: Fitted, general: Fitted) -> pd.DataFrame:
         note = f"{note} A bound is active, so the chi-square distribution does not hold exactly."
     df, difference = restricted.df - general.df, _difference(restricted, general)
 
-    def row(name: str, value: float, scale: float = np.nan, reason: str = "") -> tuple:
-        p = np.nan if reason else chdtrc(df, value)
-        return name, value, float(df), scale, p, f"{note} {reason}".strip()
-
     sandwich = restricted.sandwich
-    rows = [row("unscaled", difference, 1.0, NOT_CHI_SQUARE * sandwich.has_diagonal_weight)]
+    support = _support(sandwich, general.sandwich)
+
+    def row(name: str, value: float, scale: float = np.nan, reason: str = "") -> tuple:
+        """A test that uses Gamma."""
+        value = np.nan if support.withheld else value
+        notes = " ".join(filter(None, [note.strip(), reason or support.note]))
+        return name, value, float(df), scale, support.p_value(value), notes
+
+    reason = NOT_CHI_SQUARE * sandwich.has_diagonal_weight
+    p = np.nan if reason else chdtrc(df, difference)
+    rows = [("unscaled", difference, float(df), 1.0, p, f"{note} {reason}".strip())]
     if sandwich.normal_theory:
         return pd.DataFrame(rows, columns=COLUMNS)
     for name, at in (("SB2001", general.sandwich), ("SB2010", twin)):
@@ -127,12 +134,32 @@ def _radf_difference(restricted: Fitted, general: Fitted) -> tuple[float, str]:
     return max(difference, 0.0), next((test.note for test in tests if test.note), "")
 
 
+def _support(restricted: Sandwich, general: Sandwich) -> JointSupport:
+    """Whether enough rows inform the parameters that the restrictions bear on."""
+    df, problem = restricted.df - general.df, general.problem
+    if not problem.moments.rows.small_sets or problem.layout.size != restricted.problem.layout.size:
+        return JointSupport(df)
+    basis = dense(general.test_basis)
+    tested = np.linalg.svd(basis.T @ _left_open(restricted, general))[0][:, -df:]
+    return general.few_rows.scaled_support((basis @ tested).T)
+
+
 def _difference_traces(restricted: Sandwich, general: Sandwich) -> tuple[float, float]:
     """tr(U Gamma) and tr((U Gamma)^2), for the U of the difference of the two T.
 
-    H (k1, k0) is the least-squares fit of the restricted model's D on the general one's: the
-    directions of the general model that the restrictions leave open. Then U = W D' Q D W with
-    Q = bread - H inv(H' D W D' H) H', all at the general model's estimates.
+    That is W D' Q D W with Q = bread - H inv(H' D W D' H) H', all at the general model's estimates.
+    """
+    left_open = _left_open(restricted, general)
+    information = left_open.T @ general.expected_hessian @ left_open
+    kept = left_open @ np.linalg.pinv(information, 1e-13, hermitian=True) @ left_open.T
+    product = (dense(general.test_bread) - kept) @ general.meat
+    return float(product.trace()), float(np.vdot(product, product.T))
+
+
+def _left_open(restricted: Sandwich, general: Sandwich) -> np.ndarray:
+    """H (k, r): the directions of the general model that the restrictions leave open.
+
+    It is the least-squares fit of the restricted model's D on the general one's.
     """
     cross = np.zeros((general.problem.k, restricted.problem.k))
     squares = []
@@ -145,12 +172,8 @@ def _difference_traces(restricted: Sandwich, general: Sandwich) -> tuple[float, 
         jacobian = loose.jacobian / units
         cross[np.ix_(loose.columns, tight.columns)] += jacobian @ (tight.jacobian / units).T
         squares.append(jacobian @ jacobian.T)
-    left_open = inverse_along(general.problem.gather(squares), general.test_basis) @ cross
-    left_open = left_open @ restricted.test_basis
-    information = left_open.T @ general.expected_hessian @ left_open
-    kept = left_open @ np.linalg.pinv(information, 1e-13, hermitian=True) @ left_open.T
-    product = (dense(general.test_bread) - kept) @ general.meat
-    return float(product.trace()), float(np.vdot(product, product.T))
+    inverse = inverse_along(general.problem.gather(squares), general.test_basis)
+    return inverse @ cross @ restricted.test_basis
 
 
 def _difference(restricted: Fitted, general: Fitted) -> float:
