@@ -12,7 +12,6 @@ In blocks 2 and 3, u points anywhere and is as long as the real row's. So a row 
 as far out in the draws, and is set aside again.
 """
 
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -79,12 +78,12 @@ class _Group:
         spellings = [":".join(sorted(name.split(":"))) for name in real.names]
         self._order = np.lexsort((np.array(spellings), blocks))
         ordered = np.ix_(self._order, self._order)
-        self._mu, self._sigma = mu[self._order], sigma[ordered]
+        self._mu = mu[self._order]
         residuals = (sample.values[self._rows] - real_mu)[:, self._order]
         self._observed = ~np.isnan(residuals)
-        self._parts = np.nan_to_num(residuals)  # the real rows' u
-        for rows, factors in self._factors(real_sigma[ordered]):
-            self._parts[rows] = np.linalg.solve(factors, self._parts[rows, :, None])[..., 0]
+        self._factors = _Factors(sigma[ordered], self._observed)
+        real_factors = _Factors(real_sigma[ordered], self._observed, inverted=True)
+        self._parts = real_factors.times(np.nan_to_num(residuals))  # the real rows' u
 
         self._n_kept = int(kept.sum())
         self._drawn_blocks = [
@@ -106,21 +105,35 @@ class _Group:
             # Fixed distances would leave Sigma's scale no sampling error, and some models test it.
             stretch *= np.exp(log_scale_sd * random.standard_normal() / 2)
             parts[:, columns] = drawn * stretch[:, None]
-        for rows, factors in self._factors(self._sigma):
-            parts[rows] = (factors @ parts[rows, :, None])[..., 0]
-        cells = np.ix_(self._rows, self._order[self._n_kept :])
-        values[cells] = np.where(self._observed, self._mu + parts, np.nan)[:, self._n_kept :]
+        drawn_rows = np.where(self._observed, self._mu + self._factors.times(parts), np.nan)
+        values[np.ix_(self._rows, self._order[self._n_kept :])] = drawn_rows[:, self._n_kept :]
 
-    def _factors(self, sigma: np.ndarray) -> Iterator[tuple[slice, np.ndarray]]:
-        """Chunks of rows with each row's L (q, q), which is the identity where it has gaps."""
-        q = len(sigma)
-        size = CHUNK_CELLS // q**2
-        for start in range(0, len(self._rows), size):
-            observed = self._observed[start : start + size]
-            if observed.all():
-                observed = observed[:1]
-            both = observed[:, :, None] & observed[:, None, :]
-            yield slice(start, start + size), np.linalg.cholesky(np.where(both, sigma, np.eye(q)))
+
+class _Factors:
+    """Each row's L (q, q), or its inverse. It is the identity where the row has gaps.
+
+    Complete rows share one. The other rows go in chunks, and the first chunk's are kept.
+    """
+
+    def __init__(self, sigma: np.ndarray, observed: np.ndarray, inverted: bool = False) -> None:
+        self._sigma, self._observed, self._inverted = sigma, observed, inverted
+        self._of_complete_rows = self._of(np.ones((1, len(sigma)), dtype=bool))[0]
+        with_gaps, size = np.flatnonzero(~observed.all(axis=1)), CHUNK_CELLS // sigma.size
+        self._chunks = [with_gaps[first : first + size] for first in range(0, len(with_gaps), size)]
+        self._kept = [self._of(observed[rows]) for rows in self._chunks[:1]]
+
+    def times(self, vectors: np.ndarray) -> np.ndarray:
+        """(n, q): each row's matrix times its vector."""
+        products = vectors @ self._of_complete_rows.T
+        for number, rows in enumerate(self._chunks):
+            factors = self._of(self._observed[rows]) if number else self._kept[0]
+            products[rows] = (factors @ vectors[rows, :, None])[..., 0]
+        return products
+
+    def _of(self, observed: np.ndarray) -> np.ndarray:
+        both = observed[:, :, None] & observed[:, None, :]
+        factors = np.linalg.cholesky(np.where(both, self._sigma, np.eye(len(self._sigma))))
+        return np.linalg.inv(factors) if self._inverted else factors
 
 
 def _reproduced(
