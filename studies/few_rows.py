@@ -22,7 +22,7 @@ from rsem_core.inference.testing.difference import sb2001
 
 SUMMARY = Path(__file__).parent / "summaries" / "few_rows.csv"
 N = 150
-SIZES = (1, 2, 3, 5, 10, 15, 20, 30)
+SIZES = (2, 5, 10, 15, 20, 30)
 TESTS = ("Wald", "SB2001")
 ESTIMATORS = ("NML", "MH(0.10)", "RD(0.10)")
 
@@ -126,7 +126,7 @@ def p_values(design, rng, m, estimator):
 
 def study(names, replications, sizes=SIZES, estimators=ESTIMATORS):
     for name, m, estimator in product(names, sizes, estimators):
-        rng = np.random.default_rng([m, *name.encode()])
+        rng = np.random.default_rng([m, *name.encode(), *estimator.encode()])
         p = np.array([p_values(DESIGNS[name], rng, m, estimator) for _ in range(replications)])
         for test, (guarded, unguarded) in zip(TESTS, p.transpose(1, 2, 0), strict=True):
             yield {
@@ -142,8 +142,8 @@ def study(names, replications, sizes=SIZES, estimators=ESTIMATORS):
 
 
 if __name__ == "__main__":
-    replications = int(sys.argv[1]) if len(sys.argv) > 1 else 200
+    replications = int(sys.argv[1]) if len(sys.argv) > 1 else 30
     results = pd.DataFrame(study(sys.argv[2:] or DESIGNS, replications))
     results.round(3).to_csv(SUMMARY, index=False)
-    pooled = results.pivot_table(["rejected", "unguarded"], ["test", "design"], "rows")
-    print(pooled.round(3).to_string())
+    print(results.pivot_table(["tested", "rejected", "unguarded"], ["test", "rows"]).round(3))
+    print(results.query("rows >= 15").pivot_table("rejected", "design", "test").round(3))

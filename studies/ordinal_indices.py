@@ -49,7 +49,7 @@ def replication(rng, cuts, shift):
 
 
 if __name__ == "__main__":
-    replications, rows = int(sys.argv[1]) if len(sys.argv) > 1 else 40, []
+    replications, rows = int(sys.argv[1]) if len(sys.argv) > 1 else 20, []
     for (name, cuts), shift in product(CUTS.items(), SHIFTS):
         rng = np.random.default_rng(1)
         means = pd.DataFrame(replication(rng, cuts, shift) for _ in range(replications)).mean()

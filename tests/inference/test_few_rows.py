@@ -39,7 +39,9 @@ def unguarded(moments):
 
 @pytest.mark.parametrize("estimator", ["NML", "MH(0.10)", "RD(0.10)", "screened"])
 def test_a_level_of_one_row_is_named_and_has_no_test(estimator):
-    moments = moments_of("one_row_level.csv", ["y", "x", "site"], estimator, categorical={"site": "a"})
+    moments = moments_of(
+        "one_row_level.csv", ["y", "x", "site"], estimator, categorical={"site": "a"}
+    )
     fit = rsem.fit("y ~ x + site", moments)
     rare = row(fit.parameters, "y", "~", "site_d")
     assert rare[["se", "p", "ci_lower", "std_all_se", "se_observed"]].isna().all()
@@ -68,7 +70,8 @@ def test_a_level_of_one_person_seen_once_is_refused(tmp_path, reverse):
 def test_a_level_without_the_outcome_is_not_identified():
     with pytest.raises(rsem.EstimationError, match="'y' is never observed at the level 'd' of 'g'"):
         rsem.fit(
-            "y ~ x + g", moments_of("level_without_outcome.csv", list("yxg"), categorical={"g": "a"})
+            "y ~ x + g",
+            moments_of("level_without_outcome.csv", list("yxg"), categorical={"g": "a"}),
         )
 
 

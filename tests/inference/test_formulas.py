@@ -18,6 +18,7 @@ from tests.examples import (
     normal_weight,
     numerical_jacobian,
     read,
+    row,
     statistics,
 )
 
@@ -154,3 +155,23 @@ def test_t1_with_groups_and_no_means():
     syntax = "f =~ visual + cubes + lozenges + dots"
     fits = [rsem.fit(syntax, moments, method="adf", meanstructure=m) for m in (False, True)]
     assert statistics(fits[0].tests)["T1"] == pytest.approx(statistics(fits[1].tests)["T1"])
+
+
+def test_a_score_test_is_of_the_rotated_factor():
+    """Its twin is a confirmatory model with two loadings fixed at their rotated values."""
+    names = ["visual", "cubes", "lozenges", "paragraph", "sentence", "meaning"]
+    moments = rsem.estimate_moments(read("holzinger.csv")[[*names, "dots", "addition"]], "NML")
+    block = 'efa("e")*f1 + efa("e")*f2 =~ ' + " + ".join(names)
+    rest = "; speed =~ a*dots + a*addition"
+    rotated = rsem.fit(block + rest, moments, std_lv=True)
+    anchors = [("f1", "paragraph"), ("f2", "visual")]
+    fixed = "; ".join(
+        f"{f} =~ {row(rotated.parameters, f, '=~', x).est:.12f}*{x}"
+        if (f, x) in anchors
+        else f"{f} =~ start({row(rotated.parameters, f, '=~', x).est:.6f})*{x}"
+        for f in ("f1", "f2")
+        for x in names
+    )
+    twin = rsem.fit(fixed + rest, moments, std_lv=True)
+    ours, expected = (row(fit.score_tests, "f1", "=~", "dots") for fit in (rotated, twin))
+    assert (ours.value, ours.epc) == pytest.approx((expected.value, expected.epc), rel=1e-4)

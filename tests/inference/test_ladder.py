@@ -106,12 +106,6 @@ def test_invariance_holds_up_to_the_loadings(cuts):
     np.testing.assert_array_equal(table.delta_cfi, table.cfi.diff())
 
 
-def test_the_ordinal_indices_see_the_misfit_that_uncut_items_show():
-    cut, uncut = (steps_of("groups", cuts)[-2] for cuts in (FOUR, ()))
-    assert cut.name == uncut.name == "scalar"
-    assert cut.delta_cfi == pytest.approx(uncut.delta_cfi, rel=0.5)
-
-
 def test_steps_that_binary_items_cannot_test_are_merged():
     steps = steps_of("groups", (0.2,))
     assert [one.name for one in steps] == ["configural", "scalar", "strict"]

@@ -1,4 +1,4 @@
-"""The workflow's tables against printed ones and those of independent software."""
+"""The workflow's tables against stored answers. README.md says where each comes from."""
 
 from pathlib import Path
 

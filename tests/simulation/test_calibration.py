@@ -30,9 +30,11 @@ def analysed(name, n=150, estimator="NML", shape="normal", gaps=True):
     sample = scenario.sample(random_stream(3), n, shape, gaps)
     moments = estimate(sample, Estimator.parse(estimator))
     fit, *general = (
-        fit_table(read_model(own.syntax, ModelOptions(**own.options), n_groups=own.groups), moments)
-        for own in (scenario, scenario.general)
-        if own
+        fit_table(
+            read_model(model.syntax, ModelOptions(**model.options), n_groups=model.groups), moments
+        )
+        for model in (scenario, scenario.general)
+        if model
     )
     return fit, sample, moments, *general
 
@@ -69,8 +71,8 @@ def test_the_model_is_true_in_the_draws_and_auxiliaries_keep_their_regression():
     drawn = NullSampler(sample, moments, false).draw(random_stream(1))
     again = fit_table(false.solution.problem.table, estimate(drawn, Estimator.parse("NML")))
     assert false.tests["RML"].p < 1e-50 and again.tests["RML"].p > 0.01
-    own = [sample.names.index(name) for name in false.moments.names]
-    real, null = (np.linalg.lstsq(s.values[:, own], s.values[:, -1])[0] for s in (sample, drawn))
+    used = [sample.names.index(name) for name in false.moments.names]
+    real, null = (np.linalg.lstsq(s.values[:, used], s.values[:, -1])[0] for s in (sample, drawn))
     assert null == pytest.approx(real, abs=0.06)
 
 
@@ -193,3 +195,12 @@ def test_a_product_in_either_spelling_and_the_columns_in_any_order_give_the_same
         fit = rsem.fit("m ~ x + w + x:w; y ~ m", moments)
         found.append(rsem.calibrate(fit, frame, moments, draws=6)["p"][0])
     assert 0 < found[0] < 1 and found[1] == pytest.approx(found[0], rel=1e-4)
+
+
+def test_std_ov_leaves_the_null_population_in_the_datas_units():
+    fit, _, moments = analysed("dummies")
+    table = replace(fit.solution.problem.table, std_ov=True)
+    raw, standardised = (
+        null_samples.null_population(moments, one) for one in (fit, fit_table(table, moments))
+    )
+    np.testing.assert_allclose(standardised.sigma, raw.sigma, atol=1e-6)

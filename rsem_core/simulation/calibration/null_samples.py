@@ -50,11 +50,15 @@ def null_population(moments: Moments, fit: Fitted) -> Moments:
     modelled = positions_among(fit.moments.names, moments.names)
     p, block = len(modelled), np.ix_(modelled, modelled)
     mu, sigma = (array.copy() for array in moments.stacked()[:2])
+    origins, sds = fit.moments.standardised_by or (np.zeros((len(mu), p)), np.ones((len(mu), p)))
     for g, implied in enumerate(fit.solution.point.implied):
+        # In the data's units, which `std_ov` has taken away
+        mean = origins[g] + sds[g] * implied.mean[:p]
+        cov = implied.cov[:p, :p] * np.outer(sds[g], sds[g])
         slopes = np.linalg.solve(sigma[g][block], sigma[g][modelled]).T  # (q, p)
         if fit.solution.problem.table.has_means:
-            mu[g] += slopes @ (implied.mean[:p] - mu[g][modelled])
-        sigma[g] += slopes @ (implied.cov[:p, :p] - sigma[g][block]) @ slopes.T
+            mu[g] += slopes @ (mean - mu[g][modelled])
+        sigma[g] += slopes @ (cov - sigma[g][block]) @ slopes.T
         if not is_positive_definite(sigma[g]):
             raise EstimationError("No rows can have the model's fitted covariances.")
     sigma = (sigma + sigma.swapaxes(1, 2)) / 2

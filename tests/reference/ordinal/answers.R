@@ -18,7 +18,7 @@ keep_fit <- function(dataset, model, fit, estimates = TRUE) {
   ours <- c(cfi_scaled = "cfi.scaled", tli_scaled = "tli.scaled", rmsea_scaled = "rmsea.scaled")
   if (length(lavNames(fit, "ov.x")) == 0) ours <- c(ours, srmr = "srmr")
   # lavaan's robust indices ignore tied thresholds, and do not exist with continuous variables or
-  # predictors. With groups its baseline lacks their shares: see docs/differences.md.
+  # predictors. With groups its baseline lacks their shares: see docs/methods.md.
   if (estimates && !is.na(found["rmsea.robust"]) && "srmr" %in% names(ours)) {
     ours <- c(ours, rmsea = "rmsea.robust", rmsea_lower = "rmsea.ci.lower.robust",
               rmsea_upper = "rmsea.ci.upper.robust")
