@@ -1,4 +1,4 @@
-"""The parts of a dataset's keys that have keys of their own. Light to import."""
+"""The nested settings of a dataset, such as `design` and `wide`. Light to import."""
 
 import re
 from typing import Annotated, Any, Literal, Self
@@ -29,7 +29,7 @@ def _as_list(value: Any) -> Any:
 
 
 def _one_code(code: Any) -> Any:
-    """Read as one text, several codes would match no cell, and so count as data."""
+    """Refuse "-9, -8" as one text: it would match no cell, and both codes would count as data."""
     if isinstance(code, str) and re.fullmatch(rf"{_NUMBER}([,;\s]+{_NUMBER})+,?", code.strip()):
         codes = ", ".join(re.findall(r"[^,;\s]+", code))
         raise ValueError(

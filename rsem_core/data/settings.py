@@ -103,7 +103,7 @@ class DataSettings(Strict):
         None, description="Rows to leave out: ids, same_answers, duplicates."
     )
     split_by: Text | None = Field(
-        None, description="The column each of whose values makes a dataset of its own."
+        None, description="Make a separate dataset of each value of this column."
     )
     group: Text | None = Field(None, description="The column of groups, for a multi-group model.")
     group_order: list[Text] | None = Field(
@@ -118,7 +118,7 @@ class DataSettings(Strict):
 
     @property
     def file_format(self) -> str:
-        """That of a .zip is known only once it is opened."""
+        """By the ending of `path`. It is "zip" for a .zip, whose content is not yet known."""
         suffix = PurePath(self.path.lower().removesuffix(".gz")).suffix
         return "zip" if suffix == ".zip" else FORMAT_BY_SUFFIX.get(suffix, "text")
 

@@ -1,8 +1,15 @@
 """Comparisons, ifelse(), cut(), center() and scale() under `derive`, and ranges under `where`."""
 
+import re
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
+import yaml
+
+from rsem_core.data.settings import DataSettings
+from rsem_core.data.summary.load import load_summary
 
 NA = np.nan
 AGES = [17, 30, 31, 50, 65, NA]
@@ -111,3 +118,27 @@ def test_a_range_never_drops_rows_for_holding_text(people, load, refusal):
     assert len(load(people, where={"age": ["65+", {"min": 18}]}).rows) == 20
     keys = {"derive": {"old": "x > 9"}, "where": {"old": 1}}
     assert "which `derive` makes later" in refusal(people, **keys)
+
+
+@pytest.mark.parametrize(
+    "keys", [{"derive": {"old": "age >= 65"}, "group": "old"}, {"where": {"age": {"min": 18}}}]
+)
+def test_a_missing_code_cannot_hide_behind_a_comparison(keys, people, load):
+    people = people.fillna({"age": 999})
+    (warning,) = load(people, ["x"], **keys).warnings
+    assert "'age' has 999 in 5 rows" in warning
+
+
+def test_the_formulas_and_the_matrix_of_the_docs(people, load, tmp_path):
+    docs = Path(__file__).parents[2] / "docs"
+    keys = re.search(r"```yaml\n(derive:.*?)```", (docs / "preparing.md").read_text(), re.S)[1]
+    people = people.assign(q1=people.x, q2=people.y, q3=people.z, income=people.z**2)
+    sample = load(people.drop(columns="z"), ["calm", "z"], **yaml.safe_load(keys))
+    assert sample.groups == ("young", "older")
+    assert sample.values[0, 0] == pytest.approx((people.x[0] + people.y[0] + 6 - people.z[0]) / 3)
+
+    table = re.search(r"```text\n(.*?)```", (docs / "input.md").read_text("utf-8"), re.S)[1]
+    (tmp_path / "table.csv").write_text(table, "utf-8")
+    settings = DataSettings(path=str(tmp_path / "table.csv"), summary={"n": 200})
+    summary = load_summary(settings, ["stress", "sleep"])
+    assert summary.covariances[0, 1] == pytest.approx(-0.33 * 1.2 * 1.1)

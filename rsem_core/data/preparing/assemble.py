@@ -107,7 +107,7 @@ def _stack(columns: dict[str, np.ndarray], keep: np.ndarray | slice, n: int) -> 
 def _screen_rows(
     columns: Columns, usable: np.ndarray, exclude: ExcludeSettings | None
 ) -> tuple[dict[str, np.ndarray], list[str]]:
-    """Flags of the usable rows that `exclude` drops, by reason, and warnings of those it keeps."""
+    """Which usable rows `exclude` drops, by reason, and warnings about suspect rows that stay."""
     at = np.flatnonzero(usable)
     if not at.size:
         return {}, []

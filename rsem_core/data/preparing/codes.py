@@ -18,7 +18,7 @@ Code = float | str | CodeRange
 def holds(cells: Cells, codes: Iterable[Code]) -> np.ndarray:
     """Which cells hold any of the codes.
 
-    A label matches as it is spelled, so 010 is not 10; by value only if no cell is spelled so.
+    A code matches the labels spelled like it, so 010 is not 10. If none is, it matches by value.
     """
     found = np.zeros(len(cells.numbers), bool)
     for code in codes:
@@ -39,7 +39,7 @@ def holds(cells: Cells, codes: Iterable[Code]) -> np.ndarray:
 
 def _spelled(text: np.ndarray, word: str) -> np.ndarray:
     found = text == word
-    if not found.any() and word.lower() in ("true", "false"):  # Each format has its own case.
+    if not found.any() and word.lower() in ("true", "false"):  # R writes TRUE, Python True.
         return np.isin(text, [word.lower(), word.title(), word.upper()])
     return found
 
@@ -94,7 +94,7 @@ def apply_codes(
 ) -> Cells:
     """The column with its codes replaced, all at once: 1 to 5 and 5 to 1 swaps the two.
 
-    A code under `recode` is exempt from `missing`, which may be a list or a range for many.
+    A code under `recode` is exempt from `missing`, since that may be one list for all columns.
     The numbers of `cells` are overwritten, which spares a large file one copy.
     """
     absent = holds(cells, missing)

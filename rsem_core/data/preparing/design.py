@@ -53,7 +53,7 @@ def _codes(labels: np.ndarray, what: str, rows: np.ndarray) -> tuple[np.ndarray,
 
 
 def lost_clusters(records: Records, settings: DesignSettings | None, rows: np.ndarray) -> list[str]:
-    """A warning if the `rows`, by number, lack some clusters of their own strata."""
+    """A warning if the strata in use have clusters with none of the numbered `rows`."""
     if settings is None or settings.cluster is None:
         return []
     roles = {"stratum": settings.stratum, "cluster": settings.cluster}
@@ -69,7 +69,7 @@ def lost_clusters(records: Records, settings: DesignSettings | None, rows: np.nd
     warning = Notice(
         "lost_clusters",
         f"{total - len(kept)} of {total} clusters have no row in this analysis and are left out of "
-        "the design, so standard errors are not those of a subpopulation. For those, use `group` "
+        "the design, so this is not a subpopulation analysis. To keep all clusters, use `group` "
         "in place of `where` or `split_by`.",
         settings.cluster,
     )

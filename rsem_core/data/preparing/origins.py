@@ -24,9 +24,9 @@ class Origin:
 
     column: str | None  # in the file; None if a formula made something new
     labels: dict[float, str] = field(default_factory=dict)  # by value, where the file has them
-    # By value: the file's codes for it, and what `recode` has to give a code to make it that value.
-    codes: dict[float, tuple[str, ...]] = field(default_factory=dict)
-    recode_to: dict[float, str] = field(default_factory=dict)
+    # These two serve to suggest a `recode`, which works on the file's codes and not on our values.
+    codes: dict[float, tuple[str, ...]] = field(default_factory=dict)  # that became each value
+    recode_to: dict[float, str] = field(default_factory=dict)  # the target that gives each value
     reversed_by: float | None = None  # c, where answer = c - value
 
     def how_to_merge(self, value: float, neighbour: float) -> str:

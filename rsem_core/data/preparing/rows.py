@@ -43,7 +43,7 @@ def apply_where(records: Records, where: Mapping[str, Sequence[Code]]) -> Record
 
 
 def exclude_ids(records: Records, ids: Sequence[str], id_name: str | None) -> Records:
-    """Rows go by the names that diagnostics give them: an id, `row 7` if it is empty, or 7."""
+    """Flag rows named as in the report: by id, as `row 7` if the id is empty, or else as 7."""
     numbered = Cells(records.rows.astype(float))
     cells = records.labels[records.column(id_name, "named by `id`")] if id_name else numbered
     excluded, absent = np.zeros(len(records.rows), bool), []

@@ -25,7 +25,7 @@ _MOST_CELLS = 5
 def validate(
     records: Records, checks: Mapping[str, ColumnChecks], numeric: Iterable[str] = ()
 ) -> None:
-    """Hold the selected rows to the `checks`, and refuse text in the `numeric` columns."""
+    """Apply the `checks` to the selected rows, and refuse text in the `numeric` columns."""
     selected, columns = records.selected, records.labels | records.numbers
     failures = {
         name: (columns[name], _faults(columns[name], checks.get(name), selected))

@@ -174,7 +174,7 @@ def by_column(entries: Mapping[str, Entry], names: list[str], key: str) -> dict[
 
 
 def _is_made(name: str, names: list[str], settings: DataSettings) -> bool:
-    """Whether a name is not the file's, and a step may yet make it."""
+    """Whether the file lacks this column, but `derive`, `wide` or `categorical` may make it."""
     if name in names or name in settings.derive:
         return name not in names
     stems = [f"{column}_" for column in settings.categorical]

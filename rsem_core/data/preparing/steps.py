@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rsem_core.data.keys import ColumnChecks, WideSettings
+from rsem_core.data.keys import CodeRange, ColumnChecks, WideSettings
 from rsem_core.data.preparing.assemble import Columns, assemble
 from rsem_core.data.preparing.derive import derive, read_formulas, with_inputs
 from rsem_core.data.preparing.formulas import Formula
@@ -22,6 +22,7 @@ from rsem_core.data.reading.margins import refuse_unlabelled
 from rsem_core.data.reading.table import Table
 from rsem_core.data.sample import Sample
 from rsem_core.data.screening.not_cases import IMPUTATION_COLUMNS, refuse_imputations
+from rsem_core.data.screening.suspect_codes import suspect_codes
 from rsem_core.data.settings import DataSettings
 from rsem_core.errors import DataError
 from rsem_core.wording import quoted
@@ -49,6 +50,8 @@ def prepare_file(table: Table, settings: DataSettings, variables: Variables) -> 
     formulas = read_formulas(settings.derive, table.names)
     records = select_columns(table, settings, plain, formulas, variables.ordinal(settings))
     records = apply_where(records, settings.where)
+    hidden_codes = _codes_in_inputs(records, settings, formulas, plain)
+    records = replace(records, warnings=(*records.warnings, *hidden_codes))
     if settings.exclude and settings.exclude.ids:
         records = exclude_ids(records, settings.exclude.ids, settings.id)
     if table.lines_above is not None and settings.skip_rows != 0:  # in text files and sheets
@@ -73,6 +76,22 @@ def prepare_file(table: Table, settings: DataSettings, variables: Variables) -> 
         records = derive(records, name, formula)
     validate(records, by_column(checks, records.names, "checks"))
     return records
+
+
+def _codes_in_inputs(
+    records: Records, settings: DataSettings, formulas: Mapping[str, Formula], plain: Sequence[str]
+) -> list[str]:
+    """Screen the inputs of formulas and ranges: an age of 999 leaves no trace in `age >= 65`."""
+    inputs = {fold(name) for formula in formulas.values() for name in formula.names}
+    inputs -= set(map(fold, plain)) - set(map(fold, formulas))  # Variables are screened later.
+    columns = {name: cells for name, cells in records.numbers.items() if fold(name) in inputs}
+    for name, conditions in by_column(settings.where, records.names, "where").items():
+        if name not in records.numbers and any(isinstance(c, CodeRange) for c in conditions):
+            columns[name] = records.labels[name]
+    if not columns:
+        return []
+    values = np.array([cells.numbers[records.selected] for cells in columns.values()]).T
+    return suspect_codes(np.where(np.isinf(values), np.nan, values), list(columns))
 
 
 def _before_wide(
@@ -115,6 +134,7 @@ def prepare_part(records: Records, settings: DataSettings, variables: Variables)
     not_items = {*dummies, *(name for made in dummies.values() for name in made)}
     items = {name: column for name, column in column_of.items() if column not in not_items}
     ordinal = _ordinal_variables(records, settings, variables, items)
+    # Under `all`, an auxiliary such as income stays continuous.
     if_few = [name for name in ordinal if settings.ordinal == "all" and name in variables.auxiliary]
 
     roles = {
@@ -211,6 +231,6 @@ def _known(wanted: Iterable[str], records: Records) -> list[str]:
 def _take_due(
     checks: dict[str, ColumnChecks], records: Records, later: Mapping[str, Formula]
 ) -> dict[str, ColumnChecks]:
-    """Take from `checks` those of the columns that exist by now, and are not derived `later`."""
+    """Remove and return the `checks` whose columns exist by now and are not derived `later`."""
     due = {name: checks.pop(name) for name in _known(list(checks), records) if name not in later}
     return by_column(due, records.names, "checks")

@@ -58,9 +58,9 @@ def add_dummies(records: Records, name: str, reference: str) -> tuple[Records, S
 def split_products(
     variables: Sequence[str], names: Sequence[str]
 ) -> tuple[list[str], dict[str, list[str]]]:
-    """The plain variables, the products' factors among them, and each product's factors.
+    """The columns that the variables need, and the factors of each product among them.
 
-    A column whose own name has a colon is no product.
+    A name with a colon is not a product if the file has a column of that name.
     """
     products = {
         variable: [factor.strip() for factor in variable.split(":")]

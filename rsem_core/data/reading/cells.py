@@ -85,7 +85,7 @@ def label_cells(column: pd.Series, notation: Notation = PLAIN, keep: Collection[
 
     A word in `keep` is a label even if it usually means missing, as NA does.
     """
-    if len(column) > _MANY and column.iloc[:_MANY].is_unique:  # Ids gain nothing from codes.
+    if len(column) > _MANY and column.iloc[:_MANY].is_unique:  # Ids: factorizing saves nothing.
         return _each_label(column, notation, keep)
     codes, distinct = pd.factorize(column)
     cells = _each_label(pd.Series(distinct), notation, keep)
@@ -151,8 +151,8 @@ def as_strings(
 
 
 def _tidy_labels(strings: pa.Array, mark: str) -> pa.Array:
-    """Spell accents, spaces and 1.0 one way. Yet 007 is not 7, nor 1.10 the same cluster as 1.1."""
-    if pc.all(pc.string_is_ascii(strings)).as_py() is False:  # older pyarrows' own NFC decomposes
+    """Unify accents and spaces, and write 1.0 as 1. Keep 007 apart from 7, and 1.10 from 1.1."""
+    if pc.all(pc.string_is_ascii(strings)).as_py() is False:  # Old pyarrow's NFC is faulty.
         composed = [text and unicodedata.normalize("NFC", text) for text in strings.to_pylist()]
         strings = pa.array(composed, strings.type)
     strings = pc.replace_substring_regex(strings, r"[\s\pZ]+", " ")

@@ -78,9 +78,10 @@ def given_names(settings: DataSettings, width: int) -> list[str]:
 
 
 def numeric_columns(head: Sequence[Sequence[str]]) -> list[int]:
-    balance = [0] * max(map(len, head), default=0)
+    """The positions of the columns that hold more numbers than words."""
+    numbers_less_words = [0] * max(map(len, head), default=0)
     for row in head:
         for column, cell in enumerate(row):
             if cell not in MISSING_WORDS:
-                balance[column] += 1 if looks_numeric(cell) else -1
-    return [column for column, lead in enumerate(balance) if lead > 0]
+                numbers_less_words[column] += 1 if looks_numeric(cell) else -1
+    return [column for column, surplus in enumerate(numbers_less_words) if surplus > 0]

@@ -41,7 +41,7 @@ def shows_decimal_point(cells: Iterable[str]) -> bool:
 
 
 def evident_notation(columns: Iterable[pd.Series]) -> Notation | None:
-    """What most of the values that can be read in one way only say: 0,125 or 1,5 or 1.234,5."""
+    """The notation of most of the unambiguous values, such as 0,125 or 1,5 or 1.234,5."""
     plain, grouped = dict.fromkeys(".,", 0), dict.fromkeys(".,", 0)
     for column in columns:
         if column.dtype.kind in "fiub":
@@ -50,7 +50,7 @@ def evident_notation(columns: Iterable[pd.Series]) -> Notation | None:
         strings = strings.filter(pc.match_substring_regex(strings, "[.,]"))
         for mark, other in (".", ","), (",", "."):
             decimal = _matches(strings, rf"[\d\pZ]*[{mark}]\d+([eE][+-]?\d+)?")
-            plain[mark] += _count(pc.and_not(decimal, _either(strings, mark)))
+            plain[mark] += _count(pc.and_not(decimal, _ambiguous(strings, mark)))
             group = rf"[{other}]\d{{3}}"
             grouped[mark] += _count(_matches(strings, rf"\d{{1,3}}({group})+([{mark}]\d+|{group})"))
     mark = max(".,", key=lambda mark: plain[mark] + grouped[mark])
@@ -62,16 +62,16 @@ def _count(flags: pa.Array) -> int:
 
 
 def _refuse_doubtful(columns: Mapping[str, pd.Series], table: Table) -> Notation:
-    """The decimal point, unless a value depends on the choice and the file casts doubt on it."""
+    """Assume decimal points, but ask if a value such as 1.203 could well mean 1203."""
     has_commas = cache(lambda: _has_decimal_commas(table))
     for name, column in columns.items():
         if column.dtype.kind in "fiub":
             continue
         strings = as_strings(column)
-        # A spreadsheet's own numbers, and those of other formats, are never in doubt.
+        # Only typed text is in doubt, not what a spreadsheet or a binary file stores as numbers.
         is_typed = table.lines_above is not None and infer_dtype(column.dropna()) == "string"
         for mark in ",." if is_typed else ",":
-            at = pc.index(_either(strings, mark), True).as_py()
+            at = pc.index(_ambiguous(strings, mark), True).as_py()
             if at >= 0 and (mark == "," or _has_hundreds(strings) or has_commas()):
                 raise _doubt(f"Column {quote(name)}", strings[at].as_py(), mark, at)
     return Notation()
@@ -99,8 +99,8 @@ def matrix_notation(cells: pd.Series, separator: str | None) -> Notation:
     if notation := evident_notation([cells]):
         return notation
     strings = as_strings(cells)
-    for mark in ",." if separator else ",":  # a spreadsheet's own numbers are never in doubt
-        at = pc.index(_either(strings, mark), True).as_py()
+    for mark in ",." if separator else ",":  # A sheet's numbers are spelled with points.
+        at = pc.index(_ambiguous(strings, mark), True).as_py()
         if at >= 0 and (mark == "," or separator == ";" or _has_hundreds(strings)):
             raise _doubt("The matrix", strings[at].as_py(), mark)
     return Notation()
@@ -129,7 +129,7 @@ def _has_decimal_commas(table: Table) -> bool:
     return any(notation and notation.decimal == "," for notation in found)
 
 
-def _either(strings: pa.Array, mark: str) -> pa.Array:
+def _ambiguous(strings: pa.Array, mark: str) -> pa.Array:
     """Values in which the mark could be decimal or could group thousands."""
     return _matches(strings, rf"[1-9]\d{{0,2}}[{mark}]\d{{3}}")
 

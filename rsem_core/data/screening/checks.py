@@ -138,7 +138,7 @@ def _thin_coverage(together: np.ndarray, n: int, names: np.ndarray, place: str) 
 def _few_values(
     values: np.ndarray, names: np.ndarray, ordinal: Collection[str], place: str
 ) -> list[str]:
-    # A few rows clear most columns, which then need no full pass.
+    # Most columns show many values within 64 rows, and need no full count.
     steps = np.diff(np.sort(evenly_spaced(values, 64), axis=0), axis=0)
     found = {}
     for at in np.flatnonzero((steps > 0).sum(axis=0) < FEW_VALUES):
@@ -146,7 +146,7 @@ def _few_values(
             continue
         column = values[:, at]
         counts = np.unique(column[~np.isnan(column)], return_counts=True)[1]
-        # A dummy is what it seems, and stage one leaves a column unweighted if one value fills it.
+        # Spare dummies, and columns with one dominant value, which stage one leaves unweighted.
         if 2 < len(counts) <= FEW_VALUES and counts.max() <= _DOMINANT_SHARE * counts.sum():
             found[names[at]] = f"{quote(names[at])} ({len(counts)})"
     if not found:

@@ -8,7 +8,7 @@ import numpy as np
 from rsem_core.matrices import is_positive_definite
 
 _SINGULAR = 1e-10  # eigenvalue ratio; lets a total that was stored in single precision count
-_PLAIN = 1e-3  # an eigenvalue of the correlations that no rounding explains
+_PLAIN = 1e-3  # An eigenvalue of the correlations above this is clearly not zero.
 _INVOLVED = 1e-6  # a column's squared share in the null space
 _SPARE_ROWS = 10  # beyond the number of columns, so that no relation holds by chance
 _SEARCH_ROWS = 2000

@@ -1,4 +1,4 @@
-"""Rows that give one answer to all items of a scale. No distance finds them: they are central."""
+"""Rows that give one answer to all items of a scale. Robust weights miss them: they are central."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -12,7 +12,7 @@ from rsem_core.data.screening.chance import ALARM, row_chances
 FEWEST_ITEMS = 8
 _FEWEST_ANSWERS = 6
 _FEWEST_POINTS, _MOST_POINTS = 3, 11
-_MARGIN = 2  # by which honest rows may outdo the model of chance
+_MARGIN = 2  # Honest rows may give one answer this many times more often than the model says.
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +35,7 @@ def find_scales(values: np.ndarray) -> Iterator[Scale]:
     free = (high >= low + _FEWEST_POINTS - 1) & (high < low + _MOST_POINTS)
     free &= ~(np.floor(values) < values).any(axis=0)
     ranges = Counter(zip(low[free], high[free], strict=True))
-    # A short scale goes first if it has enough items, or a longer one would take them in.
+    # Narrow ranges with enough items go first, or a wider range would absorb their items.
     for bottom, top in sorted(ranges, key=lambda r: (-min(ranges[r], FEWEST_ITEMS), r[1] - r[0])):
         full = free & (low == bottom) & (high == top)
         items = free & (low >= bottom) & (high <= top)
@@ -60,9 +60,10 @@ def _enough(answered: np.ndarray, items: int) -> np.ndarray:
 
 
 def _agreeing(values: np.ndarray, full: np.ndarray, within: np.ndarray) -> np.ndarray:
-    """A narrower column may be an item whose end nobody chose, or no item at all, like schooling.
+    """Which columns `within` a scale's range are its items. The `full` ones span that range.
 
-    It is an item unless most rows with one answer to the `full` items have another in it.
+    A narrower column may be an item whose end nobody chose, or something else, like schooling.
+    It is an item if the rows with one answer to the `full` items mostly give that answer to it too.
     """
     rows = values[_one_answer(values[:, full])]
     differs = np.abs(rows - np.fmax.reduce(rows[:, full], axis=1, keepdims=True)) > 0

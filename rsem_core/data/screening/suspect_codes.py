@@ -75,7 +75,7 @@ def _suspects(distinct: np.ndarray, counts: np.ndarray) -> np.ndarray:
 
 
 def _negative_spike(distinct: np.ndarray, counts: np.ndarray, codes_below: int) -> np.ndarray:
-    """Codes such as -1 to -5 under an amount like income, whose spread hides any gap.
+    """Codes such as -1 to -5 under an amount like income, whose large SD hides any gap.
 
     They are the only negative values, and commoner than the positive values of their size.
     """

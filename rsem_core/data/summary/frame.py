@@ -96,7 +96,7 @@ def _square(frame: pd.DataFrame, labels: list[str]) -> np.ndarray:
 
 def _whole(matrix: np.ndarray, names: Sequence[str], is_correlation: bool) -> np.ndarray:
     """Both triangles, from one or from two that agree."""
-    if is_correlation or np.isnan(matrix.diagonal()).all():  # Only ones go without saying.
+    if is_correlation or np.isnan(matrix.diagonal()).all():  # A missing diagonal is 1.
         np.fill_diagonal(matrix, np.nan_to_num(matrix.diagonal(), nan=1.0))
     matrix = np.where(np.isnan(matrix), matrix.T, matrix)
     if (gaps := np.argwhere(np.tril(~np.isfinite(matrix + matrix.T)))).size:
@@ -122,7 +122,7 @@ def _whole(matrix: np.ndarray, names: Sequence[str], is_correlation: bool) -> np
 
 
 def _check_positive_definite(matrix: np.ndarray, names: Sequence[str]) -> None:
-    """The error names a set of variables from which none can be spared."""
+    """The error names a smallest set of variables whose own matrix is not positive definite."""
     correlations = matrix / np.sqrt(np.outer(matrix.diagonal(), matrix.diagonal()))
 
     def least(block: list[int]) -> float:

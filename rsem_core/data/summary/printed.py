@@ -69,7 +69,7 @@ def read_printed(
     if (bracketed & ~on_diagonal)[block].any():
         raise DataError(
             "It has numbers in brackets away from the diagonal, which may be negative values or "
-            "standard errors. Write a minus sign in the first case, and remove them in the second."
+            "standard errors. Write negative values with a minus sign, and remove the rest."
         )
     found = [(labels[at], pd.Series(grid[at, in_columns], columns)) for at in _where_not(in_rows)]
     found += [(names[at], pd.Series(grid[in_rows, at], variables)) for at in _where_not(in_columns)]
@@ -138,7 +138,7 @@ def _once_each(labels: list[str], is_variable: list[bool], margins: Collection[s
         if distances.count(min(distances)) > 1:
             raise DataError(
                 f"It has the label {quote(labels[places[0]])} twice, and either could be the "
-                "variable. Give the other a label of its own, such as Mean or StdDev."
+                "variable. Relabel the statistic, for instance as Mean or StdDev."
             )
         for at, distance in zip(places, distances, strict=True):
             is_variable[at] = distance == min(distances)

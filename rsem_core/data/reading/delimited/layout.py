@@ -105,7 +105,7 @@ def find_layout(
 
     width = usual_width(body)
     if settings.columns is not None:
-        # The rest are separators at the ends of lines.
+        # Empty cells beyond the names come from separators at the ends of lines.
         fits = max(map(filled_width, body), default=0) <= len(settings.columns) <= width
         names = given_names(settings, len(settings.columns) if fits else width)
     else:
@@ -158,8 +158,8 @@ def _with_more_cells(
         raise DataError(
             f"The header has {counted(len(names), 'name')}, and the rows have {width} cells, the "
             f"last one empty. So {quote(first[0])} may be a row name, as R writes them, or the "
-            f"value of {quote(names[0])}. Add {separator!r} at the start of the header in the "
-            "first case, and at its end in the second."
+            f"value of {quote(names[0])}. If it is a row name, add {separator!r} at the start of "
+            "the header. If not, add it at the end."
         )
     note = Notice(
         "trailing_separators",
