@@ -19,35 +19,36 @@ from scipy.sparse import csr_array, diags_array, issparse
 from rsem_core import matrices
 
 SHARED = -1  # in place of a group's number, for a coordinate that reaches several
+Owners = tuple[np.ndarray, np.ndarray]  # the group of each coordinate, or SHARED
 
 
 @dataclass(frozen=True, eq=False)
 class GroupedMatrix:
     """S + L R'. It takes the place of an array under +, -, @, and * or / by a number."""
 
-    sparse: csr_array  # (k, k) S
+    sparse: csr_array  # (k, l) S, in which no entry joins the coordinates of two different groups
     left: np.ndarray  # (k, r) L
-    right: np.ndarray  # (k, r) R
-    owners: np.ndarray  # (k,) the group of each coordinate, or SHARED
+    right: np.ndarray  # (l, r) R
+    owners: Owners  # (k,) and (l,), for the rows and the columns
 
     __array_ufunc__: ClassVar[None] = None  # so that an array on the left leaves the work to us
 
     @classmethod
-    def of(cls, sparse: csr_array, owners: np.ndarray) -> "GroupedMatrix":
-        """From a matrix in which no entry joins the coordinates of two different groups."""
-        nothing = np.zeros((len(owners), 0))
-        return cls(csr_array(sparse), nothing, nothing, owners)
+    def of(cls, sparse: csr_array, owners: Owners) -> "GroupedMatrix":
+        """With no term of low rank."""
+        left, right = (np.zeros((size, 0)) for size in sparse.shape)
+        return cls(csr_array(sparse), left, right, owners)
 
     def __len__(self) -> int:
-        return len(self.owners)
+        return len(self.left)
 
     @property
     def shape(self) -> tuple[int, int]:
-        return len(self), len(self)
+        return len(self.left), len(self.right)
 
     @cached_property
     def T(self) -> "GroupedMatrix":
-        return GroupedMatrix(csr_array(self.sparse.T), self.right, self.left, self.owners)
+        return GroupedMatrix(csr_array(self.sparse.T), self.right, self.left, self.owners[::-1])
 
     def diagonal(self) -> np.ndarray:
         return self._diagonal
@@ -85,32 +86,40 @@ class GroupedMatrix:
             return self.sparse @ other + self.left @ (self.right.T @ other)
         left = np.hstack([self @ other.left, self.left])
         right = np.hstack([other.right, other.sparse.T @ self.right])
-        return GroupedMatrix(self.sparse @ other.sparse, left, right, self.owners)
+        owners = self.owners[0], other.owners[1]
+        return GroupedMatrix(self.sparse @ other.sparse, left, right, owners)
 
     def __rmatmul__(self, rows: np.ndarray) -> np.ndarray:
         return dense(compressed(rows) @ self.sparse) + (rows @ self.left) @ self.right.T
 
     def inverse(self, definite: bool = False) -> "GroupedMatrix":
-        """Of a symmetric [[B, E], [E', C]] with B block diagonal, by the Schur complement of B.
+        """By the Schur complement. S must be symmetric.
 
-        That is inv(B) in its corner, plus U inv(C - E' inv(B) E) U' with U = [-inv(B) E; I].
-        Raises LinAlgError if the matrix is singular or, with `definite`, not positive definite.
+        For [[B, E], [F', C]] with B block diagonal, the inverse is inv(B) in its corner, plus
+        U inv(C - F' inv(B) E) V' with U = [-inv(B) E; I] and V = [-inv(B) F; I]. A term of low
+        rank only widens the border: inv(S + L R') is a corner of the inverse of [[S, L], [R', -I]].
+
+        Raises LinAlgError if the matrix is singular. With `definite`, which needs a matrix with no
+        term of low rank, it does so unless the matrix is positive definite.
         """
-        assert not self.left.size, "only a matrix without a term of low rank is inverted"
-        shared = np.flatnonzero(self.owners == SHARED)
-        of_blocks, border = self._inverse_of_blocks(definite), self.sparse[shared].toarray()
-        followed = -(of_blocks @ border.T)  # U: how the groups' coordinates follow the shared ones
-        followed[shared] = np.eye(len(shared))
-        complement = border @ followed
+        shared, rank = np.flatnonzero(self.owners[0] == SHARED), self.left.shape[1]
+        of_blocks, border = self._inverse_of_blocks(definite), self.sparse[shared].toarray().T
+        e, f = np.hstack([border, self.left]), np.hstack([border, self.right])
+        u, v = -(of_blocks @ e), -(of_blocks @ f)
+        u[shared] = v[shared] = np.eye(len(shared), len(shared) + rank)
+        complement = f.T @ u
+        complement[:, len(shared) :] += np.vstack([self.left[shared], -np.eye(rank)])
         if definite:
+            assert not rank
             np.linalg.cholesky(complement)
-        return GroupedMatrix(of_blocks, followed @ np.linalg.inv(complement), followed, self.owners)
+        return GroupedMatrix(of_blocks, u @ np.linalg.inv(complement), v, self.owners)
 
     def _inverse_of_blocks(self, definite: bool) -> csr_array:
         """(k, k): inv(B), and zeros for the shared coordinates."""
         by_size: dict[int, list[np.ndarray]] = {}
-        for group in np.unique(self.owners[self.owners != SHARED]):
-            members = np.flatnonzero(self.owners == group)
+        owners = self.owners[0]
+        for group in np.unique(owners[owners != SHARED]):
+            members = np.flatnonzero(owners == group)
             by_size.setdefault(len(members), []).append(members)
         parts = []
         for size, groups in by_size.items():
@@ -207,15 +216,15 @@ def trace_of_product(first: Square, second: Square) -> float:
 
 
 def along(matrix: Square, basis: Rectangle) -> Square:
-    """(r, r): Z' A Z for the basis Z (k, r), with A as `Problem.gather` gives it."""
+    """(r, r): Z' A Z for the basis Z (k, r)."""
     if not (isinstance(matrix, GroupedMatrix) and issparse(basis)):
         return basis.T @ (dense(matrix) @ basis)
-    assert not matrix.left.size
     directions = csr_array(basis.T)
     is_one_coordinate = np.diff(directions.indptr) == 1
-    first_owners = matrix.owners[directions.indices[directions.indptr[:-1]]]
+    first_owners = matrix.owners[0][directions.indices[directions.indptr[:-1]]]
     owners = np.where(is_one_coordinate, first_owners, SHARED)
-    return GroupedMatrix.of(directions @ matrix.sparse @ basis, owners)
+    left, right = directions @ matrix.left, directions @ matrix.right
+    return GroupedMatrix(directions @ matrix.sparse @ basis, left, right, (owners, owners))
 
 
 def inverse_along(matrix: Square, basis: Rectangle) -> Square:

@@ -164,14 +164,18 @@ class Problem(Coordinates):
         """(k, k): the Hessian of F / 2 less the information."""
         return self.gather([derivatives.hessian_excess() for derivatives in by_block])
 
-    def gather(self, by_block: Sequence[np.ndarray]) -> Square:
-        """(k, k): the sum of each block's (c, c) matrix."""
-        if len(by_block) == 1 and len(by_block[0]) == self.k:
+    def gather(self, by_block: Sequence[np.ndarray], other: "Problem | None" = None) -> Square:
+        """(k, k): the sum of each block's (c, c) matrix.
+
+        With another model of the same blocks, the columns are in that model's coordinates.
+        """
+        other = other or self
+        if len(by_block) == 1 and by_block[0].shape == (self.k, other.k):
             return by_block[0]
-        columns, is_grouped = self.block_columns, self.has_many_groups and len(self.blocks) > 1
-        parts = zip(columns, columns, by_block, strict=True)
-        total = assembled((self.k, self.k), parts, sparse=is_grouped)
-        return GroupedMatrix.of(total, self._owners) if is_grouped else total
+        is_grouped = self.has_many_groups and other.has_many_groups and len(self.blocks) > 1
+        parts = zip(self.block_columns, other.block_columns, by_block, strict=True)
+        total = assembled((self.k, other.k), parts, sparse=is_grouped)
+        return GroupedMatrix.of(total, (self._owners, other._owners)) if is_grouped else total
 
     @cached_property
     def _owners(self) -> np.ndarray:

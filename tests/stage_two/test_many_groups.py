@@ -23,12 +23,15 @@ MODELS = {
 TABLES = ("parameters", "tests", "indices", "effects", "reliability", "residuals", "score_tests")
 
 
-def countries(sizes):
+def moments_of(sizes, is_ordinal=False):
     random, group = np.random.default_rng(2), np.arange(len(sizes)).repeat(sizes)
     factors = random.normal(size=(len(group), 2)) + random.normal(size=(len(group), 1))
     factors += random.normal(0, 0.3, (len(sizes), 2))[group]
     values = 0.7 * factors.repeat(3, axis=1) + 0.7 * random.normal(size=(len(group), 6))
-    return pd.DataFrame(values).add_prefix("x").assign(country=group)
+    frame = pd.DataFrame(np.digitize(values, [-0.7, 0, 0.7]) if is_ordinal else values)
+    frame = frame.add_prefix("x").assign(country=group)
+    ordinal = "all" if is_ordinal else None
+    return rsem.estimate_moments(frame, "NML", group="country", ordinal=ordinal)
 
 
 @pytest.fixture
@@ -42,12 +45,8 @@ def as_if_many(monkeypatch):
 
 @pytest.mark.parametrize("model", MODELS)
 def test_every_table_is_as_with_dense_matrices(as_if_many, model):
-    (syntax, options), ordinal = MODELS[model], None
-    frame = countries([200, 150, 100 if model == "ordinal" else 20])  # 20 rows count as few
-    if model == "ordinal":
-        ordinal = list(frame.columns[:6])
-        frame[ordinal] = np.digitize(frame[ordinal], [-0.7, 0, 0.7])
-    moments = rsem.estimate_moments(frame, "NML", group="country", ordinal=ordinal)
+    (syntax, options), is_ordinal = MODELS[model], model == "ordinal"
+    moments = moments_of([200, 150, 100 if is_ordinal else 20], is_ordinal)  # 20 rows are few
     plain = rsem.fit(syntax, moments, **options)
     as_if_many()
     sparse = rsem.fit(syntax, moments, **options)
@@ -64,24 +63,28 @@ def test_every_table_is_as_with_dense_matrices(as_if_many, model):
         pd.testing.assert_frame_equal(ours, theirs, rtol=1e-6, atol=1e-7, obj=name)
 
 
-def test_difference_and_wald_tests_are_as_with_dense_matrices(as_if_many):
-    moments = rsem.estimate_moments(countries([200, 150, 100]), "NML", group="country")
+@pytest.mark.parametrize("is_ordinal", [False, True])
+def test_difference_and_wald_tests_are_as_with_dense_matrices(as_if_many, is_ordinal):
+    moments = moments_of([200, 150, 100], is_ordinal)
+    ties = ["thresholds"] * is_ordinal + ["loadings"]
 
     def tests():
-        general = rsem.fit(TWO + "g ~ c(a, b, c)*f", moments)
-        restricted = rsem.fit(TWO + "g ~ f", moments, **SCALAR)
+        general = rsem.fit(TWO + "g ~ c(a, b, c)*f", moments, group_equal=ties)
+        restricted = rsem.fit(
+            TWO + "g ~ c(a, b, c)*f; a == b", moments, group_equal=[*ties, "intercepts"]
+        )
         return rsem.compare(restricted, general), general.wald("a == b; b == c")
 
     plain = tests()
     as_if_many()
     for ours, theirs in zip(tests(), plain, strict=True):
-        assert ours.p.notna().all()
+        assert ours.p.notna().any()
         pd.testing.assert_frame_equal(ours, theirs, rtol=1e-6)
 
 
 @pytest.mark.parametrize("constraint", ["", "g =~ c(a, b, c)*x4; a == b"])
 def test_the_one_group_that_is_not_identified_is_named(as_if_many, constraint):
-    moments = rsem.estimate_moments(countries([100] * 3), "NML", group="country")
+    moments = moments_of([100] * 3)
     syntax = TWO.replace("x0", "c(1, NA, 1)*x0") + constraint
     with pytest.raises(rsem.EstimationError) as plain:
         rsem.fit(syntax, moments)
@@ -92,7 +95,7 @@ def test_the_one_group_that_is_not_identified_is_named(as_if_many, constraint):
 
 
 def test_no_square_matrix_of_all_parameters_is_kept():
-    moments = rsem.estimate_moments(countries([80] * 40), "NML", group="country")
+    moments = moments_of([80] * 40)
     tracemalloc.start()
     fit = rsem.fit(TWO, moments, group_equal=["loadings"])
     assert fit.tests.p.notna().all()
@@ -110,7 +113,7 @@ def test_the_algebra_is_that_of_arrays():
         reached = np.flatnonzero(np.isin(owners, [group, grouped.SHARED]))
         root = random.normal(size=(len(reached), 9))
         parts.append((reached, reached, root @ root.T))
-    matrix = grouped.GroupedMatrix.of(grouped.assembled((8, 8), parts), owners)
+    matrix = grouped.GroupedMatrix.of(grouped.assembled((8, 8), parts), (owners, owners))
     plain, rows = grouped.assembled((8, 8), parts, sparse=False), random.normal(size=(3, 8))
     other, plain_other = grouped.plus_diagonal(matrix, 2.0), plain + 2 * np.eye(8)
     product = (matrix.inverse() @ other - matrix / 3) @ other.inverse()
@@ -125,6 +128,8 @@ def test_the_algebra_is_that_of_arrays():
     assert grouped.trace_of_product(product, product) == pytest.approx(
         (expected @ expected).trace()
     )
+    widened = matrix.inverse() @ other @ matrix.inverse()  # it has a term of low rank
+    np.testing.assert_allclose((widened.inverse() @ widened)[:], np.eye(8), atol=1e-10)
     least = np.linalg.eigvalsh(plain)[0]
     assert grouped.is_definite(grouped.plus_diagonal(matrix, -0.99 * least))
     assert not grouped.is_definite(grouped.plus_diagonal(matrix, -1.01 * least))

@@ -15,7 +15,7 @@ from rsem_core.layout import Parts
 from rsem_core.model.table import ParameterTable
 from rsem_core.stage_one.moments import Moments
 from rsem_core.stage_two.discrepancy import DISCREPANCIES
-from rsem_core.stage_two.grouped import dense, inverse_along
+from rsem_core.stage_two.grouped import Square, dense, inverse_along, trace_of_product
 from rsem_core.stage_two.problem import Problem
 from rsem_core.stage_two.search import Solution, solve
 
@@ -140,7 +140,8 @@ def _support(restricted: Sandwich, general: Sandwich) -> JointSupport:
     if not problem.moments.rows.small_sets or problem.layout.size != restricted.problem.layout.size:
         return JointSupport(df)
     basis = dense(general.test_basis)
-    tested = np.linalg.svd(basis.T @ _left_open(restricted, general))[0][:, -df:]
+    left_open = _left_open(restricted, general) @ dense(restricted.test_basis)
+    tested = np.linalg.svd(basis.T @ left_open)[0][:, -df:]
     return general.few_rows.scaled_support((basis @ tested).T)
 
 
@@ -151,18 +152,17 @@ def _difference_traces(restricted: Sandwich, general: Sandwich) -> tuple[float, 
     """
     left_open = _left_open(restricted, general)
     information = left_open.T @ general.expected_hessian @ left_open
-    kept = left_open @ np.linalg.pinv(information, 1e-13, hermitian=True) @ left_open.T
-    product = (dense(general.test_bread) - kept) @ general.meat
-    return float(product.trace()), float(np.vdot(product, product.T))
+    kept = left_open @ inverse_along(information, restricted.test_basis) @ left_open.T
+    product = (general.test_bread - kept) @ general.meat
+    return float(product.diagonal().sum()), trace_of_product(product, product)
 
 
-def _left_open(restricted: Sandwich, general: Sandwich) -> np.ndarray:
-    """H (k, r): the directions of the general model that the restrictions leave open.
+def _left_open(restricted: Sandwich, general: Sandwich) -> Square:
+    """H (k, l): how the general model's k coordinates follow the restricted model's l.
 
     It is the least-squares fit of the restricted model's D on the general one's.
     """
-    cross = np.zeros((general.problem.k, restricted.problem.k))
-    squares = []
+    squares, crosses = [], []
     for block, tight, loose in zip(
         general.blocks, restricted.derivatives, general.derivatives, strict=True
     ):
@@ -170,10 +170,10 @@ def _left_open(restricted: Sandwich, general: Sandwich) -> np.ndarray:
         sds = np.sqrt(block.sigma.diagonal(axis1=1, axis2=2))
         units = np.concatenate([block.layout.units(sd) for sd in sds])
         jacobian = loose.jacobian / units
-        cross[np.ix_(loose.columns, tight.columns)] += jacobian @ (tight.jacobian / units).T
+        crosses.append(jacobian @ (tight.jacobian / units).T)
         squares.append(jacobian @ jacobian.T)
-    inverse = inverse_along(general.problem.gather(squares), general.test_basis)
-    return inverse @ cross @ restricted.test_basis
+    cross = general.problem.gather(crosses, restricted.problem)
+    return inverse_along(general.problem.gather(squares), general.test_basis) @ cross
 
 
 def _difference(restricted: Fitted, general: Fitted) -> float:
