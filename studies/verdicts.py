@@ -1,9 +1,8 @@
 """How often the report's verdict is raised, and what it advises, on generated samples.
 
-    python studies/verdicts.py [samples of each kind] [seed]
+    python -m studies.verdicts [samples of each kind] [seed]
 
-It writes studies/summaries/verdicts.csv. The conclusions come from the pipeline's own code, under
-the default estimators, but with no calibrated tests.
+It writes studies/summaries/verdicts.csv.
 """
 
 import sys
@@ -13,24 +12,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from rsem_core.data.frame import sample_from_frame
-from rsem_core.errors import EstimationError
-from rsem_core.inference.estimates.comparable import comparison_bases
-from rsem_core.inference.fit import Fit
-from rsem_core.inference.fitted import fit_table
-from rsem_core.pipeline.artifacts.records import append, columns_of, one_row
-from rsem_core.pipeline.artifacts.schema import TABLES
-from rsem_core.pipeline.config.models import Model
-from rsem_core.pipeline.jobs.reports.collect import mark_smallest_passing
-from rsem_core.report.cases import Cases
-from rsem_core.report.conclusions.findings import find
-from rsem_core.report.conclusions.odd_group import group_tables
-from rsem_core.report.conclusions.verdict import judge
-from rsem_core.report.results import PARAMETER, Results
-from rsem_core.simulation.stages import moments_or_reason
-from rsem_core.stage_one.transformation import diagnostics, transform
+from studies.advised import Advised, analyse
 
-ESTIMATORS = ("NML", "MH(0.05)", "MH(0.10)", "MH(0.20)", "RD(0.10)")
 SIZES = list(product((6, 15, 30), (100, 300, 2000)))  # variables, rows
 CLEAN = ("normal", "t(5)", "skewed", "five-point", "typing errors")
 CLUMPS = ("all", "two", "alternate", "tight", "both sides", "all, in t(5)")
@@ -48,7 +31,7 @@ def model_of(q):
         for f, column in enumerate(loadings.T)
     ]
     lines += [f"x{j} ~~ x{q - 1 - j}" for j in range(q // 3)]
-    return Model(name="true", text="\n".join(lines), source="model_of")
+    return "\n".join(lines)
 
 
 def clean_rows(kind, q, n, random):
@@ -90,51 +73,18 @@ def draw(kind, number, seed):
         frame["half"] = np.resize(["a", "b"], n)
     about = {"data": kind, "variables": q, "rows": n, "odd": odd, "shift": shift}
     about |= {"gaps": gaps, "grouped": grouped}
-    return about, sample_from_frame(frame, group="half" if grouped else None)
+    return about, frame
 
 
-def analyse(sample, model):
-    """What the pipeline stores, as far as the verdict reads it; and each estimator's cases."""
-    columns = TABLES | {"bases": ("model", *PARAMETER, "basis")}
-    tables, cases = {name: {c: [] for c in own} for name, own in columns.items()}, {}
-    append(tables["rows"], {"used": np.bincount(sample.group).tolist()})
-    for name, moments in moments_or_reason(sample, ESTIMATORS).items():
-        status = one_row(converged=False, admissible=False)
-        if not isinstance(moments, str):
-            cases[name] = Cases.of(moments.mu, moments.sigma, moments.rows.cases)
-            frames = diagnostics(sample, transform(sample, moments), moments)
-            for table, frame in (frames | {"moments": moments.table}).items():
-                append(tables[table], columns_of(frame), estimator=name)
-            try:
-                fit = fit_table(model.table(len(moments.groups)), moments)
-            except EstimationError:
-                pass
-            else:
-                status = one_row(converged=True, admissible=fit.admissible, df=fit.df)
-                for table in ("parameters", "tests", "indices"):
-                    rows = columns_of(getattr(Fit(fit), table))
-                    append(tables[table], rows, estimator=name, model=model.name)
-                if not tables["bases"]["basis"]:
-                    bases = fit.parameters[list(PARAMETER)].assign(basis=comparison_bases(fit))
-                    append(tables["bases"], columns_of(bases), model=model.name)
-        append(tables["status"], status, estimator=name, model=model.name)
-    mark_smallest_passing(tables["mardia"])
-    stored = dict.fromkeys(("name", "path", "sha256"), "") | {"variables": sample.names}
-    stored |= {"estimators": dict(enumerate(ESTIMATORS)), "tables": tables}
-    return stored | {"models": {model.name: model.model_dump()}}, cases
-
-
-def outcome(about, sample, stored, cases):
-    results = Results(stored, group_tables(Results(stored), sample, cases))
-    verdict = judge(results, find(results))
-    planted = sum(row["row"] <= about["odd"] for row in results.all("odd_group"))
+def outcome(about: dict, found: Advised) -> dict[str, bool]:
+    advice = found.advice
+    group = advice.rows["row"][advice.rows["kind"] == "group"]
+    planted = (group <= about["odd"]).sum()
+    families = ("NML", "screened", "MH", "RD")
     return {
-        "rd_failed": verdict.set_aside is None,
-        "raised": verdict.depends,
-        "group_announced": verdict.group > 0,
-        "group_right": planted >= 0.8 * max(about["odd"], verdict.group, 1),
-        "skewness_named": any(text.startswith("Still skewed") for text in verdict.caveats),
-        **{f"prefers_{own}": str(verdict.preferred).startswith(own) for own in ("NML", "MH", "RD")},
+        "raised": found.headline_raised,
+        "group_right": planted >= 0.8 * max(about["odd"], len(group), 1),
+        **{f"advises_{family}": advice.estimator.startswith(family) for family in families},
     }
 
 
@@ -144,8 +94,8 @@ def summary(samples, outcomes):
     detailed = pd.concat([samples[samples["data"] == "normal"], clumps])
     parts = [pd.concat([samples, clumps]).groupby(["data"], sort=False)]
     parts += [detailed.groupby(["data", "variables", "rows"])]
-    shares = (own[outcomes].mean().round(3).assign(samples=own.size()) for own in parts)
-    table = pd.concat(own.reset_index() for own in shares)
+    shares = (part[outcomes].mean().round(3).assign(samples=part.size()) for part in parts)
+    table = pd.concat(part.reset_index() for part in shares)
     keys = table[["variables", "rows"]].astype("Int64")
     return pd.concat([table["data"], keys, table[["samples", *outcomes]]], axis=1)
 
@@ -154,8 +104,9 @@ def main(count=45, seed=3):
     records = []
     for kind in (*CLEAN, *CLUMPS):
         for number in range(count * (4 if kind == "normal" else 1)):  # false alarms matter most
-            about, sample = draw(kind, number, seed)
-            found = outcome(about, sample, *analyse(sample, model_of(about["variables"])))
+            about, frame = draw(kind, number, seed)
+            group = "half" if about["grouped"] else None
+            found = outcome(about, analyse(frame, model_of(about["variables"]), group))
             records.append(about | found)
         print(f"{kind}: done", flush=True)
     table = summary(pd.DataFrame(records), list(found))
