@@ -5,11 +5,7 @@ calibrations = calibrating.Calibrations(plan)
 
 rule calibrate_batch:
     input:
-        patterns=paths.PATTERNS,
-        moments=calibrations.moments,
-        advice=calibrations.advice,
-        fits=calibrations.fits,
-        earlier=calibrations.earlier,
+        unpack(calibrations.inputs),
     output:
         batch=calibrating.BATCH,
     log:

@@ -1,8 +1,6 @@
 rule stage_two:
     input:
-        moments=plan.model_moments,
-        patterns=paths.PATTERNS,
-        baseline=plan.baseline_fit,
+        unpack(plan.fit_inputs),
     output:
         fit=paths.FIT,
     log:

@@ -20,6 +20,8 @@ _FORMULA = re.compile(r"(?![+-][\d.]+$)[=+\-@\t\r]")
 
 
 def columns_of(frame: pd.DataFrame) -> Columns:
+    if not len(frame):
+        return {str(name): [] for name in frame.columns.tolist()}
     columns = frame.to_numpy(dtype=object).T.tolist()
     return {
         str(name): [None if isinstance(c, float) and not isfinite(c) else c for c in column]
@@ -79,10 +81,14 @@ def as_text(cell: Any) -> Any:
 def csv_rows(table: Mapping[str, Sequence[Any]]) -> Iterable[Sequence[Any]]:
     """The rows of a table, safe for a spreadsheet. Our own operators stay exact."""
     safe = [
-        column if name == "op" or str not in map(type, column) else [as_text(c) for c in column]
+        column if name == "op" or not _has_formula(column) else [as_text(c) for c in column]
         for name, column in table.items()
     ]
     return zip(*safe, strict=True)
+
+
+def _has_formula(column: Sequence[Any]) -> bool:
+    return str in map(type, column) and any(as_text(cell) is not cell for cell in set(column))
 
 
 def write_csv(path: str, table: Mapping[str, Sequence[Any]]) -> None:

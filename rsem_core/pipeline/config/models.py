@@ -39,6 +39,9 @@ _LADDER: dict[str, tuple[ParameterKind, ...]] = {
     "strict": ("residuals",),
 }
 _KIND_BY_OPERATOR = {"=~": "loadings", "~~": "residuals", "|": "thresholds"}
+# A worker meets the same model under each estimator, and again in each job that restores a fit.
+_TABLES: dict[tuple[str, str], ParameterTable] = {}
+_MOST_TABLES = 32
 
 
 def _as_list(value: Any) -> Any:
@@ -138,7 +141,12 @@ class Model(ModelOptions):
         """The table for these moments, or for those that stage one would give for these rows."""
         from rsem_core.stage_one.moments import outline_of  # Snakemake itself needs no pandas
 
-        return read_for(self.text, self, outline_of(data), self.source)
+        outline = outline_of(data)
+        if (key := (self.model_dump_json(), repr(outline))) not in _TABLES:
+            if len(_TABLES) >= _MOST_TABLES:
+                _TABLES.clear()
+            _TABLES[key] = read_for(self.text, self, outline, self.source)
+        return _TABLES[key]
 
     def table(
         self,

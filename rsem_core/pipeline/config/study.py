@@ -3,22 +3,24 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from rsem_core.errors import ConfigError, suggestion
 from rsem_core.pipeline.config.files import read_sheet
 from rsem_core.pipeline.config.keys import Config
 from rsem_core.pipeline.config.pools import Pool, plan_pool
-from rsem_core.pipeline.config.simulations import Simulation, plan_simulation
 from rsem_core.pipeline.config.sources import Source, SourcePlanner, require_distinct
 from rsem_core.validation import validated
+
+if TYPE_CHECKING:
+    from rsem_core.pipeline.config.simulations import Simulation
 
 
 @dataclass(frozen=True)
 class Study:
     config: Config
     sources: dict[str, Source]  # by folder
-    simulations: dict[str, Simulation]
+    simulations: dict[str, "Simulation"]
     pools: dict[str, Pool]
 
     def source_of(self, dataset: str) -> Source:
@@ -54,7 +56,12 @@ def plan_study(content: Mapping[str, Any], place: str = "config") -> Study:
                 f"{place}: the dataset '{taken[0]}' could be a part of '{split}'. Rename it."
             )
     require_distinct(list(config.simulations), f"{place}: the simulations")
-    simulations = {name: plan_simulation(name, config, place) for name in config.simulations}
+    simulations = {}
+    for name in config.simulations:
+        # It loads SciPy, which would slow the start of every other study.
+        from rsem_core.pipeline.config.simulations import plan_simulation
+
+        simulations[name] = plan_simulation(name, config, place)
     require_distinct(list(config.pools), f"{place}: the pools")
     pools = {
         name: plan_pool(settings, sources, f"{place}: pools.{name}")

@@ -153,14 +153,17 @@ class Plan:
             convention=self.study.config.convention,
         )
 
-    def baseline_fit(self, wildcards: Wildcards) -> list[str]:
-        """The fit whose order and signs of exploratory factors the other estimators' fits take."""
-        source = self.source(wildcards)
+    def fit_inputs(self, wildcards: Wildcards) -> dict[str, str | list[str]]:
+        """Exploratory factors take their order and signs from a baseline estimator's fit."""
+        source, dataset, model = self.source(wildcards), wildcards.dataset, wildcards.model
         baseline = NML.folder if NML.folder in source.estimators else next(iter(source.estimators))
-        if wildcards.estimator == baseline or wildcards.model not in source.exploratory:
-            return []
-        keys = {"dataset": wildcards.dataset, "model": wildcards.model}
-        return [paths.FIT.format(estimator=baseline, **keys)]
+        follows = wildcards.estimator != baseline and model in source.exploratory
+        baseline_fit = paths.FIT.format(dataset=dataset, estimator=baseline, model=model)
+        return {
+            "moments": self.model_moments(wildcards),
+            "patterns": paths.PATTERNS.format(dataset=dataset),
+            "baseline": [baseline_fit] if follows else [],
+        }
 
     def factors(self, wildcards: Wildcards) -> list[str]:
         return [

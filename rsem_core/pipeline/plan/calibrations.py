@@ -33,28 +33,21 @@ class Calibrations:
             for test in tests
         ]
 
-    def earlier(self, wildcards: Wildcards) -> list[str]:
-        start = int(wildcards.start)
-        chain = (wildcards.dataset, wildcards.estimator, wildcards.models)
-        return [_batch(start, *chain)] if start else []
-
-    def moments(self, wildcards: Wildcards) -> list[str]:
-        model = wildcards.models.split("/")[0]
-        return [
-            self._plan.moments_path(wildcards.dataset, folder, model)
-            for folder in self._estimators(wildcards)
-        ]
-
-    def fits(self, wildcards: Wildcards) -> list[str]:
-        return [
-            paths.FIT.format(dataset=wildcards.dataset, estimator=folder, model=model)
-            for folder in self._estimators(wildcards)
-            for model in wildcards.models.split("/")
-        ]
-
-    def advice(self, wildcards: Wildcards) -> list[str]:
+    def inputs(self, wildcards: Wildcards) -> dict[str, str | list[str]]:
+        dataset, models, start = wildcards.dataset, wildcards.models, int(wildcards.start)
+        folders, names = self._estimators(wildcards), models.split("/")
         is_advised = isinstance(self._plan.source(wildcards).calibration, Advised)
-        return [paths.ADVICE.format(dataset=wildcards.dataset)] if is_advised else []
+        return {
+            "patterns": paths.PATTERNS.format(dataset=dataset),
+            "moments": [self._plan.moments_path(dataset, folder, names[0]) for folder in folders],
+            "advice": [paths.ADVICE.format(dataset=dataset)] if is_advised else [],
+            "fits": [
+                paths.FIT.format(dataset=dataset, estimator=folder, model=name)
+                for folder in folders
+                for name in names
+            ],
+            "earlier": [_batch(start, dataset, wildcards.estimator, models)] if start else [],
+        }
 
     def settings(self, wildcards: Wildcards) -> str:
         source, models = self._plan.source(wildcards), tuple(wildcards.models.split("/"))

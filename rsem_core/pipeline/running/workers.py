@@ -32,7 +32,6 @@ _ENVIRONMENT = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 ) | {"PYTHONSAFEPATH": "1"}  # a file in the study's folder must not stand in for a module
 SECONDS_FOR_A_SIGNAL = 0.2  # Ctrl-C may reach a worker a moment before it reaches the run
-_SPARE_IMPORTS = ("analysis.stage_two", "analysis.validate")
 
 
 class Workers:
@@ -73,7 +72,7 @@ class Workers:
             self._wants_spare = False
             with suppress(queue.Empty):
                 spare = self._idle.get_nowait() or _new_worker()
-                spare.submit(_import_jobs, _SPARE_IMPORTS)
+                spare.submit(_load_libraries)
                 self._idle.put(spare)
         return _new_worker()
 
@@ -137,6 +136,6 @@ def _prepare(parent: Any) -> None:
     gc.set_threshold(50_000, 100, 100)
 
 
-def _import_jobs(jobs: tuple[str, ...]) -> None:
-    for job in jobs:
-        import_module(f"rsem_core.pipeline.jobs.{job}")
+def _load_libraries() -> None:
+    """Those that nearly every job needs."""
+    import_module("rsem_core.pipeline.jobs.analysis.stage_two")

@@ -10,7 +10,6 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
-from scipy.optimize import nnls
 from scipy.special import chdtri
 
 from rsem_core.stage_one.latent import normal
@@ -361,6 +360,8 @@ def likeliest_shares(likelihoods: np.ndarray, weight: np.ndarray, start: np.ndar
     among all that are not negative, and Newton's step for that is a least-squares problem.
     """
     weight = weight / weight.sum()
+
+    from scipy.optimize import nnls  # slow to import, and needed only where there are items
 
     def loss(shares: np.ndarray) -> float:
         return shares.sum() - weight @ np.log(np.maximum(shares @ likelihoods, 1e-300))

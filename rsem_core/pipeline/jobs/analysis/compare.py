@@ -25,20 +25,32 @@ def _tables(stored: list[StoredFit], moments_path: str, is_trial: bool) -> dict[
     if is_trial:
         stored = most_restricted_first(stored)
     restricted, general = names = [fit["model"]["name"] for fit in stored]
+    is_ordinal = any(fit["model"]["method"] in ("dwls", "uls") for fit in stored)
     notices = []
     try:
         frame = _compare(stored, moments_path)
         if RESTARTED in frame["note"][0]:
             notices = [Notice("comparison_restarted", RESTARTED, names)]
     except NotNested as error:
-        frame, notices = withheld(str(error)), [Notice("comparison_withheld", str(error), names)]
+        frame = withheld(str(error), is_ordinal)
+        notices = [Notice("comparison_withheld", str(error), names)]
         if is_trial:
             frame, notices = frame[:0], []
+        elif _are_merged_steps(stored):
+            notices = []
     prefix = f"{restricted} against {general}: "
     return {
         "comparisons": columns_of(frame.assign(restricted=restricted, general=general)),
         "warnings": messages("warning", (notice.prefixed(prefix) for notice in notices)),
     }
+
+
+def _are_merged_steps(stored: list[StoredFit]) -> bool:
+    """With few categories a ladder's step may add no restriction, as invariance.csv then says."""
+    restricted, general = stored
+    is_next_step = restricted["model"]["nested_in"] == general["model"]["name"]
+    dfs = [fit["tables"]["status"].get("df") for fit in stored]
+    return is_next_step and dfs[0] is not None and dfs[0] == dfs[1]
 
 
 def _compare(stored: list[StoredFit], moments_path: str) -> pd.DataFrame:

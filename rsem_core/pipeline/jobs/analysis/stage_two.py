@@ -67,9 +67,17 @@ def run(job: Job) -> list[str]:
         status |= {"converged": True, "admissible": fit.admissible, "df": fit.df}
         status["message"] = " ".join(fit.warnings)
         content["solution"] = stored_solution(fit)
+        content["size"] = _size(fit, job.input.moments)
     content["tables"] = {"status": one_row(**status), **tables}
     storage.save_json(job.output.fit, "fit", content)
     return [f"{key}: {value}" for key, value in status.items()]
+
+
+def _size(fit: Fitted, moments_path: str) -> dict[str, float]:
+    """What `calibrate: auto` goes by. q counts all of stage one's variables."""
+    with storage.open_arrays(moments_path, "moments") as stored:
+        q = len(stored["names"])
+    return {"n": float(fit.sandwich.units), "q": q, "groups": len(fit.moments.groups)}
 
 
 def _baseline_estimates(job: Job) -> np.ndarray | None:

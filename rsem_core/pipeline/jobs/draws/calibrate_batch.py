@@ -11,6 +11,7 @@ from rsem_core.pipeline.artifacts.parts import load_dataset
 from rsem_core.pipeline.artifacts.records import Columns, columns_of
 from rsem_core.pipeline.running.run import Job, with_progress
 from rsem_core.simulation.calibration.calibrated import Calibration, Draws
+from rsem_core.simulation.calibration.when import is_doubtful
 from rsem_core.stage_one.moments import Moments
 
 
@@ -19,18 +20,25 @@ def run(job: Job) -> list[str]:
     fits = {name: fits_to(path, job.input.fits) for name, path in moments.items()}
     n_models = len(job.input.fits) // len(moments)
     chosen = [name for name in moments if len(fits[name]) == n_models]
-    for path in job.input.advice:  # under `advised`
+    in_doubt = [name for name in chosen if not job.settings["automatic"] or _in_doubt(fits[name])]
+    for path in job.input.advice if in_doubt else ():  # under `advised`
         advised = Advice.load(path).among(chosen)
-        chosen = [name for name in chosen if name in ("NML", advised)]
+        in_doubt = [name for name in in_doubt if name in ("NML", advised)]
 
-    sample, results = load_dataset(job.input.patterns).sample, {}
-    for name in chosen:
+    sample, results = load_dataset(job.input.patterns).sample if in_doubt else None, {}
+    for name in in_doubt:
         draws = _earlier_draws(job, name)
         tables = _tables(job, fits[name], sample, Moments.load(moments[name]), draws)
         values = [None if isnan(value) else value for value in draws.values]
         results[name] = {"tables": tables, "first_failure": draws.first_failure, "draws": values}
     storage.save_json(job.output.batch, "calibration", {"estimators": results})
     return [f"{name}: {len(result['draws'])} draws so far" for name, result in results.items()]
+
+
+def _in_doubt(fits: list[StoredFit]) -> bool:
+    """Most tests need no draws, and this tells so without restoring their fits."""
+    df, *general_df = (fit["tables"]["status"]["df"][0] for fit in most_restricted_first(fits))
+    return is_doubtful(df=df - sum(general_df), **fits[0]["size"])
 
 
 def _earlier_draws(job: Job, estimator: str) -> Draws:

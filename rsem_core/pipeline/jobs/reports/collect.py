@@ -86,24 +86,22 @@ def _add_invariance(
             ladders.setdefault(model["family"], []).append(model)
     if not ladders:
         return
-    tests, indices, comparisons = (
-        pd.DataFrame(collection.tables[name]) for name in ("tests", "indices", "comparisons")
-    )
-
-    def rows(table: pd.DataFrame, **keys: str) -> pd.DataFrame:
-        return table[(table[list(keys)] == list(keys.values())).all(axis="columns")]
-
+    tests = _frames(collection.tables["tests"], "estimator", "model")
+    indices = _frames(collection.tables["indices"], "estimator", "model")
+    comparisons = _frames(collection.tables["comparisons"], "estimator", "restricted", "general")
     for (family, steps), estimator in product(ladders.items(), estimators):
         fitted = []
         for step in steps:
-            of_fit = {"estimator": estimator, "model": step["name"]}
-            pair = {"restricted": step["name"], "general": step["nested_in"]}
-            if len(its_tests := rows(tests, **of_fit)):
-                against = rows(comparisons, estimator=estimator, **pair) if fitted else None
-                fitted.append(StepTables(step["step"], its_tests, rows(indices, **of_fit), against))
+            if (key := (estimator, step["name"])) in tests:
+                against = comparisons[*key, step["nested_in"]] if fitted else None
+                fitted.append(StepTables(step["step"], tests[key], indices[key], against))
         if fitted:
             table = columns_of(invariance_table(ladder(fitted)))
             collection.add({"invariance": table}, estimator=estimator, model=family)
+
+
+def _frames(table: Columns, *keys: str) -> dict[Any, pd.DataFrame]:
+    return dict(iter(pd.DataFrame(table, dtype=object).groupby(list(keys))))
 
 
 def _skipped(estimators: Sequence[str]) -> list[Notice]:

@@ -10,7 +10,8 @@ from rsem_core.report.conclusions.summary import Summary, verdict_table
 from rsem_core.report.exports.workbook import write_workbook
 from rsem_core.report.results import INFLUENCE_COLUMNS
 
-LEFT_OUT = ("residuals", "score_tests")  # over half of all cells; the pages show the largest
+# Over half of all cells. The pages show what matters of them.
+LEFT_OUT = ("residuals", "score_tests", "descriptives")
 
 
 def run(job: Job) -> list[str]:
