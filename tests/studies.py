@@ -43,6 +43,7 @@ class StudyFolder:
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
             text=True,
+            start_new_session=True,  # so that a test can signal it with its workers
         )
 
     def run(self, *arguments, cores=2, fails=False):

@@ -11,7 +11,6 @@ import pandas as pd
 
 from rsem_core.advice.choice import advise
 from rsem_core.advice.record import Advice
-from rsem_core.cli.reading import reading_keys
 from rsem_core.cli.side_by_side import Result, side_by_side
 from rsem_core.data.load import load_parts
 from rsem_core.data.sample import Sample
@@ -25,6 +24,7 @@ from rsem_core.inference.fitted import fit_table
 from rsem_core.model.eqs.sections import is_eqs
 from rsem_core.model.outline import DeclaredOrdinal
 from rsem_core.model.settings import ModelOptions
+from rsem_core.pipeline.config.files import reading_keys
 from rsem_core.pipeline.config.keys import Config, DatasetSettings, ModelSettings
 from rsem_core.pipeline.config.models import Model, expand_model
 from rsem_core.pipeline.config.suitable import check_summary, for_ordinal

@@ -11,7 +11,6 @@ import pandas as pd
 import yaml
 
 from rsem_core.cli.init import LOOK_ORDINAL, TEMPLATES
-from rsem_core.cli.reading import reading_keys
 from rsem_core.data.load import read_columns
 from rsem_core.data.ordinal import suggest_ordinal
 from rsem_core.data.preparing.names import fold
@@ -19,6 +18,7 @@ from rsem_core.data.preparing.selection import role_names
 from rsem_core.data.settings import DataSettings
 from rsem_core.errors import DataError
 from rsem_core.model.lavaan.tokens import is_name
+from rsem_core.pipeline.config.files import reading_keys
 from rsem_core.validation import validated
 from rsem_core.wording import quote
 

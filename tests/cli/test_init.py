@@ -59,6 +59,19 @@ def test_a_file_in_the_study_keeps_a_relative_path_and_its_reading_keys(rsem):
     assert "study: 30 rows, 2 variables" in rsem("check").text
 
 
+@pytest.mark.parametrize("categories", [2, 4])
+def test_items_are_suggested_as_ordinal_and_the_line_works_as_it_stands(rsem, categories):
+    answers = np.random.default_rng(1).integers(categories, size=(200, 3))
+    pd.DataFrame(answers, columns=["q1", "q2", "q3"]).to_csv("items.csv", index=False)
+    assert "look ordinal" in rsem("init", ".", "--data", "items.csv").text
+    config = Path("config/config.yaml")
+    keys = yaml.safe_load(config.read_text())
+    assert keys["calibrate"] == "advised" and "ordinal" not in keys["datasets"]["study"]
+    config.write_text(config.read_text().replace("# ordinal: [q1, q2", "ordinal: [q1, q2"))
+    assert "ordinal" in yaml.safe_load(config.read_text())["datasets"]["study"]
+    assert rsem("check").status == 0
+
+
 def test_a_file_without_numbers_leaves_no_study(rsem):
     Path("words.csv").write_text("a,b\nx,y\nz,w\n")
     status, text = rsem("init", "study", "--data", "words.csv")

@@ -16,7 +16,7 @@ SNAKEFILE = f"""
 import os
 from contextlib import nullcontext as short_errors
 from rsem_core.pipeline.running import patches, receipts, recovery
-from rsem_core.pipeline.running.fingerprints import Fingerprints
+from rsem_core.pipeline.running.receipts import Fingerprints
 
 guard, earlier_rules, parsed_by = recovery.Guard(), set(), os.getpid()
 fingerprints = Fingerprints()

@@ -8,8 +8,8 @@ import pytest
 
 from rsem_core import storage
 from rsem_core.errors import DataError, is_machine_fault
-from rsem_core.pipeline.running import fingerprints, receipts
-from rsem_core.pipeline.running.fingerprints import Fingerprints
+from rsem_core.pipeline.running import receipts
+from rsem_core.pipeline.running.receipts import Fingerprints
 
 INPUT, OUTPUT = ["in.txt"], ["out.txt", "figures"]
 
@@ -62,12 +62,12 @@ def test_a_job_that_makes_no_output_leaves_no_receipt():
 
 
 def test_a_large_file_is_read_again_only_once_it_has_been_touched(monkeypatch):
-    monkeypatch.setattr(fingerprints, "LARGE", 1)
+    monkeypatch.setattr(receipts, "LARGE", 1)
     first = Fingerprints()
     digest = first.of("in.txt")
     first.save()
     with monkeypatch.context() as without_reading:
-        without_reading.delattr(fingerprints.hashlib, "file_digest")
+        without_reading.delattr(receipts.hashlib, "file_digest")
         assert Fingerprints().of("in.txt") == digest
     Path("in.txt").write_text("DATA")
     os.utime("in.txt", (1e9, 1e9))

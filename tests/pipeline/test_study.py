@@ -43,6 +43,8 @@ def study(dataset=None, model=None, name="d", **keys):
         ({"model": {"invariance": True}}, "add `group:`"),
         ({"model": {"wald": ["zz == 0"]}}, "models.m.wald, line 1, column 1"),
         ({"dataset": {"design": {"weight": "w"}}, "convention": "eqs"}, "design-based"),
+        ({"dataset": {"ordinal": "all", "estimators": ["MH(0.10)"]}}, "Use NML and screened"),
+        ({"calibrate": "adviced"}, "write advised, auto"),
         ({"name": "../up"}, "'../up' cannot be a name"),
         ({"name": "a;rm"}, "'a;rm' cannot be a name"),
         ({"name": "_validated"}, "cannot be a name"),
@@ -205,3 +207,21 @@ def test_the_slurm_profile_groups_every_rule_of_a_dataset():
     logs = re.findall(r'^rule (\w+):.*?"logs/(\S+)"', rules, re.M | re.S)
     own = {rule for rule, log in logs if "{dataset}" in log and "/bootstrap/" not in log}
     assert own | {"validate"} == set(read_config(ROOT / "profiles/slurm/config.yaml")["groups"])
+
+
+def test_ordinal_models_share_a_stage_one_if_they_share_their_predictors():
+    texts = {"a": "y ~ x + z", "b": "y ~ z + x; m ~ x", "c": "y ~ m", "d": "y ~~ m"}
+    dataset = {"path": "d.csv", "ordinal": "all", "models": list(texts), "auxiliary": ["w", "y"]}
+    models = {name: {"syntax": text} for name, text in texts.items()}
+    source = plan_study({"datasets": {"d": dataset}, "models": models}).sources["d"]
+    assert list(source.estimators.values()) == ["NML", "screened"]
+    assert source.given["a"] == source.given["b"] != source.given["c"] != source.given["d"] == ""
+    assert source.stage_ones[source.given["a"]] == ("x", "z")
+    assert source.predictors == ("x", "z"), "m predicts in one model, but is an item in others"
+    assert source.auxiliary == ["w"]
+
+
+def test_occasions_need_no_groups_for_a_ladder():
+    model = {"syntax": "a =~ x1 + x2 + x3; b =~ y1 + y2 + y3", "repeated": {"f": ["a", "b"]}}
+    source = study(model=model | {"invariance": True}).sources["d"]
+    assert source.pairs[0] == ("m-metric", "m-configural")

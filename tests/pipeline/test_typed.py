@@ -8,9 +8,8 @@ from snakemake.cli import parse_config
 from snakemake.common.configfile import load_configfile
 from snakemake.utils import update_config
 
-from rsem_core.cli.reading import reading_keys
 from rsem_core.errors import ConfigError
-from rsem_core.pipeline.config.files import read_sheet
+from rsem_core.pipeline.config.files import read_sheet, reading_keys
 from rsem_core.pipeline.config.given import study_config
 from rsem_core.pipeline.config.study import plan_study
 from rsem_core.pipeline.config.typed import parse_yaml

@@ -1,5 +1,7 @@
 """The pipeline loses nothing: faults stay where they are, and are named."""
 
+import os
+import signal
 import time
 
 import numpy as np
@@ -66,7 +68,7 @@ def test_a_bad_file_fails_only_its_dataset(tmp_path):
     assert rsem.Moments.load(moments).n == 301
 
 
-def test_a_killed_run_is_finished_by_the_same_command_whatever_the_cores(tmp_path):
+def test_an_interrupted_or_killed_run_is_finished_by_the_same_command_whatever_the_cores(tmp_path):
     dataset = {"path": "data/holzinger_holes.csv", "group": "school", "models": ["abilities"]}
     config = {
         "datasets": {"h": dataset},
@@ -74,17 +76,30 @@ def test_a_killed_run_is_finished_by_the_same_command_whatever_the_cores(tmp_pat
     }
     config["estimators"] = ["NML", "MH(0.10)"]
     whole, killed = (StudyFolder(tmp_path / name, config) for name in ("whole", "killed"))
+
+    def stop_halfway(study, cores, stop):
+        process = study.start("tables", cores=cores)
+        while process.poll() is None and not any(study.folder.glob("results/h/*/fits/*.json")):
+            time.sleep(0.002)
+        stop(process)
+        return process.communicate()[0]
+
+    # A terminal sends Ctrl-C to the run and to its workers alike.
+    output = stop_halfway(whole, 1, lambda process: os.killpg(process.pid, signal.SIGINT))
+    assert output.endswith("The run was interrupted. The same command will finish it.\n")
+    assert "memory" not in output and "Traceback" not in output
     whole.run("tables", cores=1)
 
-    process = killed.start("tables", cores=4)
-    while process.poll() is None and not any(killed.folder.glob("results/h/*/fits/*.json")):
-        time.sleep(0.002)
-    process.kill()
-    process.communicate()
+    stop_halfway(killed, 2, lambda process: process.kill())
     assert not killed.tables_text()
     killed.run("tables", cores=4)
     assert killed.tables_text() == whole.tables_text()
     assert len(whole.table("comparisons").dropna(subset="p")) >= 2 * 3 * 3
+    steps = whole.table("invariance").query("estimator == 'NML'")
+    assert steps.step.tolist() == ["configural", "metric", "scalar", "strict"]
+    np.testing.assert_allclose(steps.delta_cfi[1:], steps.cfi.diff()[1:])
+    assert "abilities-scalar" in set(whole.table("latent_means").model)
+    assert "abilities-metric" in set(whole.table("invariance_ties").model)
 
 
 def test_a_config_error_is_short_and_stops_before_any_job(tmp_path):

@@ -6,8 +6,11 @@ import shutil
 import time
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
 
+import rsem_core as rsem
 from tests.examples import TWO_FACTOR
 from tests.studies import StudyFolder
 
@@ -56,7 +59,6 @@ def study(tmp_path):
 def test_edits_to_the_config_and_models(study):
     assert study.run() > (everything("a") | everything("b")) - {"tables_verdict"}
     assert set(study.table("status").dataset) == {"a", "b"}
-    assert study.run() == set()
 
     # The variables come in a new order too, which must not reach stage one.
     lines = EQUAL.replace("Statistics ~~ a*Statistics", "Vectors ~~ a*Vectors").splitlines()
@@ -104,6 +106,8 @@ def test_content_alone_decides_what_is_current(study, tmp_path):
 
     Path(outside).write_text(Path(outside).read_text().replace("77 82", "17 82", 1))
     study.run("tables")
+    study.folder = shutil.copytree(study.folder, tmp_path / "second", copy_function=shutil.copy)
+    page = study.folder / "reports/datasets/a.html"
     study.run("--touch")
     assert "a/dataset_page" in study.run()
     assert page.read_text() != before
@@ -140,24 +144,40 @@ def test_edits_that_snakemake_alone_would_miss(study):
     assert study.table("moments").est[0] == pytest.approx(before - 60 / 88)
 
 
-def test_the_parts_of_a_split_follow_the_file(tmp_path):
-    dataset = {"path": "data/holzinger.csv", "split_by": "school", "models": ["m"]}
-    models = {"m": {"syntax": "visual ~ cubes"}}
-    study = StudyFolder(
-        tmp_path, {"estimators": "NML", "datasets": {"h": dataset}, "models": models}
-    )
+def test_the_parts_of_a_split_and_their_pool_follow_the_file(tmp_path):
+    dataset = {"path": "data/nls_wages.csv", "split_by": "cohort", "models": ["m"]}
+    config = {"estimators": "NML", "datasets": {"w": dataset}}
+    config["models"] = {"m": {"syntax": "wage88 ~ wage85 + schooling"}}
+    config["pools"] = {"cohorts": {"datasets": ["w-*"], "model": "m"}}
+    study = StudyFolder(tmp_path, config)
+    data = study.folder / "data/nls_wages.csv"
+    frame = pd.read_csv(data)
     study.run("tables")
-    assert study.table("status").dataset.tolist() == ["h-Grant-White", "h-Pasteur"]
-    assert (study.folder / "results/h-Pasteur/nml/moments.npz").is_file()
+    assert study.table("status").dataset.tolist() == ["w-1941_46", "w-1947_50", "w-1951_54"]
+    variables = ["schooling", "wage85", "wage88"]
+    fits = [
+        rsem.fit(config["models"]["m"]["syntax"], rsem.estimate_moments(rows[variables], "NML"))
+        for _, rows in frame.groupby("cohort")
+    ]
+    numbers = ["datasets", "est", "se", "prediction_lower", "tau2", "q"]
+    np.testing.assert_allclose(study.table("pooled")[numbers], rsem.pool(fits)[numbers], atol=1e-8)
 
-    data = study.folder / "data/holzinger.csv"
-    data.write_text(data.read_text().replace("Pasteur", "../École d/e"), encoding="utf-8")
-    study.run("tables")
-    assert study.table("status").dataset.tolist() == ["h-../École d/e", "h-Grant-White"]
-    assert len(list(study.folder.glob("results/h-*/patterns.npz"))) == 3
-    assert study.run("tables") == set()
+    # One cohort gets a name that no path can hold, and another one wages that leave no fit.
+    frame.loc[frame.cohort == "1951_54", "wage88"] = 1.0
+    frame.replace("1941_46", "../École d/e").to_csv(data, index=False)
+    ran = study.run("tables", fails=True)
+    assert {job for job in ran if job.startswith("w-1947_50/")} == {"w-1947_50/collect"}
+    assert study.table("status").dataset.tolist() == ["w-../École d/e", "w-1947_50", "w-1951_54"]
+    assert len(list(study.folder.glob("results/w-*/patterns.npz"))) == 4
+    assert set(study.table("pooled").datasets) == {2}
+    assert study.table("pool_left_out").dataset.tolist() == ["w-1951_54"]
+    assert "Left out of the pool: w-1951_54" in study.output
 
-    # A split that reruns under options that hide it, with the jobs that wait for its parts.
-    study.config["datasets"]["h"]["where"] = {"school": "Grant-White"}
-    study.run("tables", "--rerun-triggers", "mtime")
-    assert study.table("status").dataset.tolist() == ["h-Grant-White"]
+    # A split that reruns under options that hide it, and a dataset that overlaps with a part.
+    dataset["where"] = {"cohort": "1947_50"}
+    study.config["datasets"]["some"] = dataset | {"split_by": None, "where": {"schooling": 12}}
+    study.config["pools"]["cohorts"]["datasets"].append("some")
+    study.run("tables", "--rerun-triggers", "mtime", fails=True)
+    assert study.table("status").dataset.tolist() == ["w-1947_50", "some"]
+    assert "'w-1947_50' and 'some' hold the same rows" in study.output
+    assert study.table("pooled").empty

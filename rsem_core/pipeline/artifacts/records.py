@@ -1,4 +1,4 @@
-"""Tables as stored in JSON artifacts: for each table a list of values by column, null for NaN."""
+"""Tables in JSON artifacts and in CSV files. In JSON each column is a list, with null for NaN."""
 
 import csv
 import re
@@ -7,8 +7,11 @@ from math import isfinite
 from typing import Any, Literal
 
 import pandas as pd
+import pyarrow as pa
+import pyarrow.csv
 
 from rsem_core import storage
+from rsem_core.data.sample import Sample
 from rsem_core.notices import SUBJECT_SEPARATOR, as_notice
 from rsem_core.pipeline.artifacts.schema import TABLES
 
@@ -99,3 +102,19 @@ def write_csv(path: str, table: Mapping[str, Sequence[Any]]) -> None:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(map(as_text, table))
         writer.writerows(csv_rows(table))
+
+
+def write_by_row(path: str, sample: Sample | None, columns: Mapping[str, Any]) -> None:
+    """A line for each of the sample's rows, with its number, id and group first. NaN is empty.
+
+    Arrow writes a million rows ten times faster than pandas does.
+    """
+    keys = {"row": pa.array(sample.rows if sample else [], pa.int64())}
+    if sample and sample.ids is not None:
+        keys["id"] = pa.array(map(as_text, sample.ids.astype(str).tolist()))
+    if sample and sample.groups != ("",):
+        keys["group"] = pa.array(map(as_text, sample.groups)).take(sample.group)
+    arrays = [pa.array(values, from_pandas=True) for values in columns.values()]
+    table = pa.table([*keys.values(), *arrays], names=[*keys, *map(as_text, columns)])
+    with storage.replacing(path) as scratch:
+        pyarrow.csv.write_csv(table, scratch)

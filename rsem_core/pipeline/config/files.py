@@ -1,6 +1,7 @@
-"""Config files and dataset sheets as people save them."""
+"""Keys as people give them: in config files, in sheets of datasets, and with `--set`."""
 
 import csv
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,7 @@ from rsem_core.pipeline.config.typed import parse_yaml, scalar
 
 DEFAULT_CONFIG = "config/config.yaml"
 _TEXTS = ("path", "separator", "id", "group", "split_by")
-_LISTS = ("models", "auxiliary", "estimators", "group_order", "columns", "unweighted")
+_LISTS = ("models", "auxiliary", "estimators", "group_order", "columns", "unweighted", "ordinal")
 
 
 def read_config(path: str | Path) -> dict[str, Any]:
@@ -46,12 +47,27 @@ def read_sheet(path: str) -> dict[str, dict[str, Any]]:
     return datasets
 
 
+def reading_keys(assignments: Iterable[str], **from_flags: Any) -> dict[str, Any]:
+    """Join the `--set KEY=VALUE` options to the keys that have flags of their own."""
+    keys = {key: value for key, value in from_flags.items() if value is not None}
+    for assignment in assignments:
+        key, equals, text = assignment.partition("=")
+        if not equals:
+            raise ConfigError(f"--set {assignment}: write KEY=VALUE, as in sheet=2.")
+        if key in keys:
+            raise ConfigError(f"--set {assignment}: `{key}` is given twice. Keep one.")
+        keys[key] = key_value(key, text, f"--set {key}")
+    return keys
+
+
 def key_value(key: str, text: str, place: str) -> Any:
     """A dataset key's value from a cell or from `--set`, where a plain list needs no brackets."""
     if key in _TEXTS:
         return text
     if text.startswith(("[", "{")):
         return parse_yaml(text, place)
+    if key == "ordinal" and text == "all":
+        return text
     if key in _LISTS:
         return [item.strip() for item in text.split(",")]
     if key in ("missing", "skip_rows") and "," in text:

@@ -1,6 +1,8 @@
 """The config that Snakemake was given, as it was typed.
 
-Snakemake has read its config files as YAML 1.1, in which `010` is 8. They are read again here.
+The folder's own config is read here alone. But Snakemake itself reads the files of `--configfile`
+and of a `configfile:` directive, as YAML 1.1, in which the label `010` is the number 8. Such a file
+gets its typed spelling back, except where a Snakefile has changed a value since.
 """
 
 import os
@@ -77,7 +79,7 @@ def _respelled(value: Any, as_read: Any, typed: Any) -> Any:
         return value
     shared = [key for key in as_read if key in typed]
     for section in shared:
-        if value == as_read[section]:  # as a module is given
+        if value == as_read[section]:  # a module was given one section of its parent's config
             return typed[section]
     return {
         key: _respelled(item, as_read[key], typed[key]) if key in shared else item

@@ -17,7 +17,7 @@ from rsem_core.pipeline.artifacts.parts import Part, read_index
 from rsem_core.pipeline.config.sources import Source
 from rsem_core.pipeline.config.study import Study
 from rsem_core.pipeline.plan.digest import SourceDigests
-from rsem_core.pipeline.running.fingerprints import Fingerprints
+from rsem_core.pipeline.running.receipts import Fingerprints
 from rsem_core.stage_one.estimator import NML
 
 Wildcards = Any
@@ -60,7 +60,7 @@ class Plan:
         return _index_at(path, stat.st_ino, stat.st_mtime_ns)
 
     def splits(self, _: Wildcards) -> list[str]:
-        """Their parts do not name these as inputs, so a job over all datasets does."""
+        """The validated files of the split sources. No part has them as inputs: see `validated`."""
         split = [source for source in self.study.sources.values() if source.settings.split_by]
         return [paths.VALIDATED.format(source=source.folder) for source in split]
 
@@ -73,8 +73,9 @@ class Plan:
         return lambda _: [template.format(dataset=dataset) for dataset in self.datasets()]
 
     def data_file(self, wildcards: Wildcards) -> list[str]:
-        """The file, unless Snakemake would stop the whole run because it is absent or is dated in
-        the future. The job's settings hold its fingerprint in either case.
+        """The data file as an input. The job's settings hold its fingerprint in any case.
+
+        An input that is absent or dated in the future would stop the whole run, so it is left out.
         """
         path = self.study.sources[wildcards.source].settings.path
         if not os.path.isfile(path):
@@ -216,7 +217,7 @@ class Plan:
         return self._by_estimator(paths.MOMENTS, wildcards, given="")
 
     def all_moments(self, wildcards: Wildcards) -> list[str]:
-        """Those, and then the same for each further set of predictors."""
+        """As `moments`, followed by the stage ones for each further set of predictors."""
         return self._by_stage_one(paths.MOMENTS, wildcards)
 
     def diagnostics(self, wildcards: Wildcards) -> list[str]:
@@ -247,7 +248,7 @@ class Plan:
         )
 
     def in_order(self, job: str, **settings: Any) -> str:
-        """The settings of a job over all datasets, which Snakemake sees only as a set."""
+        """The settings of a job over all datasets. Reordering them in the config reruns it."""
         return self.settings(job, order=list(self.study.sources), **settings)
 
     def exports(self, _: Wildcards) -> list[str]:

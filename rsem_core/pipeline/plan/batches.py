@@ -1,12 +1,12 @@
 """The inputs, settings and cluster requests of the rules that simulate and bootstrap."""
 
-import math
 import os
 import re
 from collections.abc import Callable
 from typing import Any
 
 from rsem_core.pipeline.plan.analyses import Plan, Wildcards
+from rsem_core.pipeline.plan.resources import draws_request
 
 BATCH_SIZE = 250  # draws; enough to make the start of a process a small part of a batch
 
@@ -130,23 +130,3 @@ class Batches:
 
 def _span(wildcards: Wildcards) -> tuple[int, int]:
     return int(wildcards.start), int(wildcards.stop)
-
-
-def draws_request(
-    size: Callable[[Wildcards], tuple[float, int, int]],
-) -> dict[str, Callable[..., int]]:
-    """A rule's `resources`, from a draw's rows, variables and fits. Every retry doubles them."""
-
-    def mem_mb(wildcards: Wildcards, attempt: int) -> int:
-        rows, q, fits = size(wildcards)
-        doubles = (7 + fits) * (q * (q + 3) / 2) ** 2 + 10 * rows * q
-        return math.ceil(1000 + 8e-6 * doubles) << (attempt - 1)
-
-    def runtime(wildcards: Wildcards, attempt: int) -> int:
-        rows, q, fits = size(wildcards)
-        start, stop = _span(wildcards)
-        moments = q * (q + 3) / 2
-        seconds = 0.2 + (rows + 5 * moments) * moments**2 / 2e9 + 5e-7 * rows * q
-        return math.ceil(1 + (stop - start) * fits * seconds / 60) << (attempt - 1)
-
-    return {"mem_mb": mem_mb, "runtime": runtime}

@@ -7,7 +7,7 @@ own. Under `auto` and `advised` most tests need none, so one job looks at all es
 
 from rsem_core.pipeline.artifacts import paths
 from rsem_core.pipeline.plan.analyses import Plan, Wildcards
-from rsem_core.pipeline.plan.batches import draws_request
+from rsem_core.pipeline.plan.resources import draws_request
 from rsem_core.simulation.calibration.settings import Advised, Automatic
 from rsem_core.simulation.calibration.when import is_affordable
 

@@ -12,6 +12,7 @@ Request = dict[str, Callable[[Wildcards, int], int]]
 BASE_MB = 1000  # two Snakemake processes and the libraries
 MATRICES_HELD = 7  # of Gamma's size, at stage one's peak
 ROW_COPIES = 5
+SECONDS_TO_START = 60  # of a submission of its own
 BYTES_READ_PER_SECOND = 2e6
 OPERATIONS_PER_SECOND = 2e9  # a slow core's, so that the first attempt is nearly always enough
 
@@ -46,3 +47,17 @@ def _request(needs: Callable[[Wildcards], tuple[float, float]]) -> Request:
         return max(math.ceil(needs(wildcards)[1] / 60), 1) << (attempt - 1)
 
     return {"mem_mb": mem_mb, "runtime": runtime}
+
+
+def draws_request(size: Callable[[Wildcards], tuple[float, int, int]]) -> Request:
+    """For a batch of draws. `size` gives the rows, the variables and the fits of one draw."""
+
+    def needs(wildcards: Wildcards) -> tuple[float, float]:
+        rows, q, fits = size(wildcards)
+        moments = q * (q + 3) / 2
+        doubles = (MATRICES_HELD + fits) * moments**2 + 2 * ROW_COPIES * rows * q
+        per_fit = 0.2 + (rows + 5 * moments) * moments**2 / OPERATIONS_PER_SECOND + 5e-7 * rows * q
+        draws = int(wildcards.stop) - int(wildcards.start)
+        return 8 * doubles, SECONDS_TO_START + draws * fits * per_fit
+
+    return _request(needs)

@@ -15,7 +15,7 @@ from typing import Any
 
 from rsem_core import storage
 from rsem_core.pipeline.running import receipts
-from rsem_core.pipeline.running.fingerprints import Fingerprints
+from rsem_core.pipeline.running.receipts import Fingerprints
 
 _NEW_EACH_RUN = ".snakemake/rsem-start"
 

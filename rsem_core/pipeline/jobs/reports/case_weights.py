@@ -3,7 +3,7 @@
 import numpy as np
 
 from rsem_core.pipeline.artifacts.parts import load_dataset
-from rsem_core.pipeline.jobs.reports.by_row import write_by_row
+from rsem_core.pipeline.artifacts.records import write_by_row
 from rsem_core.pipeline.running.run import Job
 from rsem_core.report.cases import load_cases
 from rsem_core.stage_one.estimator import Estimator

@@ -3,7 +3,7 @@
 from rsem_core.inference.estimates.scores import factor_scores
 from rsem_core.pipeline.artifacts.fits import fits_to, restore_fit
 from rsem_core.pipeline.artifacts.parts import load_dataset
-from rsem_core.pipeline.jobs.reports.by_row import write_by_row
+from rsem_core.pipeline.artifacts.records import write_by_row
 from rsem_core.pipeline.running.run import Job
 from rsem_core.stage_one.estimator import Estimator
 from rsem_core.stage_one.moments import Moments
