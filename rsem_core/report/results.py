@@ -234,7 +234,7 @@ class Results:
         return {name for row in rows for name in (row["subject"] or "").split(SUBJECT_SEPARATOR)}
 
     def messages(self) -> list[Message]:
-        return messages_of(self.all("warnings"), self.working)
+        return messages_of(self.all("warnings"), self.working, self.reported)
 
 
 def rows_of(columns: Mapping[str, Sequence[Any]]) -> list[Row]:
@@ -242,18 +242,28 @@ def rows_of(columns: Mapping[str, Sequence[Any]]) -> list[Row]:
     return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
 
-def messages_of(warnings: Sequence[Row], estimators: Sequence[str]) -> list[Message]:
-    """Errors, failures and then warnings, each once with the estimators that share it."""
-    shared: dict[Key, list[str]] = {}
+def messages_of(
+    warnings: Sequence[Row], estimators: Sequence[str], reported: str | None
+) -> list[Message]:
+    """Each message once, with the models and estimators that share it.
+
+    Errors come first, then failures, and then warnings. Within each kind, those that bear on the
+    `reported` estimator come first.
+    """
+    by_model: dict[Key, list[str]] = {}
     for row in warnings:
-        key = (row["level"], row["model"] or "", row["message"])
-        shared.setdefault(key, []).append(row["estimator"] or "")
+        key = (row["level"], row["message"], row["model"] or "")
+        by_model.setdefault(key, []).append(row["estimator"] or "")
+    shared: dict[tuple[str, str, Key], list[str]] = {}
+    for (level, text, model), names in by_model.items():
+        shared.setdefault((level, text, tuple(filter(None, names))), []).append(model)
     messages = []
-    for (level, model, text), names in shared.items():
-        if len(names) > 2 and set(names) >= set(estimators):
-            names = ["every estimator"]
-        messages.append(Message(level, ", ".join(filter(None, (model, *names))), text))
-    return sorted(messages, key=lambda message: message.level)
+    for key in sorted(shared, key=lambda key: (key[0], bool(key[2]) and reported not in key[2])):
+        level, text, under = key
+        if len(under) > 2 and set(under) >= set(estimators):
+            under = ("every estimator",)
+        messages.append(Message(level, ", ".join(filter(None, (*shared[key], *under))), text))
+    return messages
 
 
 def case_name(row: Row) -> str:

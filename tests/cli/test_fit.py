@@ -72,7 +72,8 @@ def test_it_leads_with_the_librarys_advice_and_the_answers(rsem):
     _, text = rsem("fit", *AS_PUBLISHED)
     advice = rsem_core.advise(pd.read_csv(EXAMS[0], sep=" ", na_values=[-99]))
     opening = " ".join(text.split("\n\n")[0].split())
-    assert opening.startswith(f"Report {advice.estimator}. {advice.reason}")
+    assert opening.startswith(f"Report the estimator {advice.estimator}, because")
+    assert advice.reason in opening
     assert "The correlation of" in opening and "Wholly wrong rows: 84, 85" in text
 
 

@@ -47,7 +47,10 @@ def test_contaminated_exams_name_the_estimate_the_cause_and_the_missing_estimato
     """Table 2 of Yuan and Zhang: NML has a negative variance."""
     verdict = judge(study.results("exams"))
     assert verdict.preferred == "MH(0.10)"
-    assert "call for screened, but it was not run: add it to `estimators`" in verdict.message
+    assert (
+        "call for the estimator screened, but it was not run: add it to `estimators`"
+        in verdict.message
+    )
     assert "the correlation of closed and open goes from 0.76 under NML" in verdict.headline
     assert "The likely cause is 11 stray cells" in verdict.headline
     assert verdict.lead.verdicts == [
@@ -142,7 +145,7 @@ def test_fits_in_memory_give_the_pages_answers(study):
 
 def test_the_key_report_chooses_the_answers():
     results = analysed(two_factors(400, 1), FACTORS, ["NML"], report=["g =~ x5 + x6", "g ~~ f"])
-    subjects = [line.partition(" is ")[0] for line in plain_answers(results).splitlines()[2:]]
+    subjects = [line.partition(" is ")[0] for line in plain_answers(results).splitlines()[2:-1]]
     assert subjects == [
         *("The loading of x5 on g", "The loading of x6 on g", "The correlation of f and g"),
     ]

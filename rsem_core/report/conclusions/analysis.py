@@ -1,5 +1,6 @@
 """A dataset's results as typed values: what the sentences, tables and figures are all made from."""
 
+from collections.abc import Sequence
 from functools import cached_property
 from itertools import takewhile
 
@@ -47,14 +48,27 @@ class Analysis:
             alike.setdefault((family,) if self.ladder(model) else key, []).append(model)
         return list(alike.values())
 
+    def best_fitting(self, rivals: Sequence[str]) -> str:
+        return best_fit([self.fit(model) for model in rivals], self.comparisons).model
+
+    def is_suggested(self, model: str) -> bool:
+        """Whether it is a proper fit of as many factors as the parallel analysis suggests."""
+        facts = self.results.models[model]
+        counts = self.suggested_factors(facts.family).values()
+        return bool(counts) and facts.n_factors == max(counts) and self.fit(model).proper
+
     @cached_property
     def leading(self) -> list[str]:
-        """The best of each set of rivals, or a ladder's last step that holds."""
+        """One of each set of rivals: as a rule, the one that fits best.
+
+        In a ladder it is the last step that holds. Among factor counts it is the suggested one,
+        because in a large sample the tests ask for ever more factors.
+        """
         return [
             ladder.holding_model
-            if (ladder := self.ladder(models[0]))
-            else best_fit([self.fit(model) for model in models], self.comparisons).model
-            for models in self.rivals
+            if (ladder := self.ladder(rivals[0]))
+            else next(filter(self.is_suggested, rivals), None) or self.best_fitting(rivals)
+            for rivals in self.rivals
         ]
 
     @cached_property
@@ -65,19 +79,12 @@ class Analysis:
 
     @cached_property
     def shown(self) -> list[str]:
-        """The models whose estimates the page shows, the leading ones first.
+        """The models whose estimates the page shows: the leading ones, and then the others.
 
-        A ladder shows only its leading step. A range of factor counts also shows the count that
-        the parallel analysis suggests.
+        Of a ladder or a range of factor counts, the others are only in the full tables.
         """
-        others = []
-        for model in self.models:
-            facts = self.results.models[model]
-            suggested = facts.n_factors in self.suggested_factors(facts.family).values()
-            is_wanted = suggested if facts.n_factors else not self.ladder(model)
-            if is_wanted and model not in self.leading:
-                others.append(model)
-        return [*self.leading, *others]
+        others = (model for model in self.models if not self.results.models[model].family)
+        return list(dict.fromkeys([*self.leading, *others]))
 
     @cached_property
     def explorations(self) -> list[str]:

@@ -18,7 +18,9 @@ MOST_NAMED = 4  # estimates of one model
 def plain_answers(results: Results) -> str:
     """The text with which a page and `rsem fit` both lead, with a line for each answer."""
     analysis = Analysis(results)
-    return "\n".join([judge(analysis).message, *answers(analysis)])
+    verdict = judge(analysis)
+    lines = [joined(verdict.recommendation, verdict.headline), *answers(analysis), verdict.reason]
+    return "\n".join(filter(None, lines))
 
 
 def answers(analysis: Analysis) -> list[str]:
@@ -29,7 +31,7 @@ def answers(analysis: Analysis) -> list[str]:
         if ladder := analysis.ladder(model):
             sentences += _invariance_sentences(analysis, ladder)
         elif facts.n_factors:
-            sentences.append(factors_sentence(analysis, model))
+            sentences.append(_factors_sentence(analysis, model, rivals))
         else:
             sentences.append(_fit_sentence(analysis, model, rivals))
         sentences += _estimate_sentences(analysis, model)
@@ -48,14 +50,17 @@ def _invariance_sentences(analysis: Analysis, ladder: Ladder) -> Iterator[str]:
             yield f"The latent mean of {name} is {replace(value, std=cohens_d.est).in_numbers}."
 
 
-def factors_sentence(analysis: Analysis, model: str) -> str:
-    """`model` is the best of a range of factor counts."""
-    facts = analysis.results.models[model]
-    counts = analysis.suggested_factors(facts.family)
+def _factors_sentence(analysis: Analysis, model: str, rivals: Sequence[str]) -> str:
+    """`model` leads a range of factor counts."""
+    facts = analysis.results.models
+    family, counts = facts[model].family, analysis.suggested_factors(facts[model].family)
     suggested = listed([in_group(counted(n, "factor"), group) for group, n in counts.items()])
+    favoured = counted(facts[analysis.best_fitting(rivals)].n_factors, "factor")
     return joined(
-        f"For {facts.family}, parallel analysis suggests {suggested}." if counts else "",
-        f"The tests of fit favour {counted(facts.n_factors, 'factor')} ({model}), and that model "
+        f"For {family}, parallel analysis suggests {suggested}." if counts else "",
+        f"Of the counts tried for {family}, the tests of fit favour {favoured}."
+        * (len(rivals) > 1),
+        f"With {counted(facts[model].n_factors, 'factor')}, the model "
         f"{_fit_clause(analysis.fit(model))}.",
     )
 
@@ -102,7 +107,10 @@ def _estimate_sentences(analysis: Analysis, model: str) -> Iterator[str]:
     if facts.family and not facts.report:  # whose own sentences have said what matters
         quoted = [one for one in quoted if one.kind not in ("factor covariance", "latent mean")]
     for estimate in quoted[:MOST_NAMED]:
-        yield _estimate_sentence(estimate, estimate.values[estimator])
+        value = estimate.values[estimator]
+        if estimate.kind == "latent mean" and analysis.results.n_groups == 1:
+            value = replace(value, std=None)  # which says something only of a difference
+        yield _estimate_sentence(estimate, value)
     conditional = analysis.results.rows("conditional_effects", model, estimator)
     if row := next((r for r in conditional if r["effect"] == "index" and r["structural"]), None):
         subject = (
@@ -119,8 +127,7 @@ def _estimate_sentences(analysis: Analysis, model: str) -> Iterator[str]:
 
 def _estimate_sentence(estimate: Estimate, value: Value) -> str:
     if estimate.kind == "factor covariance":
-        group, first, _, second = estimate.parameter
-        subject = in_group(f"The correlation of {first} and {second}", group)
+        subject = capitalised(estimate.standardised_in_words)
         verdict = ", which is not significant" if value.significant is False else ""
         return f"{subject} is {fixed(value.std)}{verdict}."
     return joined(f"{capitalised(estimate.in_words)} is {value.in_numbers}.", value.note)

@@ -5,7 +5,7 @@ along with a move of `SMALL_MOVE`. Without that move, p = .049 against p = .051 
 """
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from scipy.special import ndtri
@@ -14,7 +14,7 @@ from rsem_core.report.conclusions.analysis import Analysis
 from rsem_core.report.conclusions.estimates import Estimate
 from rsem_core.report.conclusions.fit import ChiSquare, hypotheses
 from rsem_core.report.results import Parameter, Results
-from rsem_core.report.text import known, p_equals
+from rsem_core.report.text import fixed, known, p_equals
 from rsem_core.wording import counted, listed
 
 LARGE_MOVE, SMALL_MOVE = 0.10, 0.05
@@ -27,17 +27,13 @@ TESTS_APART, UNSURE_TESTS_APART = 1.0, 3.0
 
 @dataclass(frozen=True)
 class Change:
-    """An estimate under two estimators. `before` and `after` are standardised."""
+    """An estimate under two estimators."""
 
     model: str
     estimate: Estimate
-    before: float
-    after: float
+    move: float  # of the standardised value
+    shown: tuple[str, str]  # both values: standardised, except for a latent mean
     conclusion: Literal["", "gains significance", "loses significance", "changes sign"]
-
-    @property
-    def move(self) -> float:
-        return abs(self.after - self.before)
 
     @property
     def counts(self) -> bool:
@@ -81,23 +77,30 @@ def change_of(estimate: Estimate, baseline: str, other: str, model: str = "") ->
     if not (first and second and known(first.std) and known(second.std)):
         return None
     before, after = first.std, second.std
-    if estimate.kind == "latent mean" and first.est and known(second.est):
-        # A mean far from 0 would follow every change of its SD, so both use the baseline's SD.
-        after = second.est * before / first.est
     if estimate.either_sign and before * after < 0:
         after = -after
+    shown = fixed(before), fixed(after)
+    if estimate.kind == "latent mean":
+        shown = first.est_text, second.est_text
+        if first.est and known(second.est) and not estimate.either_sign:
+            # A mean far from 0 would follow every change of its SD, so both use the baseline's SD.
+            after = second.est * before / first.est
+    change = Change(model, estimate, abs(after - before), shown, "")
     verdicts = first.significant, second.significant
     if verdicts == (True, False):
-        return Change(model, estimate, before, after, "loses significance")
+        return replace(change, conclusion="loses significance")
     if verdicts == (False, True):
-        return Change(model, estimate, before, after, "gains significance")
+        return replace(change, conclusion="gains significance")
     reverses = verdicts == (True, True) and before * after < 0
-    return Change(model, estimate, before, after, "changes sign" if reverses else "")
+    return replace(change, conclusion="changes sign") if reverses else change
 
 
 def differences(analysis: Analysis, baseline: str, other: str) -> Differences | None:
     """None if no model has a fit under both estimators."""
     models = [model for model, fits in analysis.fits.items() if {baseline, other} <= fits.keys()]
+    # The factors of an exploration mean something else at each count, so only the shown one counts.
+    facts = analysis.results.models
+    models = [model for model in models if model in analysis.shown or not facts[model].n_factors]
     if not models:
         return None
     models.sort(key=lambda model: model not in analysis.leading)
@@ -113,6 +116,7 @@ def differences(analysis: Analysis, baseline: str, other: str) -> Differences | 
     changes.sort(
         key=lambda change: (
             change.estimate.parameter not in main[change.model],
+            change.model not in analysis.leading,
             not change.conclusion,
             -change.move,
         )

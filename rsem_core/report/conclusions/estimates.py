@@ -128,6 +128,7 @@ class Estimate:
     estimated: bool = True  # false for a fixed parameter
     tied_to: Parameter | None = None  # an earlier row with the same value
     either_sign: bool = False  # its factor may point either way by chance
+    residual: bool = False  # a variance or covariance of what predictors leave unexplained
     effect: Parameter | None = None  # the indirect or total effect that a defined parameter equals
 
     @property
@@ -146,10 +147,11 @@ class Estimate:
     def in_words(self) -> str:
         """As in "the indirect effect of x on y". What has no plain name stays in syntax."""
         _, lhs, op, rhs = self.effect or self.parameter
+        moment = f"variance of {lhs}" if lhs == rhs else f"covariance of {lhs} and {rhs}"
         words = {
             "~": f"the effect of {rhs} on {lhs}",
             "=~": f"the loading of {rhs} on {lhs}",
-            "~~": f"the variance of {lhs}" if lhs == rhs else f"the covariance of {lhs} and {rhs}",
+            "~~": f"the {'residual ' * self.residual}{moment}",
             "~1": f"the {'mean' if self.kind == 'latent mean' else 'intercept'} of {lhs}",
             ":=": f"the parameter `{lhs}`",
         }
@@ -158,10 +160,11 @@ class Estimate:
 
     @property
     def standardised_in_words(self) -> str:
-        words = self.in_words.removeprefix("the ")
-        if self.kind in ("covariance", "factor covariance"):
-            return f"the correlation {words.removeprefix('covariance ')}"
-        return f"the standardised {words}"
+        group, lhs, op, rhs = self.parameter
+        if op == "~~" and lhs != rhs:
+            kind = "residual correlation" if self.residual else "correlation"
+            return in_group(f"the {kind} of {lhs} and {rhs}", group)
+        return f"the standardised {self.in_words.removeprefix('the ')}"
 
     @property
     def comparable_title(self) -> str:
@@ -236,6 +239,7 @@ def _parameters(results: Results, model: str) -> Iterator[Estimate]:
     # which is seldom of interest. Between groups it is an adjusted difference.
     rows_under_baseline = results.rows("parameters", model, results.baseline(model))
     predicted = {row["lhs"] for row in rows_under_baseline if row["op"] == "~"}
+    explained = predicted | {row["rhs"] for row in rows_under_baseline if row["op"] == "=~"}
     with_means = factors - predicted if results.n_groups == 1 else factors
     bases = {Parameter.of(row): row["basis"] for row in results.rows("bases", model, None)}
     undirected = results.subjects("weak_direction", model)
@@ -254,6 +258,7 @@ def _parameters(results: Results, model: str) -> Iterator[Estimate]:
             basis=bases.get(parameter, ""),
             estimated=bool(row["free"] or row["se"]) or parameter.op == ":=",
             tied_to=None if first == parameter else first,
+            residual=parameter.op == "~~" and bool({parameter.lhs, parameter.rhs} & explained),
             either_sign=bool({parameter.lhs, parameter.rhs} & undirected),
         )
 

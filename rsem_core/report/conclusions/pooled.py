@@ -63,7 +63,7 @@ class Pool:
         return max(self.estimators, key=lambda name: votes[name], default=None)
 
     def messages(self) -> list[Message]:
-        return messages_of(self._tables["warnings"], self.estimators)
+        return messages_of(self._tables["warnings"], self.estimators, self.reported)
 
     def left_out(self, model: str) -> dict[str, str]:
         """The reasons by dataset, under the reported estimator."""
@@ -74,6 +74,7 @@ class Pool:
         rows = [r for (m, e, _, _), r in self._pooled.items() if (m, e) == (model, self.reported)]
         factors = {row["lhs"] for row in rows if row["op"] in ("=~", "<~")}
         predicted = {row["lhs"] for row in rows if row["op"] == "~"}
+        explained = predicted | {row["rhs"] for row in rows if row["op"] == "=~"}
         found: dict[Parameter, Estimate] = {}
         for row in sorted(rows, key=lambda row: row["scale"] != "raw"):
             parameter, label = Parameter.of(row), row["label"] or ""
@@ -85,6 +86,7 @@ class Pool:
                 {name: value for name, value in values.items() if value},
                 label="" if label.startswith(".") else label,
                 basis="raw" if row["scale"] == "raw" else "standardised",
+                residual=parameter.op == "~~" and bool({parameter.lhs, parameter.rhs} & explained),
                 estimated=kind != "loading" or self.models[model].type != "growth",
             )
             found.setdefault(parameter, estimate)
@@ -115,7 +117,7 @@ class Pool:
             return "Nothing could be pooled."
         counts = Counter(name for name in self.advised.values() if name)
         advice = listed([f"{name} for {counted(n, 'dataset')}" for name, n in counts.most_common()])
-        return f"These results are under {self.reported}. The rows call for {advice}."
+        return f"These results are under the estimator {self.reported}. The advice is {advice}."
 
     def answers(self) -> list[str]:
         return [

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 
+from rsem_core.advice.record import Advice
 from rsem_core.report.conclusions.analysis import Analysis
 from rsem_core.report.conclusions.changes import Differences, notable_changes
 from rsem_core.report.results import Results
@@ -15,6 +16,16 @@ NO_ROWS = (
     "These are summary statistics, so odd rows cannot be looked for. The standard errors and tests "
     "assume complete, normal data."
 )
+# In brief, by the cause of the advice. The advice itself gives the reason in full.
+BECAUSE = {
+    "stray_cells": "the screens find likely errors in the data",
+    "careless_rows": "the screens find careless answers",
+    "group": "a group of rows lies apart from the rest",
+    "heavy_tails": "the tails are heavy and symmetric, so weights gain precision",
+    "lopsided": "the long tails look real, and weights would remove them",
+    "items": "extreme answers to items are real, and the screens find nothing that matters",
+    "none": "no other estimator has an advantage on these rows",
+}
 
 
 @dataclass(frozen=True)
@@ -24,6 +35,7 @@ class Verdict:
     headline: str  # whether it changes anything
     lead: Differences | None = None  # the comparison that the headline rests on
     others: tuple[Differences, ...] = ()  # every other estimator, against the same baseline
+    reason: str = ""  # the advice's, in full
 
     @property
     def depends(self) -> bool:
@@ -32,7 +44,7 @@ class Verdict:
 
     @property
     def message(self) -> str:
-        return joined(self.recommendation, self.headline)
+        return joined(self.recommendation, self.headline, self.reason)
 
 
 def judge(source: Results | Analysis) -> Verdict:
@@ -59,7 +71,16 @@ def judge(source: Results | Analysis) -> Verdict:
             f"estimate differs by more than {limit}."
         )
     rest = tuple(one for one in found if one is not lead)
-    return Verdict(reported, recommendation, headline, lead, rest)
+    advice = results.advice
+    reason = f"Why {advice.estimator}? {advice.reason}" if advice and advice.reason else ""
+    return Verdict(reported, recommendation, headline, lead, rest, reason)
+
+
+def because(results: Results, advice: Advice) -> str:
+    """Why the estimator is advised, as a clause."""
+    if advice.cause == "heavy_tails" and "NML" in {*results.estimators} - {*results.working}:
+        return "NML has no solution"
+    return BECAUSE[advice.cause]
 
 
 def first_change(found: Differences) -> str:
@@ -67,11 +88,14 @@ def first_change(found: Differences) -> str:
     if not found.changes:
         return found.verdicts[0]
     change = found.changes[0]
-    subject = change.estimate.standardised_in_words
+    estimate, (before, after) = change.estimate, change.shown
+    subject = (
+        estimate.in_words if estimate.kind == "latent mean" else estimate.standardised_in_words
+    )
     conclusion = f", and {change.conclusion}" if change.conclusion else ""
     return (
-        f"{subject} goes from {fixed(change.before)} under "
-        f"{found.baseline} to {fixed(change.after)} under {found.other}{conclusion}"
+        f"{subject} goes from {before} under {found.baseline} to {after} under "
+        f"{found.other}{conclusion}"
     )
 
 
@@ -80,13 +104,12 @@ def _recommendation(analysis: Analysis, reported: str) -> str:
     if advice is None:
         opening = f"These results are under {reported}."
     elif advice.estimator == reported:
-        opening = joined(f"Report {reported}.", advice.reason)
+        opening = f"Report the estimator {reported}, because {because(results, advice)}."
     else:
         failed = advice.estimator in results.estimators
         remedy = "it has no result" if failed else "it was not run: add it to `estimators`"
         opening = joined(
-            f"The rows call for {advice.estimator}, but {remedy}.",
-            advice.reason,
+            f"The rows call for the estimator {advice.estimator}, but {remedy}.",
             f"These results are under {reported}.",
         )
     faulty = [model for model in analysis.leading if not results.status(model, reported).admissible]

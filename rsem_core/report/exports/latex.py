@@ -1,5 +1,6 @@
 """Tables as a LaTeX document that compiles as it is, and from which each can be copied."""
 
+import re
 import unicodedata
 from collections.abc import Sequence
 
@@ -38,6 +39,7 @@ _ACCENTS = dict(
         strict=True,
     )
 )
+_SPECIAL = re.compile(r"[^A-Za-z0-9 .,()]")
 _HEAD = r"""% The tables need booktabs and longtable.
 \documentclass{article}
 \usepackage[a4paper,ORIENTATION,margin=20mm]{geometry}
@@ -55,7 +57,9 @@ _STAND_INS = r"""% pdflatex has no font for these characters, and prints their n
 
 def escape(text: str) -> str:
     """Characters that LaTeX has no command for stay as they are."""
-    return "".join(map(_escape_character, unicodedata.normalize("NFC", text)))
+    return _SPECIAL.sub(
+        lambda found: _escape_character(found[0]), unicodedata.normalize("NFC", text)
+    )
 
 
 def latex_document(
@@ -64,7 +68,7 @@ def latex_document(
     parts = [rf"\section*{{{escape(title)}}}", *map(_prose, paragraphs), *map(_table, tables)]
     body = "\n\n".join(parts)
     head = _HEAD.replace("ORIENTATION", "landscape" if landscape else "portrait")
-    if foreign := sorted({f"{ord(letter):04X}" for letter in body if not letter.isascii()}):
+    if foreign := sorted({f"{ord(letter):04X}" for letter in set(body) if not letter.isascii()}):
         declared = (rf"\DeclareUnicodeCharacter{{{code}}}{{{{[U+{code}]}}}}" for code in foreign)
         head += _STAND_INS + "\n".join(declared) + "\n\\fi\n"
     return f"{head}\\begin{{document}}\n\\small\n{body}\n\\end{{document}}\n"

@@ -4,15 +4,15 @@ import io
 import zipfile
 from collections.abc import Sequence
 from datetime import datetime
+from xml.sax.saxutils import escape
 
 import docx
 from docx.document import Document
 from docx.enum.style import WD_STYLE_TYPE
 from docx.enum.text import WD_ALIGN_PARAGRAPH
-from docx.oxml import OxmlElement
-from docx.oxml.ns import qn
+from docx.oxml import parse_xml
+from docx.oxml.ns import nsdecls
 from docx.shared import Cm, Pt, RGBColor
-from docx.table import _Row
 
 from rsem_core import storage
 from rsem_core.report.rendering import CODE
@@ -74,43 +74,44 @@ def _add_table(document: Document, number: int, table: Table) -> None:
     letters = [3 + max(len(cell.text) for cell in column) for column in zip(*lines, strict=True)]
     for column, count in zip(grid.columns, letters, strict=True):
         column.width = Cm(_TEXT_WIDTH * count / max(sum(letters), 80))
-    head = last = grid.add_row()
-    _fill(head, table.columns)
-    head._tr.get_or_add_trPr().append(OxmlElement("w:tblHeader"))  # repeated on each page
-    _rule(head, "top", "bottom")
-    for row in table.rows:
-        last = grid.add_row()
-        if isinstance(row, str):
-            paragraph = last.cells[0].merge(last.cells[-1]).paragraphs[0]
-            paragraph._p.style = _LEFT
-            paragraph.add_run(_plain(row)).italic = True
-        else:
-            _fill(last, row)
-    _rule(last, "bottom")
+    # python-docx adds a cell at a time, which took a third of a page's job. Its parser is fast.
+    widths = [column.width.twips for column in grid.columns]
+    rows = [_row_xml(table.columns, widths, ("top", "bottom"), is_head=True)]
+    for position, row in enumerate(table.rows, 1):
+        rows.append(_row_xml(row, widths, ("bottom",) if position == len(table.rows) else ()))
+    grid._tbl.extend(list(parse_xml(f"<w:tbl {nsdecls('w')}>{''.join(rows)}</w:tbl>")))
     if table.note:
         note = document.add_paragraph(style=_LEFT)
         note.add_run("Note. ").italic = True
         note.add_run(_plain(table.note))
 
 
-def _fill(row: _Row, cells: Sequence[Cell]) -> None:
-    for target, cell in zip(row.cells, cells, strict=True):
-        paragraph = target.paragraphs[0]
-        # By its id: python-docx searches all styles for a name, which would take most of the time.
-        paragraph._p.style = _LEFT if cell.is_text else _RIGHT
-        if cell.text:
-            run = paragraph.add_run(_plain(cell.text))
-            if cell.is_bold:
-                run.bold = True
+def _row_xml(
+    row: Sequence[Cell] | str, widths: Sequence[int], rules: Sequence[str], is_head: bool = False
+) -> str:
+    """A string is a heading over all columns. `rules` are the edges that get a line."""
+    lines = "".join(f'<w:{edge} w:val="single" w:sz="6"/>' for edge in rules)
+    borders = f"<w:tcBorders>{lines}</w:tcBorders>" if rules else ""
 
+    def cell_xml(text: str, extent: str, style: str, font: str) -> str:
+        run = f"<w:r><w:rPr>{font}</w:rPr><w:t>{escape(_plain(text))}</w:t></w:r>"
+        paragraph = f'<w:p><w:pPr><w:pStyle w:val="{style}"/></w:pPr>{run}</w:p>'
+        return f"<w:tc><w:tcPr>{extent}{borders}</w:tcPr>{paragraph}</w:tc>"
 
-def _rule(row: _Row, *edges: str) -> None:
-    """python-docx has no call for a cell's borders."""
-    for cell in row._tr.tc_lst:
-        borders = OxmlElement("w:tcBorders")
-        for edge in edges:
-            borders.append(OxmlElement(f"w:{edge}", {qn("w:val"): "single", qn("w:sz"): "6"}))
-        cell.get_or_add_tcPr().append(borders)
+    if isinstance(row, str):
+        cells = [cell_xml(row, f'<w:gridSpan w:val="{len(widths)}"/>', _LEFT, "<w:i/>")]
+    else:
+        cells = [
+            cell_xml(
+                cell.text,
+                f'<w:tcW w:w="{width}" w:type="dxa"/>',
+                _LEFT if cell.is_text else _RIGHT,
+                "<w:b/>" if cell.is_bold else "",
+            )
+            for cell, width in zip(row, widths, strict=True)
+        ]
+    repeated_on_each_page = "<w:trPr><w:tblHeader/></w:trPr>" if is_head else ""
+    return f"<w:tr>{repeated_on_each_page}{''.join(cells)}</w:tr>"
 
 
 def _plain(text: str) -> str:

@@ -88,7 +88,7 @@ def _panel(
     width = max(left + PLOT_WIDTH + right, round(1.1 * text_width(title)))
     parts.append(svg_text(title, width / 2 - left, -8, ' font-weight="700"'))
     return Picture(
-        f"Estimates and 95% intervals {title}".strip(),
+        f"Estimates and 95% intervals of {title}",
         "".join(parts),
         width,
         bottom + 46,

@@ -71,7 +71,7 @@ def path_diagram(
     }
     edges, arcs = [], _arcs(covariances, nodes)
     for row in (*loadings, *regressions, *covariances):
-        label = fixed(row["std_all"]) if standardised else number(row["est"])
+        label = fixed(row["std_all"]) if standardised else number(row["est"], row["se"])
         if not standardised and _is_fixed(row):
             label = f"{row['est']:g}".replace("-", "−")
         colour = by_source.get(row["op"], {}).get(_ends(row)[0], colours[row["op"]])

@@ -72,7 +72,7 @@ class Figure:
             '<?xml version="1.0" encoding="UTF-8"?>\n'
             f'<svg xmlns="http://www.w3.org/2000/svg" width="{width}" height="{height}" '
             f'viewBox="0 0 {width} {height}" font-family="Helvetica, Arial, sans-serif" {_TEXT}>'
-            f"<title>{escape(self.title)}</title><desc>{escape(self.caption)}</desc>"
+            f"<title>{escape(self.title or self.name)}</title><desc>{escape(self.caption)}</desc>"
             f'<rect width="{width}" height="{height}" fill="#fff"/>{"".join(parts)}</svg>\n'
         ).translate(_CONTROLS)
 

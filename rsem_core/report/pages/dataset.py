@@ -70,6 +70,7 @@ class DatasetReport:
             messages=results.messages(),
             recommendation=self.verdict.recommendation,
             headline=self.verdict.headline,
+            reason=self.verdict.reason,
             raised=self.verdict.depends,
             answers=answers(self.analysis),
         )
@@ -91,7 +92,7 @@ class DatasetReport:
                 *scales.sorted_loadings(analysis, model),
                 *models.main_table(analysis, model),
             ]
-            tables += tables_in(conditional_effects(results, model))
+            tables += tables_in(conditional_effects(results, model))[:1]
             if model in analysis.leading:
                 tables += [t for t in scales.measurement_tables(results, model) if not t.folded]
         return tables

@@ -43,8 +43,8 @@ def index_page(
         link("one Excel workbook", links["workbook"]), linked(links["tables"])
     )
     checksums = {one.path: one.sha256 or "not read" for one in summaries}
+    first = section("Pools", [b for pool in pools for b in _pool(pool, links["pools"])], "pools")
     blocks = [
-        *section("Pools", [b for pool in pools for b in _pool(pool, links["pools"])], "pools"),
         *section("Across datasets", _shared_models(summaries, pools, estimators), "across"),
         *section("Simulations", bullets(simulations), "simulations"),
         *section("Estimators", bullets(explained(estimators)), "estimators"),
@@ -54,6 +54,7 @@ def index_page(
         "index.html",
         blocks,
         links["figures"],
+        first=first,
         summaries=summaries,
         pages=pages,
         faults=faults,

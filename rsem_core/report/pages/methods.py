@@ -10,6 +10,7 @@ from rsem_core.data.sample import Sample
 from rsem_core.report.cases import Cases
 from rsem_core.report.conclusions.analysis import Analysis
 from rsem_core.report.conclusions.fit import CALIBRATED
+from rsem_core.report.conclusions.verdict import because
 from rsem_core.report.pages.provenance import REFERENCES
 from rsem_core.report.results import Results
 from rsem_core.report.text import joined, known, percent
@@ -47,18 +48,6 @@ CONVENTIONS = {
     "rsem": "Statistics and standard errors use n − 1 for n, as the R package rsem does.",
     "eqs": "Statistics and standard errors use n − 1 for n and the model's covariance matrix as "
     "Gamma's block of the means, which reproduces results from EQS.",
-}
-# Why the advised estimator is reported, by the cause of the advice.
-BECAUSE = {
-    "stray_cells": "the screens found {}, which changed the correlations",
-    "careless_rows": "the screens found {}, which changed the correlations",
-    "group": "a group of cases lay apart from the rest, beyond a gap",
-    "heavy_tails": "the distribution had symmetric heavy tails, where weights gain precision",
-    "lopsided": "the data were skewed, so weights would have removed real values, and the screens "
-    "found no errors that changed the correlations",
-    "items": "the variables were mostly rating items, whose extreme answers are real, and the "
-    "screens found no errors that changed the correlations",
-    "none": "the checks for errors, groups of outliers and heavy tails gave no reason for another",
 }
 INVARIANCE_TIES = {
     "configural": "the same pattern",
@@ -151,8 +140,8 @@ def _choice(results: Results, cases: Mapping[str, Cases]) -> Iterator[str]:
     """Which estimator is reported, why, and what it does to the rows."""
     advice, reported = results.advice, results.reported or ""
     if advice and advice.estimator == reported:
-        yield f"We report {reported}, because {BECAUSE[advice.cause].format(advice.culprit)}."
-        if advice.cause == "heavy_tails":
+        yield f"We report {reported}, because {because(results, advice)}."
+        if advice.cause == "heavy_tails" and "NML" in results.working:
             yield (
                 "We chose its tuning by multivariate kurtosis (Mardia, 1970) after the robust "
                 "transformation (Yuan, Chan & Bentler, 2000)."

@@ -19,11 +19,12 @@ from rsem_core.wording import counted
 MOST_PLOTS = 24  # of one model
 OPEN_LINES = 400  # in all of one model's forest plots; further plots are folded
 METHOD = (
-    "Each estimate was pooled by a random-effects model, with the variance between datasets (τ²) "
-    "estimated by restricted maximum likelihood and with Knapp-Hartung intervals. The datasets "
-    "were taken to be independent. I² is the share of the estimates' variance that lies between "
-    "the datasets, and Q tests whether there is any. The prediction interval is for the true value in "
-    "one more dataset. With few datasets both intervals are wide, and τ² and I² are rough."
+    "Each estimate was pooled by a random-effects model that takes the datasets to be independent. "
+    "The variance between them (τ²) was estimated by restricted maximum likelihood, and the "
+    "intervals are Knapp and Hartung's. I² is the share of the estimates' variance that lies "
+    "between the datasets, and Q tests whether there is any. The prediction interval is for the "
+    "true value in one more dataset. With few datasets both intervals are wide, and τ² and I² are "
+    "rough."
 )
 
 
@@ -42,8 +43,6 @@ def pool_page(pool: Pool, summaries: Mapping[str, Summary], links: Mapping[str, 
         subtitle=counted(len(pool.folders), "dataset"),
         messages=pool.messages(),
         recommendation=pool.recommendation(),
-        headline="",
-        raised=False,
         answers=pool.answers(),
     )
 
@@ -56,7 +55,8 @@ def _model(pool: Pool, model: str, summaries: Mapping[str, Summary]) -> list[Blo
     blocks += section(title, bullets(reasons), folded=len(reasons) > 5)
     for position, estimate in enumerate(main[:MOST_PLOTS]):
         folded = position > 0 and (position + 1) * len(pool.folders) > OPEN_LINES
-        blocks.append(replace(_forest(pool, model, estimate, summaries), folded=folded))
+        figure = _forest(pool, model, estimate, summaries)
+        blocks.append(replace(figure, title=estimate.title, folded=True) if folded else figure)
     if len(main) > MOST_PLOTS:
         text = f"The first {MOST_PLOTS} are plotted. The model's key `report` chooses others."
         blocks.append(Paragraph(text, "note"))
@@ -110,7 +110,7 @@ def _forest(pool: Pool, model: str, estimate: Estimate, summaries: Mapping[str, 
         Line("Prediction", pool.heterogeneity(model, estimate).prediction, GREY),
     ]
     title = estimate.comparable_title
-    return Figure(f"{model} {title}", title, forest("", lines, overall), caption)
+    return Figure(f"{model} {title}", "", forest(title, lines, overall), caption)
 
 
 def _as_on_its_page(

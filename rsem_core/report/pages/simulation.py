@@ -75,8 +75,6 @@ def simulation_page(study: Mapping[str, Any], figure_folder: str) -> Page:
         subtitle=f"{count(study['replications'])} replications at n = {'; '.join(sizes)}",
         messages=[Message("warning", "", warning) for warning in study["warnings"]],
         recommendation=joined(*design),
-        headline="",
-        raised=False,
         answers=[_answer(model, frames["tests"], misfit[model]) for model in study["models"]],
     )
 

@@ -1,10 +1,12 @@
 """A growth model's fitted mean trajectory, over stage one's means."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from rsem_core.data.sample import Sample
 from rsem_core.report.figures.chart import Axis, Chart, shortened
-from rsem_core.report.figures.picture import MOST_GROUPS, PALETTE, Figure, colours_of
+from rsem_core.report.figures.picture import GREY, MOST_GROUPS, PALETTE, Figure
 from rsem_core.report.results import PARAMETER, Results, Row
 from rsem_core.wording import listed
 
@@ -17,7 +19,7 @@ def trajectories(results: Results, model: str, sample: Sample | None) -> list[Fi
     """Under the reported estimator, and under the baseline if that is another."""
     means = results.across("residuals", model, *PARAMETER)
     estimators = list(dict.fromkeys([results.featured(model), results.baseline(model) or ""]))
-    colours = colours_of(results.estimators) if estimators[1:] else {estimators[0]: PALETTE[1]}
+    colours = dict(zip(estimators, (PALETTE[1], GREY), strict=False))
     loadings = [r for r in results.rows("parameters", model, estimators[0]) if r["op"] == "=~"]
     pictures = []
     for group in list(dict.fromkeys(row["group"] or "" for row in loadings))[:MOST_GROUPS]:
@@ -33,15 +35,17 @@ def trajectories(results: Results, model: str, sample: Sample | None) -> list[Fi
             )
             at, measure = list(times.values()), _measure(list(times))
             y = Axis.covering(points, f"Mean {shortened(measure)}".strip())
-            chart = Chart(Axis.covering(at, unit), y, 280, 180, shortened(group))
-            for name, values in zip(estimators, points, strict=True):
+            x = Axis.covering(at, unit)
+            if min(np.diff(at)) > np.ptp(at) / 8:  # there is room to label every wave
+                x = replace(x, ticks={time: f"{time:g}".replace("-", "−") for time in at})
+            chart = Chart(x, y, 280, 180, shortened(group))
+            for name, values in reversed(list(zip(estimators, points, strict=True))):
                 chart.lines(at, values[:, 1], colours[name], 1.6)
                 chart.dots(at, values[:, 0], colours[name], 3, hollow=True)
             pictures.append(chart.picture(f"The mean trajectory of {listed(list(times))}"))
     caption = "A line joins the model's means. The circles are stage one's means."
-    legend = {name: colours[name] for name in estimators}
     title = f"Mean trajectory of {model}"
-    return [Figure(f"{model} trajectory", title, pictures, caption, legend)] if pictures else []
+    return [Figure(f"{model} trajectory", title, pictures, caption, colours)] if pictures else []
 
 
 def _measure(waves: list[str]) -> str:

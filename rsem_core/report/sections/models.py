@@ -1,5 +1,7 @@
 """The results under the reported estimator: fit, comparisons, and each model's main estimates."""
 
+from dataclasses import replace
+
 from rsem_core.data.sample import Sample
 from rsem_core.report.blocks import Block, Paragraph, Verbatim, bullets, section
 from rsem_core.report.conclusions.analysis import Analysis
@@ -28,7 +30,9 @@ PROBIT = (
 def results_blocks(analysis: Analysis, sample: Sample | None) -> list[Block]:
     if not analysis.models:
         return []
-    blocks: list[Block] = [*fit_table(analysis), *comparison_table(analysis)]
+    only_ladders = all(map(analysis.ladder, analysis.models))  # whose tables show the fit too
+    blocks: list[Block] = [replace(table, folded=only_ladders) for table in fit_table(analysis)]
+    blocks += comparison_table(analysis)
     for family, ladder in analysis.ladders.items():
         blocks += section(f"Invariance of {family}", scales.invariance(ladder))
     for family in analysis.explorations:
@@ -59,6 +63,7 @@ def full_blocks(analysis: Analysis) -> list[Block]:
         estimator, estimates = results.featured(model), analysis.estimates[model]
         estimated = [one for one in estimates if one.estimated]
         tables = [
+            *([] if model in analysis.shown else scales.sorted_loadings(analysis, model)),
             *estimate_table(f"All estimates under {estimator}", estimated, estimator),
             *full_tables.test_table(analysis, model),
             *full_tables.bootstrap_tables(results, model),
@@ -66,7 +71,7 @@ def full_blocks(analysis: Analysis) -> list[Block]:
             *influence_table(analysis, model),
         ]
         if len(fitted := results.fitted(model)) > 1:
-            tables[1:1] = across_estimators("All estimators", estimated, fitted, estimator)
+            tables += across_estimators("All estimators", estimated, fitted, estimator)
         parts: list[Block] = [
             Paragraph(_how_fitted(results, model)),
             Verbatim(results.models[model].text),

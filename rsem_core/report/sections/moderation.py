@@ -1,5 +1,7 @@
 """Effects that depend on a moderator: simple slopes, and conditional indirect effects."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from rsem_core.report.blocks import Block
@@ -13,55 +15,64 @@ from rsem_core.report.tables.table import Table, plain_table
 from rsem_core.report.text import in_group, joined, known, number
 
 MOST_PLOTS = 12
+MIRRORED = "with predictor and moderator swapped"
 LOW, HIGH = PALETTE[1], PALETTE[0]
 COLOURS = {"mean - SD": LOW, "mean": INK, "mean + SD": HIGH, "low": LOW, "high": HIGH}
 
 
+class Moderation(NamedTuple):
+    group: str
+    outcome: str
+    predictor: str
+    moderator: str
+
+    def title(self, path: str) -> str:
+        """`path` has the fields {outcome} and {predictor}."""
+        return in_group(f"{path.format(**self._asdict())}, by {self.moderator}", self.group)
+
+
+Levels = dict[Moderation, list[Row]]  # a row for each level of the moderator
+
+
 def conditional_effects(results: Results, model: str) -> list[Block]:
     """The indirect effects at each level of their moderators, with the index of each."""
-    estimator = results.featured(model)
-    by_path: dict[str, list[Row]] = {}
+    estimator, found = results.featured(model), Levels()
     for row in results.rows("conditional_effects", model, estimator):
         if row["structural"] and row["effect"] in ("indirect", "index"):
-            path = f"{row['source']} → {row['target']}, by {row['moderator']}"
-            by_path.setdefault(in_group(path, row["group"]), []).append(row)
-    moderated = {
-        path: rows for path, rows in by_path.items() if any(r["effect"] == "index" for r in rows)
-    }
-    pictures = []
-    for path, rows in list(moderated.items())[:MOST_PLOTS]:
+            key = Moderation(row["group"] or "", row["target"], row["source"], row["moderator"])
+            found.setdefault(key, []).append(row)
+    found = {key: rows for key, rows in found.items() if rows[-1]["effect"] == "index"}
+    first, mirrored = _split_mirrored(found)
+    path, pictures = "{predictor} → {outcome}", []
+    for key, rows in list(first.items())[:MOST_PLOTS]:
         levels = [row for row in rows if row["effect"] == "indirect"]
-        pictures += forest(path, [Line(row["level"], Value.of(row)) for row in levels])
+        pictures += forest(key.title(path), [Line(row["level"], Value.of(row)) for row in levels])
+    if not pictures:
+        return []
     note = "The index of moderated mediation is the change in the indirect effect."
-    table = _table(f"Conditional indirect effects in {model}", moderated, note)
-    caption = (
-        f"Indirect effects under {estimator} at each level of the moderator, with 95% intervals."
-    )
-    title = "Indirect effects by moderator"
-    return (
-        [*table, Figure(f"{model} conditional effects", title, pictures, caption)] if table else []
-    )
+    caption = f"Under {estimator}, at each level of the moderator, with 95% intervals."
+    title = f"Conditional indirect effects in {model}"
+    return [
+        *_table(title, first, path, note),
+        Figure(f"{model} conditional effects", "Indirect effects by moderator", pictures, caption),
+        *_table(f"{title}, {MIRRORED}", mirrored, path, note, folded=True),
+    ]
 
 
 def simple_slopes(results: Results, model: str) -> list[Block]:
-    estimator = results.featured(model)
-    by_pair: dict[tuple[str, str, str, str], list[Row]] = {}
+    estimator, found = results.featured(model), Levels()
     for row in results.rows("simple_slopes", model, estimator):
-        group, outcome = row["group"] or "", row["outcome"]
-        # A product gives the slopes of each of its two variables. The full tables have both.
-        if (group, outcome, row["moderator"], row["predictor"]) not in by_pair:
-            by_pair.setdefault((group, outcome, row["predictor"], row["moderator"]), []).append(row)
-    named = {
-        in_group(f"{outcome} ~ {predictor}, by {moderator}", group): rows
-        for (group, outcome, predictor, moderator), rows in by_pair.items()
-    }
-    placed = any(known(row["at"]) for rows in named.values() for row in rows)
+        key = Moderation(row["group"] or "", row["outcome"], row["predictor"], row["moderator"])
+        found.setdefault(key, []).append(row)
+    first, mirrored = _split_mirrored(found)
+    placed = any(known(row["at"]) for rows in found.values() for row in rows)
     note = "" if placed else "Simple slopes need the variables' means."
-    blocks: list[Block] = [*_table(f"Simple slopes in {model}", named, note)]
+    title, path = f"Simple slopes in {model}", "{outcome} ~ {predictor}"
+    blocks: list[Block] = [*_table(title, first, path, note)]
 
     moments, pictures = results.across("moments", None, *PARAMETER), []
     legend: dict[str, str] = {}
-    for (group, _, name, _), rows in list(by_pair.items())[:MOST_PLOTS]:
+    for (group, _, name, _), rows in list(first.items())[:MOST_PLOTS]:
         mean, variance = (
             moments.get((group, name, "~1", "")),
             moments.get((group, name, "~~", name)),
@@ -80,15 +91,26 @@ def simple_slopes(results: Results, model: str) -> list[Block]:
     )
     if pictures:
         blocks.append(Figure(f"{model} slopes", "Predicted outcomes", pictures, caption, legend))
-    return blocks
+    return [*blocks, *_table(f"{title}, {MIRRORED}", mirrored, path, note, folded=True)]
 
 
-def _table(title: str, by_heading: dict[str, list[Row]], note: str) -> list[Table]:
-    headed = [(heading, row) for heading, rows in by_heading.items() for row in rows]
+def _split_mirrored(found: Levels) -> tuple[Levels, Levels]:
+    """In x:w, w moderates x and x moderates w. The page leads with the first reading."""
+    first, mirrored = Levels(), Levels()
+    for key, rows in found.items():
+        swapped = key._replace(predictor=key.moderator, moderator=key.predictor)
+        (mirrored if swapped in first else first)[key] = rows
+    return first, mirrored
+
+
+def _table(title: str, found: Levels, path: str, note: str, folded: bool = False) -> list[Table]:
+    headed = [(key.title(path), row) for key, rows in found.items() for row in rows]
     values = [Value.of(row) for _, row in headed]
     rows = [[_level(row), *value_cells(v)] for (_, row), v in zip(headed, values, strict=True)]
     note, sections = joined(note, notes_on(values)), [heading for heading, _ in headed]
-    return plain_table(title, ["Moderator", *VALUE_HEADS], rows, note=note, sections=sections)
+    return plain_table(
+        title, ["Moderator", *VALUE_HEADS], rows, note=note, folded=folded, sections=sections
+    )
 
 
 def _level(row: Row) -> str:

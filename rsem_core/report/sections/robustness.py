@@ -9,7 +9,7 @@ from rsem_core.report.figures.picture import GREY, PALETTE, Figure
 from rsem_core.report.tables.estimate_tables import across_estimators
 from rsem_core.report.tables.fit_tables import fit_across_estimators
 from rsem_core.report.tables.table import Table, plain_table
-from rsem_core.report.text import capitalised, fixed, joined
+from rsem_core.report.text import capitalised, joined
 from rsem_core.wording import counted, listed
 
 MOST_PLOTS = 9
@@ -52,14 +52,11 @@ def robustness_blocks(analysis: Analysis, verdict: Verdict) -> list[Block]:
 
 def _changes_table(found: Differences) -> list[Table]:
     """Exactly the estimates that the headline counts."""
-    rows = [
-        [c.estimate.parameter.name, fixed(c.before), fixed(c.after), c.conclusion, c.model]
-        for c in found.changes
-    ]
+    rows = [[c.estimate.parameter.name, *c.shown, c.conclusion, c.model] for c in found.changes]
     title = f"The {counted(len(rows), 'estimate')} that {found.other} changes"
     heads = ["Parameter", found.baseline, found.other, "Conclusion", "Model"]
-    note = "Standardised values. A parameter that several models share is listed once."
-    return plain_table(title, heads, rows, (0, 3, 4), note)
+    note = "All but means are standardised. A parameter that several models share is listed once."
+    return plain_table(title, heads, rows, (0, 3, 4), note, folded=len(rows) > MOST_OPEN_ROWS)
 
 
 def _other_estimators(verdict: Verdict) -> list[str]:

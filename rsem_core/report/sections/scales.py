@@ -119,7 +119,7 @@ def sorted_loadings(analysis: Analysis, model: str) -> list[Table]:
     note = joined(
         *dict.fromkeys(rotations),
         f"Loadings are standardised, and bold from a size of {SALIENT}.",
-        "* The 95% interval excludes 0.",
+        "A star marks those whose 95% interval excludes 0.",
     )
     body = with_headings(rows, [group for group, _ in communalities])
     return [Table(f"Loadings of {model}, under {estimator}", heads, body, note)]
@@ -170,11 +170,10 @@ def measurement_tables(results: Results, model: str) -> list[Table]:
         [factor, *(_with_se(measures.get(name)) for name in MEASURES)]
         for (_, factor), measures in by_factor.items()
     ]
-    notes = [
-        f"{factor}: {row['note']}"
+    notes = [  # one for each factor, since those of its measures say much the same
+        f"{factor}: {said[0]}"
         for (_, factor), measures in by_factor.items()
-        for row in measures.values()
-        if row["note"]
+        if (said := [row["note"] for row in measures.values() if row["note"]])
     ]
     note = joined(
         "Alpha and omega are the reliability of the sum of a factor's items. AVE is the average "

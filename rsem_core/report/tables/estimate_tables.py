@@ -8,7 +8,7 @@ from rsem_core.report.tables.table import MOST_ROWS, Cell, Table, plain_table, w
 from rsem_core.report.text import MISSING, fixed, joined, known, number, p_value
 
 VALUE_HEADS = ("Estimate", "95% CI", "SE", "p", "Standardised")
-MONTE_CARLO = "† A Monte Carlo interval, which allows for the skew of a product. It is the test."
+MONTE_CARLO = "† A Monte Carlo interval, which allows for the skew of a product. It replaces p."
 MOST_ESTIMATORS = 6  # side by side, on paper
 
 

@@ -44,7 +44,7 @@ def fit_table(analysis: Analysis) -> list[Table]:
     note = joined(
         _about_tests("χ²", [fit.test for fit in fits]),
         "CFI and RMSEA are calibrated too." * any(fit.calibrated_indices for fit in fits),
-        best * any(not analysis.ladder(model) for model in analysis.best),
+        best * any(not (analysis.ladder(m) or analysis.is_suggested(m)) for m in analysis.best),
     )
     strong = [k for k, fit in enumerate(fits) if fit.model in analysis.best]
     return plain_table("Model fit", heads, rows, note=note, strong=strong)
@@ -52,7 +52,7 @@ def fit_table(analysis: Analysis) -> list[Table]:
 
 def comparison_table(analysis: Analysis) -> list[Table]:
     """The nested pairs. A ladder's are in its table of invariance."""
-    rows, tests, notes = [], [], []
+    rows, tests, rejected = [], [], []
     for pair in analysis.comparisons:
         ladder = analysis.ladder(pair.restricted) if pair.restricted in analysis.models else None
         if ladder and pair.general in ladder.models.values():
@@ -61,9 +61,11 @@ def comparison_table(analysis: Analysis) -> list[Table]:
             tests.append(test)
             rows.append([pair.restricted, pair.general, *_test_cells(test), _verdict(test)])
             if test.rejects is not None and analysis.fit(pair.general).test.rejects:
-                notes.append(f"The test assumes {pair.general}, which is itself rejected.")
-    heads = ["Restricted model", "General model", "Δχ²", "df", "p", "The restrictions are"]
-    note = joined(_about_tests("Δχ²", tests), *dict.fromkeys(notes))
+                rejected.append(pair.general)
+    heads = ["Restricted model", "General model", "Δχ²", "df", "p", "Verdict"]
+    assumed = listed(list(dict.fromkeys(rejected)))
+    caveat = f"A test assumes its general model, but the test of fit rejects {assumed}."
+    note = joined(_about_tests("Δχ²", tests), caveat if rejected else "")
     return plain_table("Comparisons", heads, rows, (0, 1, 5), note)
 
 
@@ -104,7 +106,7 @@ def hypothesis_table(analysis: Analysis, model: str) -> list[Table]:
         for text, test in tests.items()
     ]
     note = joined(*dict.fromkeys(test.note for test in tests.values()))
-    return plain_table("Wald tests", ["Hypothesis", "χ²", "df", "p", "It is"], rows, (0, 4), note)
+    return plain_table("Wald tests", ["Hypothesis", "χ²", "df", "p", "Verdict"], rows, (0, 4), note)
 
 
 def invariance_table(ladder: Ladder) -> list[Table]:
@@ -127,8 +129,10 @@ def invariance_table(ladder: Ladder) -> list[Table]:
 
 
 def _model_name(analysis: Analysis, fit: ModelFit) -> str:
+    leads = "suggested" if analysis.is_suggested(fit.model) else "best"
+    leads = "holds" if analysis.ladder(fit.model) else leads
     marks = {
-        "holds" if analysis.ladder(fit.model) else "best": fit.model in analysis.best,
+        leads: fit.model in analysis.best,
         "improper": not fit.proper,
         f"under {fit.estimator}": fit.estimator != analysis.results.reported,
     }

@@ -51,7 +51,7 @@ def _verdicts(files: Sequence[str]) -> list[str]:
     lines = [f"Verdict [{one['name']}]: {_brief(one)}" for one in shown[:ALL_UP_TO]]
     if rest := len(summaries) - len(lines):
         raised = len(shown[ALL_UP_TO:])
-        lines.append(f"In {raised} of the other {rest} datasets, the estimator matters.")
+        lines.append(f"The estimator matters in {raised or 'none'} of the other {rest} datasets.")
     return lines
 
 
