@@ -8,26 +8,35 @@ run: install
 	$(BIN)/snakemake --cores $(CORES)
 
 # The papers' Monte Carlo studies and our own, in a folder of their own.
+# studies/real_data/populations.py names the R packages that hold the real datasets.
 replicate: install
 	$(BIN)/snakemake --cores $(CORES) -d replication --configfile studies/*.yaml
 	$(BIN)/python -m studies.small_samples.run replication/small_samples --cores $(CORES)
 	$(BIN)/python -m studies.compare replication
 	$(BIN)/python -m studies.summarise replication
 	$(BIN)/python studies/clumps.py
-	$(BIN)/python studies/verdicts.py
+	$(BIN)/python -m studies.verdicts
+	$(BIN)/python -m studies.real_data.advice replication/populations
+	$(BIN)/python -m studies.screened
+	$(BIN)/python studies/few_rows.py
+	$(BIN)/python studies/ordinal.py
+	$(BIN)/python studies/ordinal_indices.py
+	$(BIN)/python studies/shifted.py
+	$(BIN)/python studies/rotation.py
 	$(BIN)/python -m studies.pages
 
 # Needs Debian's r-cran-lavaan, r-cran-rrcov and r-cran-jsonlite, and an idle machine.
-bench: install .venv/semopy/installed .venv/baseline/installed
+bench: install .venv/semopy/installed
 	$(BIN)/python benchmarks/analysis.py .venv/semopy/bin/python
-	$(BIN)/python benchmarks/growth.py
+	$(BIN)/python benchmarks/ordinal.py
+	$(BIN)/python benchmarks/exploratory.py
 	$(BIN)/python benchmarks/estimators.py
+	$(BIN)/python benchmarks/groups.py
+	$(BIN)/python benchmarks/growth.py
 	$(BIN)/python benchmarks/wide.py
-	$(BIN)/python benchmarks/wide.py 150
-	$(BIN)/python benchmarks/cohorts.py
 	$(BIN)/python benchmarks/reading.py
+	$(BIN)/python benchmarks/study.py
 	$(BIN)/python benchmarks/pipeline.py
-	PYTHONPATH=$(CURDIR)/.venv/baseline $(BIN)/python benchmarks/pages.py
 	$(BIN)/python benchmarks/simulation.py
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/hard_fits.py
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/troubled_fits.py
@@ -36,11 +45,6 @@ bench: install .venv/semopy/installed .venv/baseline/installed
 .venv/semopy/installed: | install
 	$(PYTHON) -m venv .venv/semopy
 	.venv/semopy/bin/pip install --quiet semopy==2.3.11
-	touch $@
-
-# What version 0.1.0, the benchmarks' baseline, needs for its pages.
-.venv/baseline/installed: | install
-	$(BIN)/pip install --quiet --constraint constraints.txt --target .venv/baseline matplotlib
 	touch $@
 
 test: install

@@ -47,7 +47,7 @@ def peer(command, timeout=None):
     return float(answer.stdout.split()[-1])
 
 
-def measure(name, frame, syntax, group, repeats, target, semopy_python):
+def measure(name, frame, syntax, group, repeats, semopy_python):
     ours(frame, syntax, group)
     with tempfile.TemporaryDirectory() as folder, threadpool_limits(1):
         files = [Path(folder, "data.csv"), Path(folder, "model.lav")]
@@ -67,7 +67,7 @@ def measure(name, frame, syntax, group, repeats, target, semopy_python):
         rounds = in_turns(timers, ROUNDS)
         (own, lavaan), ratios = np.median(rounds, axis=0), [b / a for a, b in rounds]
         line = f"{name}: ours {own:.4f} s, lavaan {lavaan:.3f} s, {lavaan / own:.1f} times faster"
-        line += f" ({min(ratios):.0f} to {max(ratios):.0f} by round; target: {target})"
+        line += f" ({min(ratios):.0f} to {max(ratios):.0f} by round)"
         if semopy_python and not group:
             semopy = peer([semopy_python, "-c", SEMOPY, *files], timeout=120)
             ended = semopy < 120
@@ -83,10 +83,10 @@ def main(semopy_python=None):
     bfi = pd.read_csv(ROOT / "tests/reference/data/bfi.csv")
     items = bfi.iloc[:, :25]
     for case in [
-        ("400 x 10", *generated(400, 10), None, 15, 18),
-        ("bfi, 2,800 x 25", items, BIG_FIVE, None, 1, 100),
-        ("9,000 x 20", *generated(9000, 20), None, 1, 130),
-        ("bfi, invariance ladder", items.assign(gender=bfi.gender), BIG_FIVE, "gender", 1, 25),
+        ("400 x 10", *generated(400, 10), None, 15),
+        ("bfi, 2,800 x 25", items, BIG_FIVE, None, 1),
+        ("9,000 x 20", *generated(9000, 20), None, 1),
+        ("bfi, invariance ladder", items.assign(gender=bfi.gender), BIG_FIVE, "gender", 1),
     ]:
         measure(*case, semopy_python)
 

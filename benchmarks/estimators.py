@@ -1,4 +1,4 @@
-"""What RD and unweighted columns cost over plain MH, and RD beside rrcov's S-estimator."""
+"""What RD, `screened` and unweighted columns cost over MH, and RD beside rrcov's S-estimator."""
 
 import tempfile
 from functools import partial
@@ -33,7 +33,7 @@ def beside_rrcov(name, frame):
         what = (
             f"{name}, complete: CovSest ({theirs:.2f} s) over {estimator} with Gamma ({ours:.3f} s)"
         )
-        report(what, theirs / ours, "none")
+        report(what, theirs / ours)
 
 
 def main():
@@ -45,10 +45,12 @@ def main():
             partial(timer, "MH(0.10)"),
             partial(timer, "RD(0.10)"),
             partial(timer, "MH(0.10)", unweighted=list(frame)[:3]),
+            partial(timer, "screened"),
         ]
-        plain, redescending, given = np.median(in_turns(timers, 21), axis=0)
-        report(f"{name}: RD(0.10) over MH(0.10) ({plain:.3f} s)", redescending / plain, "5")
-        report(f"{name}: three unweighted columns over none", given / plain, "1.5")
+        plain, redescending, given, screened = np.median(in_turns(timers, 11), axis=0)
+        report(f"{name}: RD(0.10) over MH(0.10) ({plain:.3f} s)", redescending / plain)
+        report(f"{name}: three unweighted columns over none", given / plain)
+        report(f"{name}: screened over MH(0.10)", screened / plain)
     beside_rrcov("bfi", bfi.dropna())
     beside_rrcov("9,000 x 20", generated(9000, 20, missing=0)[0])
 

@@ -81,20 +81,18 @@ def apart(function, *arguments):
 
 def main():
     (small, _), (large, peak) = apart(whole_job, 100_000), apart(whole_job, 1_000_000)
-    report(f"1,000,000 rows ({large:.1f} s) over 100,000 ({small:.2f} s)", large / small, "12")
-    report("Peak GB at 1,000,000 x 20, the data included", peak, "1.5")
+    report(f"1,000,000 rows ({large:.1f} s) over 100,000 ({small:.2f} s)", large / small)
+    report("Peak GB at 1,000,000 x 20, the data included", peak)
     with tempfile.TemporaryDirectory() as folder:
         saved = Path(folder, "moments.npz")
         time, peak, patterns, downweighted = apart(wide, 1, saved)
         calls = apart(bare_blas, 9000, 100, patterns, downweighted)
         for name, own in calls.items():
             print(f"  {name}: {own:.1f} s")
-        report(f"9,000 x 100 ({time:.1f} s) over its BLAS calls", time / sum(calls.values()), "2")
-        report("Peak GB at 9,000 x 100", peak, "3")
-        report("One thread over two", time / apart(wide, 2, saved)[0], "none")
-        report(
-            "A model of 10 variables, from 100 over from 10", apart(small_model, saved), "about 1"
-        )
+        report(f"9,000 x 100 ({time:.1f} s) over its BLAS calls", time / sum(calls.values()))
+        report("Peak GB at 9,000 x 100", peak)
+        report("One thread over two", time / apart(wide, 2, saved)[0])
+        report("A model of 10 variables, from 100 over from 10", apart(small_model, saved))
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Whole analyses of ordinal items on one thread: against lavaan, by rows, and at 60 items.
+"""Whole analyses of items on one thread: as ordinal, and under `screened` as continuous.
 
 python benchmarks/ordinal.py
 """
@@ -21,8 +21,8 @@ import rsem_core as rsem
 ROUNDS = 3
 
 
-def analyse(frame, syntax, estimator="NML", **options):
-    fit = rsem.fit(syntax, rsem.estimate_moments(frame, estimator, ordinal="all", **options))
+def analyse(frame, syntax, estimator="NML", ordinal="all", **options):
+    fit = rsem.fit(syntax, rsem.estimate_moments(frame, estimator, ordinal=ordinal, **options))
     return fit.parameters, fit.tests, fit.indices
 
 
@@ -40,6 +40,7 @@ def against_lavaan():
         "pairwise": partial(analyse, items, BIG_FIVE, pairwise=True),
         "missing at random": partial(analyse, items, BIG_FIVE),
         "screened": partial(analyse, items, BIG_FIVE, "screened"),
+        "screened, as continuous": partial(analyse, items, BIG_FIVE, "screened", ()),
     }
     ours["pairwise"]()
     with tempfile.TemporaryDirectory() as folder:
@@ -58,16 +59,21 @@ def against_lavaan():
 
 
 def by_rows():
-    small, large = (seconds(partial(analyse, *five_point_items(n, 20))) for n in (5000, 40_000))
-    print(f"20 items with 10% gaps: 5,000 rows {small:.2f} s, 40,000 rows {large:.2f} s")
-    report("Time for 8 times the rows", large / small, "8")
+    """A tenth of the rows give any answer, so that the screen has all its work to do."""
+    samples = [five_point_items(n, 20) for n in (5000, 40_000)]
+    for answers, _ in samples:
+        careless = answers.iloc[::10]
+        answers.iloc[::10] = np.random.default_rng(1).integers(5, size=careless.shape)
+    for name, options in {"ordinal": (), "screened, as continuous": ("screened", ())}.items():
+        small, large = (seconds(partial(analyse, *sample, *options)) for sample in samples)
+        report(f"20 items, {name}: 40,000 rows ({large:.1f} s) over 5,000", large / small)
 
 
 def wide():
     """It runs in a process of its own, so that the peak of memory is its own."""
     time = seconds(partial(analyse, *five_point_items(5000, 60)))
     print(f"5,000 x 60 with 10% gaps: {time:.1f} s")
-    report("Peak GB", resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6, "2")
+    report("Peak GB", resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6)
 
 
 if __name__ == "__main__":

@@ -52,7 +52,7 @@ def measure(traits, waves):
     for outcome, taken in seconds.items():
         what = f"{traits} traits in {waves} waves, {outcome}"
         ours = median(taken)
-        report(f"{what}: lavaan's {theirs:.2f} s over our {ours:.3f} s", theirs / ours, 1)
+        report(f"{what}: lavaan's {theirs:.2f} s over our {ours:.3f} s", theirs / ours)
 
 
 if __name__ == "__main__":

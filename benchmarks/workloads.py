@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 
 ROOT = Path(__file__).resolve().parents[1]
-BASELINE = "3546cf1"  # version 0.1.0
 ONE_THREAD = os.environ | {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
 
 
@@ -54,5 +53,5 @@ def in_turns(timers, rounds):
     return np.array([[timer() for timer in timers] for _ in range(rounds)])
 
 
-def report(what, ratio, target):
-    print(f"{what}: {ratio:.2f} (target: {target})", flush=True)
+def report(what, figure):
+    print(f"{what}: {figure:.2f}", flush=True)

@@ -1,1 +1,1 @@
-"""The advice, the headline and the estimator `screened`, judged on real datasets."""
+"""The advice and the headline, judged on real datasets."""

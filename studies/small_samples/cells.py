@@ -113,7 +113,10 @@ def _coverage(fit: Fitted, scenario: str) -> dict[str, float]:
         f"{kind}_{row}": float(abs(error) <= Z95 * se)
         for kind, covariance in kinds.items()
         for row, error, se in zip(
-            rows, errors, standard_errors(sandwich.reported.raw.gradients[rows], covariance), strict=True
+            rows,
+            errors,
+            standard_errors(sandwich.reported.raw.gradients[rows], covariance),
+            strict=True,
         )
     }
 

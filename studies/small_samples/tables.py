@@ -10,7 +10,7 @@ from scipy.stats import binom, chi2, norm
 from rsem_core.simulation.calibration.reference import LEVEL
 from rsem_core.simulation.calibration.when import strain
 
-TARGET = (2.5, 8.0)  # percent
+BAND = (2.5, 8.0)  # percent
 HEADS = {"q": "Variables", "n": "Rows", "shape": "Data", "scenario": "Case", "strain": "q √df / n"}
 
 
@@ -36,24 +36,24 @@ def pooled(
     return pd.DataFrame(rows.values(), index=index)
 
 
-def on_target(cells: pd.DataFrame) -> pd.DataFrame:
-    """How many cells' rates lie in the target, and how many an exact test's would."""
+def in_band(cells: pd.DataFrame) -> pd.DataFrame:
+    """How many cells' rates lie in BAND, and how many an exact test's would."""
     cells = cells.dropna(subset="calibrated")
-    counts = {"Cells": 1, "RML": cells["rml"].between(*TARGET)}
-    counts |= {"Calibrated": cells["calibrated"].between(*TARGET)}
-    counts |= {"Below": cells["calibrated"] < TARGET[0], "Above": cells["calibrated"] > TARGET[1]}
-    counts |= {"An exact test": cells["used"].map(_chance_on_target)}
+    counts = {"Cells": 1, "RML": cells["rml"].between(*BAND)}
+    counts |= {"Calibrated": cells["calibrated"].between(*BAND)}
+    counts |= {"Below": cells["calibrated"] < BAND[0], "Above": cells["calibrated"] > BAND[1]}
+    counts |= {"An exact test": cells["used"].map(_chance_in_band)}
     table = pd.DataFrame(counts).groupby(cells["estimator"], sort=False).sum()
     table.loc["All"] = table.sum()
     return table.round().astype(int).rename_axis("Estimator")
 
 
-def _chance_on_target(count: int) -> float:
+def _chance_in_band(count: int) -> float:
     """For normal scores, with a reference of `count` draws, by quadrature over its mean and SD."""
     grid, cut = (np.arange(60) + 0.5) / 60, norm.isf(LEVEL)
     sd = np.sqrt(chi2.ppf(grid, count - 1) / (count - 1))
     size = norm.sf(norm.ppf(grid)[:, None] / np.sqrt(count) + cut * sd)
-    low, high = np.ceil(count * TARGET[0] / 100), np.floor(count * TARGET[1] / 100)
+    low, high = np.ceil(count * BAND[0] / 100), np.floor(count * BAND[1] / 100)
     return np.mean(binom.cdf(high, count, size) - binom.cdf(low - 1, count, size))
 
 

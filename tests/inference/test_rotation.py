@@ -124,7 +124,7 @@ def test_other_estimators_and_draws_keep_the_baselines_order_and_signs():
     moments = rsem.estimate_moments(frame, "NML")
     fit = rsem.fit('efa("e")*f1 + efa("e")*f2 =~ ' + " + ".join(frame), moments)
     drawn = rsem.bootstrap(fit, frame, moments, draws=20).query("op == '=~'")
-    assert 0.01 < drawn.se.min() and drawn.se.max() < 0.12
+    assert drawn.se.min() > 0.01 and drawn.se.max() < 0.12
 
     table, values = fit.internal.solution.problem.table, fit.parameters.est.to_numpy().copy()
     values[:16] = -np.roll(values[:16], 8)  # as if the baseline had them swapped and reversed

@@ -12,7 +12,7 @@ from rsem_core.stage_one.estimate import estimate
 from rsem_core.stage_one.estimator import SCREENED
 from rsem_core.stage_one.screens.screen import EstimatedWeights
 from rsem_core.stage_one.screens.stray_cells import column_quantiles, find_stray_cells
-from studies.real_data import screened_tests
+from studies import screened as screened_study
 from tests.examples import careless_items, measurements, statistics
 
 ONE_FACTOR = "f =~ x0 + x1 + x2 + x3 + x4"
@@ -142,11 +142,11 @@ def test_gamma_allows_for_the_estimated_weights(monkeypatch):
 
 def test_rml_is_near_its_df_with_random_answers_among_skewed_items():
     """Weights taken as fixed give about 175, and a row's own weight counted twice about 100."""
-    kind, values = screened_tests.KINDS["Any answer, among skewed items"], []
+    kind, values = screened_study.KINDS["Any answer, among skewed items"], []
     for seed in range(6):
-        rows = screened_tests.spoiled_rows(kind, np.random.default_rng(seed))
+        rows = screened_study.spoiled_rows(kind, np.random.default_rng(seed))
         moments = rsem.estimate_moments(pd.DataFrame(rows).add_prefix("x"), "screened")
-        fit = rsem.fit(screened_tests.MODEL, moments)
+        fit = rsem.fit(screened_study.MODEL, moments)
         values.append(statistics(fit.tests)["RML"])
     assert np.mean(values) == pytest.approx(fit.df, abs=20)
 

@@ -1,6 +1,6 @@
 """Size and coverage under `screened`, where the truth is known: generated items and measurements.
 
-    python -m studies.real_data.screened_tests [samples of each kind]
+    python -m studies.screened [samples of each kind]
 
 Items of one factor have the same loading and thresholds, so the factor model is true of their
 Pearson covariances too. It writes studies/summaries/screened.csv.
@@ -112,7 +112,7 @@ def main(samples: int = 200) -> None:
         rows.append({"data": name, "samples": samples, **outcomes(kind, samples)})
         print(f"{name}: done", flush=True)
     table = pd.DataFrame(rows).round(3)
-    table.to_csv(Path(__file__).parents[1] / "summaries/screened.csv", index=False)
+    table.to_csv(Path(__file__).parent / "summaries/screened.csv", index=False)
     print(table.to_string(index=False))
 
 
