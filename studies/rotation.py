@@ -1,9 +1,9 @@
-"""Whether the intervals of rotated loadings and factor correlations cover, under MH(0.10) with gaps.
+"""Whether the intervals of rotated loadings and correlations cover, under MH(0.10) with gaps.
 
     python studies/rotation.py [replications]
 
-Nine variables load on three correlated factors, and three of them have a cross-loading. The truth is
-the rotated solution of the population's covariances. Six variables are missing at random: three
+Nine variables load on three correlated factors, and three of them have a cross-loading. The truth
+is the rotated solution of the population's covariances. Six variables are missing at random: three
 times as often where another variable is low. It writes rotation.csv in studies/summaries.
 """
 

@@ -83,7 +83,7 @@ def test_nls_recipe(tmp_path):
     study.run("tables")
     assert rsem.Moments.load(study.folder / "results/nlsy97/nml/moments.npz").design_df == 20
     slopes = study.table("parameters").query("lhs == 'slope' and op == '~1'")
-    np.testing.assert_allclose(slopes.est, [3] * 5, atol=0.3)
+    np.testing.assert_allclose(slopes.est, [3] * 6, atol=0.3)
 
 
 @pytest.mark.skipif(

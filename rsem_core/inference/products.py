@@ -102,7 +102,8 @@ def _defined_at_zero(table: ParameterTable, moments: Moments) -> list[Notice]:
         used[definition.name] = {
             label for name in definition.expression.names for label in used.get(name, {name})
         }
-    doubtful, found = frozenset(doubtful_products(moments)), {}
+    doubtful = frozenset(doubtful_products(moments))
+    found: dict[tuple[str, str], None] = {}  # an ordered set of (definition, moderator)
     for g in range(table.n_groups) if used else ():
         paths = Paths(table, g, (*table.observed, *table.latent))
         plain = {term[:2]: term.row for term in paths.terms if not term.moderators}

@@ -10,7 +10,7 @@ With few groups plain arrays are faster. Each function here takes either kind.
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
 from scipy.linalg.lapack import dposv
@@ -134,7 +134,7 @@ class GroupedMatrix:
 
 
 Square = np.ndarray | GroupedMatrix  # (k, k)
-Rectangle = np.ndarray | csr_array  # sparse where a `Square` is a `GroupedMatrix`
+Rectangle: TypeAlias = np.ndarray | csr_array  # sparse where a `Square` is a `GroupedMatrix`
 Part = tuple[np.ndarray, np.ndarray, np.ndarray]  # rows (a,), columns (b,) and their entries (a, b)
 
 

@@ -92,7 +92,9 @@ def _null_directions(scaled: Square) -> np.ndarray:
     if not isinstance(scaled, GroupedMatrix):
         values, vectors = np.linalg.eigh(scaled)
         return vectors[:, values <= 2 * SINGULAR]
-    inverse = plus_diagonal(scaled, SINGULAR).inverse()  # for inverse iteration
+    shifted = plus_diagonal(scaled, SINGULAR)
+    assert isinstance(shifted, GroupedMatrix)
+    inverse = shifted.inverse()  # for inverse iteration
     return inverse @ (inverse @ np.random.default_rng(0).normal(size=(len(scaled), 4)))
 
 

@@ -135,7 +135,8 @@ def test_the_formulas_and_the_matrix_of_the_docs(people, load, tmp_path):
     people = people.assign(q1=people.x, q2=people.y, q3=people.z, income=people.z**2)
     sample = load(people.drop(columns="z"), ["calm", "z"], **yaml.safe_load(keys))
     assert sample.groups == ("young", "older")
-    assert sample.values[0, 0] == pytest.approx((people.x[0] + people.y[0] + 6 - people.z[0]) / 3)
+    calm = sample.values[0, sample.names.index("calm")]
+    assert calm == pytest.approx((people.x[0] + people.y[0] + 6 - people.z[0]) / 3)
 
     table = re.search(r"```text\n(.*?)```", (docs / "input.md").read_text("utf-8"), re.S)[1]
     (tmp_path / "table.csv").write_text(table, "utf-8")

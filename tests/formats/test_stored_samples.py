@@ -71,7 +71,7 @@ def test_draws(stored):
 def test_tables(stored, tmp_path):
     collected = [stored / "schools/tables.json", stored / "_simulations/small/tables.json"]
     output = SimpleNamespace(tables=[tmp_path / f"{name}.csv" for name in TABLES])
-    input = SimpleNamespace(collected=collected[:1], simulations=collected[1:])
+    input = SimpleNamespace(collected=collected[:1], pools=[], simulations=collected[1:])
     run_here(input, output, '{"job": "reports.write_tables"}', [tmp_path / "log"])
     for path in collected:
         for name, table in json.loads(path.read_text())["tables"].items():

@@ -1,4 +1,4 @@
-"""The tables of a scale's validation. The stored answers are semTools': see validation_answers.R."""
+"""The tables of a scale's validation. validation_answers.R stores semTools' answers."""
 
 import json
 from dataclasses import replace

@@ -22,13 +22,28 @@ block <- function(name, factors, indicators) {
 three <- block("e", c("f1", "f2", "f3"), tests)
 esem <- paste(block("e", c("f1", "f2"), tests[1:6]), "speed =~ addition + dots + capitals",
               "speed ~ f1 + f2", sep = "\n")
-# lavaan's standard errors are kept for orthogonal rotations only: see docs/validation.md.
+# The standard errors are the delta method, with the derivatives of lavaan's rotated estimates taken
+# numerically at the fitted covariances. Those that lavaan prints differ: see docs/validation.md.
 rotated <- function(syntax, method, ..., data = pupils, ordered = NULL) {
-  arguments <- modifyList(list(std.ov = TRUE, row.weights = "none", rstarts = 10), list(...))
-  found <- parameterEstimates(sem(syntax, data, ordered = ordered, se = "robust.sem",
-                                  rotation = method, rotation.args = arguments))
-  columns <- c("lhs", "op", "rhs", "est", if (isTRUE(arguments$orthogonal)) "se")
-  list(syntax = syntax, parameters = found[found$se > 1e-6 & found$op != "|", columns])
+  arguments <- modifyList(list(std.ov = TRUE, row.weights = "none", rstarts = 10, gpa.tol = 1e-7),
+                          list(...))
+  fitted_to <- function(...) sem(syntax, ..., rotation = method, rotation.args = arguments)
+  fit <- fitted_to(data, ordered = ordered, se = "robust.sem")
+  found <- parameterEstimates(fit)
+  is_free <- found$se > 1e-6 & found$op != "|"
+  found <- found[c("lhs", "op", "rhs", "est")]
+  if (is.null(ordered)) {
+    sigma <- unclass(fitted(fit)$cov)
+    estimates <- function(change) parameterEstimates(fitted_to(
+      sample.cov = sigma + change, sample.nobs = nobs(fit), sample.cov.rescale = FALSE, se = "none",
+      test = "none"))$est
+    jacobian <- apply(diag(length(lav_matrix_vech(sigma))), 2, function(direction) {
+      change <- 0.002 * lav_matrix_vech_reverse(direction)
+      (estimates(change) - estimates(-change)) / 0.004
+    })
+    found$se <- sqrt(diag(jacobian %*% lavInspect(fit, "gamma") %*% t(jacobian)) / nobs(fit))
+  }
+  list(syntax = syntax, parameters = found[is_free, ])
 }
 set.seed(1)
 answers <- list(

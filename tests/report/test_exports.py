@@ -14,7 +14,7 @@ from tests.report.conftest import program
 def test_the_workbook_holds_the_tables_with_text_as_text(study):
     book = load_workbook(study.folder / "reports/tables.xlsx", read_only=True)
     left_out = {row[0]: row[2] for row in book["about"].values if row[1] is None}
-    assert list(left_out) == ["residuals", "score_tests"]
+    assert list(left_out) == ["residuals", "score_tests", "descriptives"]
     assert "tables/residuals.csv" in left_out["residuals"]
     kept = [name for name in TABLES if name not in left_out]
     assert book.sheetnames == ["about", "verdicts", *kept, "influence"]

@@ -175,7 +175,10 @@ def test_the_parts_of_a_split_and_their_pool_follow_the_file(tmp_path):
 
     # A split that reruns under options that hide it, and a dataset that overlaps with a part.
     dataset["where"] = {"cohort": "1947_50"}
-    study.config["datasets"]["some"] = dataset | {"split_by": None, "where": {"schooling": 12}}
+    study.config["datasets"]["some"] = dataset | {
+        "split_by": None,
+        "where": {"schooling": [12, 13, 14]},
+    }
     study.config["pools"]["cohorts"]["datasets"].append("some")
     study.run("tables", "--rerun-triggers", "mtime", fails=True)
     assert study.table("status").dataset.tolist() == ["w-1947_50", "some"]

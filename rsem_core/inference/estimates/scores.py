@@ -65,8 +65,9 @@ def _intervals(reported: Reported, g: int, values: np.ndarray) -> Intervals:
 
 def _posterior_means(intervals: Intervals, precision: np.ndarray) -> np.ndarray:
     """(n, p): the responses' means given their intervals, by expectation propagation."""
-    means = np.zeros(intervals.lower.shape)
-    for rows in posterior_blocks(means.shape[1], len(means)):
+    n, p = intervals.lower.shape
+    means = np.zeros((n, p))
+    for rows in posterior_blocks(p, n):
         block = intervals.of(rows)
         sites = first_sites(block)
         for _ in range(MAX_SWEEPS):

@@ -240,7 +240,8 @@ def _as_fitted(moments: Moments, solution: Solution) -> Moments:
         by_group = (responses.statistics for responses in point.responses)
         parts, x = Parts(*map(np.array, zip(*by_group, strict=True))), problem.layout.conditioned
         mu, sigma = problem.layout.joint(parts, mu[:, x], sigma[:, x[:, None], x])
-        thresholds = parts.thresholds.reshape(np.shape(moments.thresholds) or -1)
+        shape = (-1,) if moments.thresholds is None else moments.thresholds.shape
+        thresholds = parts.thresholds.reshape(shape)
     else:
         sigma = np.array([at.cov[:p, :p] for at in point.implied])
         mu = np.array([at.mean[:p] for at in point.implied]) if problem.table.has_means else mu

@@ -84,7 +84,7 @@ class Releasing:
         jacobian = self._sandwich.reported.jacobian
         for g in np.unique(groups).tolist():
             chosen = np.flatnonzero(groups == g)
-            products = self._products(g, [parameters[i] for i in chosen])
+            products = self._products(g, [parameters[i] for i in chosen.tolist()])
             columns = self._sandwich.derivatives[self._block_of[g]].columns
             gradients = jacobian[np.ix_(columns, rows[chosen])].T
             for name, values in vars(self._by_differences(products, columns, gradients)).items():
@@ -92,7 +92,7 @@ class Releasing:
         cancelled = np.flatnonzero(release.information == 0)
         for first in range(0, len(cancelled), AT_ONCE):
             chosen = cancelled[first : first + AT_ONCE]
-            joint = self.together([parameters[i] for i in chosen])
+            joint = self.together([parameters[i] for i in chosen.tolist()])
             release.score[chosen] = np.where(joint.is_identified, joint.score, np.nan)
             release.information[chosen] = joint.information.diagonal()
             release.variance[chosen] = joint.variance.diagonal()
@@ -106,7 +106,7 @@ class Releasing:
         by_block: dict[int, list[tuple[np.ndarray, np.ndarray]]] = {}
         for g in np.unique(groups).tolist():
             chosen = np.flatnonzero(groups == g)
-            moves = self._directions(g, [parameters[i] for i in chosen])
+            moves = self._directions(g, [parameters[i] for i in chosen.tolist()])
             by_block.setdefault(self._block_of[g], []).append((chosen, moves))
         directions = {
             at: (np.concatenate([chosen for chosen, _ in parts]), np.vstack([d for _, d in parts]))

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from itertools import combinations
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from rsem_core.data.limits import check_variable_count
 from rsem_core.data.settings import DataSettings
@@ -96,6 +96,7 @@ class _ModelFacts(NamedTuple):
 
 
 _Expanded = tuple[Model, _ModelFacts]
+_Ordinal = tuple[str, ...] | Literal["all"]  # a DeclaredOrdinal that can be the key of a cache
 
 
 class SourcePlanner:
@@ -126,12 +127,12 @@ def _source(
     name: str,
     settings: DatasetSettings,
     config: Config,
-    models_of: Callable[[str, bool, DeclaredOrdinal], list[_Expanded]],
+    models_of: Callable[[str, bool, _Ordinal], list[_Expanded]],
     key: str,
 ) -> Source:
     if CONVENTIONS[config.convention].implied_mean_block and settings.design:
         raise ConfigError(f"{key}: {NOT_WITH_A_DESIGN}")
-    ordinal: DeclaredOrdinal = "all" if settings.ordinal == "all" else tuple(settings.ordinal or ())
+    ordinal: _Ordinal = "all" if settings.ordinal == "all" else tuple(settings.ordinal or ())
     expanded: list[_Expanded] = []
     for listed in settings.models:
         if listed not in config.models:

@@ -90,7 +90,7 @@ def _add_invariance(
     indices = _frames(collection.tables["indices"], "estimator", "model")
     comparisons = _frames(collection.tables["comparisons"], "estimator", "restricted", "general")
     for (family, steps), estimator in product(ladders.items(), estimators):
-        fitted = []
+        fitted: list[StepTables] = []
         for step in steps:
             if (key := (estimator, step["name"])) in tests:
                 against = comparisons[*key, step["nested_in"]] if fitted else None
