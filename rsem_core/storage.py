@@ -14,7 +14,7 @@ import numpy as np
 
 from rsem_core.errors import ArtifactError, is_machine_fault
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 StrPath = str | os.PathLike[str]
 
 

@@ -16,7 +16,7 @@ from rsem_core.layout import Layout
 from rsem_core.model.outline import DataOutline
 from rsem_core.stage_one.facts import ColumnFacts, RowFacts
 from rsem_core.stage_one.normal_theory import summaries_by_group, summary_fields
-from rsem_core.stage_one.stored import arrays_of, fields_from
+from rsem_core.stage_one.stored import arrays_of, export_tables, fields_from
 
 _CASE_COLUMNS = ("row", "id", "group", "n_observed", "d2", "w1", "w2")
 _MAP_ABOVE = 40  # variables; Gamma is then worth reading in part
@@ -381,24 +381,7 @@ class Moments:
         --------
         >>> moments.export("for_lavaan", ["x1", "x2", "x3"])
         """
-        chosen = self if variables is None else self.select(variables)
-        names, layout = list(chosen.names), chosen.layout
-        labels = ["".join(key) for key in layout.keys]
-        first = 0 if self.has_means else layout.covariances.start  # unknown means are not zeros
-        by_group = zip(*chosen.stacked(), chosen.statistics, strict=True)
-        for number, (mu, sigma, gamma, statistics) in enumerate(by_group, 1):
-            suffix = f"_{number}" if self.mu.ndim == 2 else ""
-            tables = {
-                "mu": pd.DataFrame({"mu": mu}, index=names),
-                "sigma": pd.DataFrame(sigma, index=names, columns=names),
-                "gamma": pd.DataFrame(gamma, index=labels, columns=labels).iloc[first:, first:],
-            }
-            if not self.has_means:
-                del tables["mu"]
-            if not layout.is_plain:
-                tables["statistics"] = pd.DataFrame({"est": statistics}, index=labels)
-            for name, table in tables.items():
-                storage.write_text(f"{folder}/{name}{suffix}.csv", table.to_csv())
+        export_tables(self if variables is None else self.select(variables), folder)
 
     def __repr__(self) -> str:
         sizes = " + ".join(map(str, self.sizes))

@@ -1,11 +1,13 @@
-"""`Moments` as the arrays of an .npz file, in every format that was released."""
+"""`Moments` on disk: as an .npz file in every format that was released, and as CSV files."""
 
 import json
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 
+from rsem_core import storage
 from rsem_core.notices import restored_notices, stored_notices
 from rsem_core.stage_one.facts import ColumnFacts, RowFacts, rows_without_influence
 from rsem_core.stage_one.screens.findings import Screening
@@ -96,3 +98,24 @@ def fields_from(stored: Mapping[str, np.ndarray]) -> dict[str, Any]:
 
 def _with_tuples(lists: Mapping[str, list]) -> dict[str, tuple]:
     return {name: tuple(values) for name, values in lists.items()}
+
+
+def export_tables(moments: "Moments", folder: storage.StrPath) -> None:
+    """Write the CSV files that `Moments.export` describes."""
+    names, layout = list(moments.names), moments.layout
+    labels = ["".join(key) for key in layout.keys]
+    first = 0 if moments.has_means else layout.covariances.start  # unknown means are not zeros
+    by_group = zip(*moments.stacked(), moments.statistics, strict=True)
+    for number, (mu, sigma, gamma, statistics) in enumerate(by_group, 1):
+        suffix = f"_{number}" if moments.mu.ndim == 2 else ""
+        tables = {
+            "mu": pd.DataFrame({"mu": mu}, index=names),
+            "sigma": pd.DataFrame(sigma, index=names, columns=names),
+            "gamma": pd.DataFrame(gamma, index=labels, columns=labels).iloc[first:, first:],
+        }
+        if not moments.has_means:
+            del tables["mu"]
+        if not layout.is_plain:
+            tables["statistics"] = pd.DataFrame({"est": statistics}, index=labels)
+        for name, table in tables.items():
+            storage.write_text(f"{folder}/{name}{suffix}.csv", table.to_csv())

@@ -36,7 +36,8 @@ def test_every_kind_of_artifact_has_a_sample_that_opens(stored):
     for path in stored.rglob("*.npz"):
         with np.load(path) as plain, storage.open_arrays(path, str(plain["kind"])) as arrays:
             kinds.add(str(dict(arrays)["kind"]))
-    assert kinds == written - ({"calibration"} if stored.parent.name == "1" else set())
+    since = {"calibration": 2, "advice": 3, "factors": 3}
+    assert kinds == {kind for kind in written if since.get(kind, 1) <= int(stored.parent.name)}
 
 
 def test_rows_and_moments(stored):
@@ -98,3 +99,27 @@ def test_what_format_2_added():
     published = rsem.Moments.load(stored / "published/nml/moments.npz")
     assert not published.has_rows and not published.has_means
     np.testing.assert_allclose(published.sigma, np.array([[4, 1], [1, 2]]) * 49 / 50)
+
+
+def test_what_format_3_added():
+    stored = Path(__file__).parent / "3/stored"
+    rows = load_dataset(stored / "items/patterns.npz").sample
+    assert rows.ordinal["C1"].values == (1, 2, 3, 4, 5, 6)
+    for path in (stored / "items/screened").rglob("moments.npz"):
+        moments = rsem.Moments.load(path)
+        assert len(moments.thresholds) == 5 * len(moments.ordinal) > 0
+        content = storage.load_json(stored / "items/screened/fits/traits.json", "fit")
+        if moments.predictors:
+            se = restore_fit(content, moments).parameters.se
+            np.testing.assert_allclose(se, content["tables"]["parameters"]["se"], rtol=1e-7)
+        else:
+            content = storage.load_json(stored / "items/screened/fits/factors-2.json", "fit")
+            rotated = restore_fit(content, moments).parameters.est
+            np.testing.assert_allclose(rotated, content["tables"]["parameters"]["est"], atol=1e-6)
+
+    advice = rsem.Advice.load(stored / "exams/advice.json")
+    assert advice.estimator == "screened" and list(advice.rows.row) == [84, 85, 86]
+    cases = rsem.Moments.load(stored / "exams/screened/moments.npz").cases
+    assert list(cases.row[cases.w1 == 0]) == [84, 85, 86]
+    pooled = storage.load_json(stored / "_pools/cohorts.json", "tables")["tables"]["pooled"]
+    assert set(pooled["datasets"]) == {2}
