@@ -121,7 +121,7 @@ class GroupedMatrix:
         for group in np.unique(owners[owners != SHARED]):
             members = np.flatnonzero(owners == group)
             by_size.setdefault(len(members), []).append(members)
-        parts = []
+        parts: list[Part] = []
         for size, groups in by_size.items():
             members = np.concatenate(groups)
             entries = self.sparse[members][:, members].tocoo()

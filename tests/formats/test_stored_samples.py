@@ -120,6 +120,6 @@ def test_what_format_3_added():
     advice = rsem.Advice.load(stored / "exams/advice.json")
     assert advice.estimator == "screened" and list(advice.rows.row) == [84, 85, 86]
     cases = rsem.Moments.load(stored / "exams/screened/moments.npz").cases
-    assert list(cases.row[cases.w1 == 0]) == [84, 85, 86]
+    assert list(cases.row[cases.n_observed == 0]) == [84, 85, 86]
     pooled = storage.load_json(stored / "_pools/cohorts.json", "tables")["tables"]["pooled"]
     assert set(pooled["datasets"]) == {2}

@@ -25,7 +25,7 @@ esem <- paste(block("e", c("f1", "f2"), tests[1:6]), "speed =~ addition + dots +
 # The standard errors are the delta method, with the derivatives of lavaan's rotated estimates taken
 # numerically at the fitted covariances. Those that lavaan prints differ: see docs/validation.md.
 rotated <- function(syntax, method, ..., data = pupils, ordered = NULL) {
-  arguments <- modifyList(list(std.ov = TRUE, row.weights = "none", rstarts = 10, gpa.tol = 1e-7),
+  arguments <- modifyList(list(std.ov = TRUE, row.weights = "none", rstarts = 0, gpa.tol = 1e-6),
                           list(...))
   fitted_to <- function(...) sem(syntax, ..., rotation = method, rotation.args = arguments)
   fit <- fitted_to(data, ordered = ordered, se = "robust.sem")
@@ -52,7 +52,7 @@ answers <- list(
   htmt = ratios[lower.tri(ratios)],
   higher_order_omega = reliabilityL2(higher, "g")[["omegaL1"]],
   rotations = list(
-    geomin = rotated(three, "geomin", geomin.epsilon = 0.001),
+    geomin = rotated(three, "geomin", geomin.epsilon = 0.001, rstarts = 20),  # it has two minima
     oblimin = rotated(three, "oblimin"),
     varimax = rotated(three, "varimax", orthogonal = TRUE, row.weights = "kaiser"),
     orthogonal = rotated(esem, "geomin", geomin.epsilon = 0.001, orthogonal = TRUE),

@@ -20,7 +20,7 @@ def saved(moments, tmp_path):
 
 def test_saved_moments_open_with_plain_numpy_and_come_back_whole(moments, saved):
     with np.load(saved) as stored:
-        assert stored["format_version"] == 2
+        assert stored["format_version"] == 3
         assert stored["names"].tolist() == TESTS
         assert stored["n"].tolist() == [156, 145]
         assert stored["gamma"].shape == (2, 54, 54)
