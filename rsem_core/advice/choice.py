@@ -132,7 +132,7 @@ class _Findings:
             return Advice(reason="No column has a tail that weights could shorten.")
         drivers = self._drivers(USUAL_HUBER.name)
         lopsided = lopsided_columns(sample, skipped)
-        tails = f"long tails in {_few(list(drivers))}" if drivers else "long tails"
+        tails = f"long tails in {_few(list(drivers)) if drivers else 'several columns'}"
         plain = Advice(culprit=tails, drivers=drivers)
 
         if self._measured[judged].mean() < 0.5:
@@ -143,12 +143,13 @@ class _Findings:
             where = f" to {_few(list(drivers))}" if drivers else ""
             return replace(plain, reason=reason, cause="items", culprit=f"rare answers{where}")
         if lopsided:
-            named = [name for name in drivers if name in lopsided] or lopsided
             reason = (
                 f"{_few(lopsided)} {'are' if len(lopsided) > 1 else 'is'} lopsided, as real data "
                 f"often are. {NO_SIGN} A logarithm, or `ordinal`, may suit."
             )
-            culprit = f"a long tail in {_few(named)}"
+            # A lopsided column need not be one that the weights respond to.
+            named = [name for name in drivers if name in lopsided]
+            culprit = f"a long tail in {_few(named)}" if named else tails
             return replace(plain, reason=reason, cause="lopsided", culprit=culprit)
         return self._by_kurtosis(plain, unweighted)
 
@@ -225,4 +226,6 @@ def _moves(shift: Shift) -> str:
 
 
 def _few(names: Sequence[str]) -> str:
-    return listed(names, most=MOST_NAMED + (len(names) == MOST_NAMED + 1))  # no "and 1 more"
+    if len(names) <= MOST_NAMED + 1:  # never "and 1 more"
+        return listed(names, most=len(names))
+    return f"{listed(names, most=MOST_NAMED)} columns"

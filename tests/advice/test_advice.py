@@ -18,7 +18,7 @@ def test_normal_rows_get_nml():
     advice = rsem.advise(measurements())
     assert (advice.estimator, advice.cause) == ("NML", "none")
     assert advice.cells.empty and advice.rows.empty
-    assert "careless rows needs 10 items" in advice.notes[0]
+    assert "careless rows did not run. It needs 10 items" in advice.notes[0]
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -50,6 +50,33 @@ def test_stray_cells_are_listed_with_what_was_expected():
     # Given four variables that correlate by 0.6, each has a slope of 0.6 / (1 + 3 * 0.6).
     regression = 50 + 0.6 / 2.8 * (sound.drop(columns="x1") - 50).sum(axis=1)
     np.testing.assert_allclose(advice.cells.expected, regression[[10, 20]], atol=3)
+
+
+@pytest.mark.parametrize("wrong", [99, 9, 55, -9])
+def test_values_off_an_items_scale_are_stray_cells(wrong):
+    sound = read("bfi.csv").iloc[:300, :5]
+    is_wrong = np.random.default_rng(1).random(sound.shape) < 0.02
+    frame = sound.mask(is_wrong, wrong)
+    advice = rsem.advise(frame)
+    assert advice.cells.value.tolist() == [wrong] * is_wrong.sum()
+    assert advice.estimator == "screened" or wrong == 9  # which is too near to matter
+    np.testing.assert_allclose(
+        rsem.estimate_moments(frame, "screened").gamma,
+        rsem.estimate_moments(sound.mask(is_wrong), "NML").gamma,
+    )
+
+
+def test_a_missing_code_does_not_hide_careless_rows():
+    frame = careless_items()
+    frame.iloc[100, :4] = 99
+    advice = rsem.advise(frame)
+    assert len(advice.cells) == 4 and (advice.rows.row <= 36).sum() >= 33
+
+
+def test_the_tail_of_a_count_is_not_off_its_scale():
+    counts = pd.DataFrame(np.random.default_rng(2).poisson(0.6, (300, 5)).clip(max=3))
+    counts.iloc[1], counts.iloc[0, 0] = 4, 7  # each column thins out at 4
+    assert rsem.advise(counts.add_prefix("x")).cells.empty
 
 
 def test_careless_rows_are_listed_with_their_style(tmp_path):

@@ -106,6 +106,10 @@ def _estimate_sentences(analysis: Analysis, model: str) -> Iterator[str]:
     quoted = [one for one in quoted if facts.report or not one.tied_to]
     if facts.family and not facts.report:  # whose own sentences have said what matters
         quoted = [one for one in quoted if one.kind not in ("factor covariance", "latent mean")]
+    # A latent mean is a difference only where another is fixed, and an answer in a growth model.
+    means = [one for one in analysis.estimates[model] if one.kind == "latent mean"]
+    if all(one.estimated for one in means) and not facts.report and facts.type != "growth":
+        quoted.sort(key=lambda one: one.kind == "latent mean")
     for estimate in quoted[:MOST_NAMED]:
         value = estimate.values[estimator]
         if estimate.kind == "latent mean" and analysis.results.n_groups == 1:

@@ -14,6 +14,8 @@ _FEWEST_ON_A_SCALE = 3
 # Two answers say too little about a style, and cannot be told from a dummy.
 _FEWEST_ANSWERS, _MOST_ANSWERS = 3, 11
 _RARE = 0.1  # the largest share of the answer next to an end that nobody chose
+_UNUSED = 2  # whole numbers that nobody gave, between a scale and a value that is off it
+_FIRM_END = 10  # answers at the end of a scale, over all its items
 
 
 @dataclass(frozen=True)
@@ -50,6 +52,37 @@ def find_item_scales(values: np.ndarray) -> tuple[ItemScale, ...]:
     return tuple(sorted(scales, key=lambda scale: -len(scale.items)))
 
 
+def off_scale_values(values: np.ndarray) -> np.ndarray:
+    """(n, q): true for a value far off its item's rating scale, such as 99 or 55 on 1 to 5.
+
+    The scales are those of the columns without their few outlying values. A scale must end
+    abruptly on that side, or the outlying value could be the tail of a count.
+    """
+    outlying = np.column_stack([_outside_the_answers(column) for column in values.T])
+    off_scale = np.zeros(values.shape, dtype=bool)
+    if not outlying.any():
+        return off_scale
+    for scale in find_item_scales(np.where(outlying, np.nan, values)):
+        answers = values[:, scale.items]
+        for end, outwards in ((scale.lowest, -1), (scale.lowest + scale.n_answers - 1, 1)):
+            if (answers == end).sum() >= _FIRM_END:
+                off_scale[:, scale.items] |= outwards * (answers - end) > _UNUSED
+    return off_scale
+
+
+def _outside_the_answers(column: np.ndarray) -> np.ndarray:
+    """(n,): the few values that lie beyond a gap, seen from the column's commonest value."""
+    given, none = column[~np.isnan(column)], np.zeros(len(column), dtype=bool)
+    if not given.size or (given != np.floor(given)).any():
+        return none
+    distinct, counts = np.unique(given, return_counts=True)
+    run = np.cumsum(np.diff(distinct, prepend=distinct[0]) > _UNUSED)
+    is_answer = run == run[counts.argmax()]
+    if counts[~is_answer].sum() > _RARE * counts.sum():
+        return none
+    return (column < distinct[is_answer][0]) | (column > distinct[is_answer][-1])
+
+
 def _answer_counts(column: np.ndarray) -> dict[int, int]:
     """How often each answer is given; nothing if the column cannot be an item."""
     given = column[~np.isnan(column)]
@@ -73,14 +106,14 @@ def why_no_screen(scales: Sequence[ItemScale], n_rows: int) -> str:
     n_items = sum(len(scale.items) for scale in scales)
     if n_items < FEWEST_ITEMS:
         return (
-            f"The screen for careless rows needs {FEWEST_ITEMS} items on rating scales of "
-            f"{_FEWEST_ANSWERS} to {_MOST_ANSWERS} answers, and found {n_items or 'none'}."
+            f"The screen for careless rows did not run. It needs {FEWEST_ITEMS} items with "
+            f"{_FEWEST_ANSWERS} to {_MOST_ANSWERS} answers, and these data have {n_items}."
         )
     needed = max(FEWEST_ROWS, ROWS_PER_ITEM * n_items)
     if n_rows < needed:
         return (
-            f"The screen for careless rows needs {needed} rows for {n_items} items, and has "
-            f"{n_rows}."
+            f"The screen for careless rows did not run. It needs {needed} rows for {n_items} "
+            f"items, and there are {n_rows}."
         )
     return ""
 

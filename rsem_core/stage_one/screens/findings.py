@@ -13,7 +13,7 @@ from rsem_core.stage_one.screens.stray_cells import StrayCells
 from rsem_core.stage_one.shift import Shift, reweighted
 
 CARELESS_BELOW = 0.5  # a row's probability of being attentive
-_CELL_ARRAYS = ("position", "variable", "expected", "whole_row")
+_CELL_ARRAYS = ("position", "variable", "expected", "whole_row", "off_scale")
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,8 +34,12 @@ class Screening:
 
     @property
     def goes_on_as(self) -> Estimator:
-        """Errors that matter are seldom the only ones, and Huber weights deal with the rest."""
-        return USUAL_HUBER if self.cells_shift.matters else NML
+        """Errors that matter are seldom the only ones, and Huber weights deal with the rest.
+
+        Not so among items: once no value is off its scale, weights would only hit real answers.
+        """
+        in_measurements = not self.cells.off_scale.all()
+        return USUAL_HUBER if self.cells_shift.matters and in_measurements else NML
 
     def applied(self, sample: Sample) -> Sample:
         """The sample without its stray cells, and with `attentive` among its sampling weights."""

@@ -63,7 +63,7 @@ def screen(
     """
     cells, notes = find_stray_cells(sample, exempt)
     blanked = cells.blanked(sample)
-    estimated, reasons = _fit_careless(sample)
+    estimated, reasons = _fit_careless(blanked)
     attentive, styles = np.ones(len(sample.rows)), np.full(len(sample.rows), "", dtype=object)
     for weights in estimated.values():
         attentive[weights.rows], styles[weights.rows] = weights.fit.attentive, weights.fit.styles

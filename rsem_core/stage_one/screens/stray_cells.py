@@ -1,4 +1,5 @@
-"""The screen for stray cells: values that neither their column's tail nor their row explains.
+"""The screen for stray cells: values that neither their column's tail nor their row explains,
+and values off an item's rating scale.
 
 The method is our own; docs/advice.md describes it, and where it fails.
 """
@@ -10,6 +11,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from rsem_core.data.sample import Sample
+from rsem_core.stage_one.latent.scales import off_scale_values
 from rsem_core.stage_one.patterns import unique_rows
 from rsem_core.stage_one.weighting.products import products_by_name
 
@@ -20,6 +22,10 @@ CLIPPED = 2.5  # so that stray cells do not shape the correlations that should e
 FAR, REMOTE = 4.0, 6.0  # normal scores
 UNEXPLAINED = 0.75  # the share of a far score that the row's other values must fail to predict
 ROW_FAR = 3.0  # a row with a stray cell is wholly wrong if half of its scores are beyond this
+NO_MEASUREMENTS = (
+    "The screen for stray cells could look only for values off a rating scale, since no column "
+    f"has more than {MOST_ITEM_VALUES} distinct values."
+)
 
 # A table of the shape g against the log of the ratio of the two quantiles' distances
 _SHAPES = np.linspace(1e-9, 20, 2001)
@@ -38,6 +44,7 @@ class StrayCells:
     variable: np.ndarray = field(default_factory=lambda: np.zeros(0, dtype=str))
     expected: np.ndarray = field(default_factory=lambda: np.zeros(0))  # from the row's other values
     whole_row: np.ndarray = field(default_factory=lambda: np.zeros(0, dtype=bool))
+    off_scale: np.ndarray = field(default_factory=lambda: np.zeros(0, dtype=bool))  # of an item
     products: Mapping[str, Sequence[str]] = field(default_factory=dict)  # the factors of each
 
     def __len__(self) -> int:
@@ -73,17 +80,22 @@ def column_quantiles(values: np.ndarray, levels: Sequence[float]) -> np.ndarray:
 def find_stray_cells(sample: Sample, exempt: Collection[str] = ()) -> tuple[StrayCells, list[str]]:
     """The stray cells, and a sentence for each place where the screen could not run.
 
-    Each group is screened by itself. Products, ordinal variables and `exempt` columns are not.
+    Each group's measurements are screened by themselves. Products, ordinal variables and `exempt`
+    columns are not screened.
     """
-    measured = measured_columns(sample.values)
-    products = products_by_name(sample.values, sample.names) if measured.any() else {}
+    measured, off_scale = measured_columns(sample.values), off_scale_values(sample.values)
+    has_work = measured.any() or off_scale.any()
+    products = products_by_name(sample.values, sample.names) if has_work else {}
     skipped = {*exempt, *sample.ordinal, *products}
-    measured &= [name not in skipped for name in sample.names]
-    if not measured.any():
-        why = f"no column is a measurement with more than {MOST_ITEM_VALUES} distinct values"
-        return StrayCells(), [f"The screen for stray cells did not run: {why}."]
+    screened = np.array([name not in skipped for name in sample.names])
+    off_scale &= screened
+    measured &= screened & ~off_scale.any(axis=0)
+    if not (measured.any() or off_scale.any()):
+        return StrayCells(), [NO_MEASUREMENTS]
 
     expected = np.full(sample.values.shape, np.nan)  # stays NaN where a cell is sound
+    if off_scale.any():
+        expected = np.where(off_scale, column_quantiles(sample.values, [0.5]), np.nan)
     whole_row, too_small = np.zeros(len(sample.rows), dtype=bool), []
     for g, group in enumerate(sample.groups):
         rows = np.flatnonzero(sample.group == g)
@@ -95,8 +107,9 @@ def find_stray_cells(sample: Sample, exempt: Collection[str] = ()) -> tuple[Stra
             expected[cells], whole_row[rows] = _screen(sample.values[cells])
     position, column = np.nonzero(~np.isnan(expected))
     variable = np.array(sample.names)[column]
+    cell = (position, column)
     found = StrayCells(
-        position, variable, expected[position, column], whole_row[position], products
+        position, variable, expected[cell], whole_row[position], off_scale[cell], products
     )
     return found, _too_few_values(too_small)
 
