@@ -87,16 +87,24 @@ class Bootstrap:
         estimators: Sequence[str],
         unweighted: Sequence[str] = ("auto",),
     ) -> "Bootstrap":
-        """An estimator under which the sample itself has no fit is left out."""
-        fits = []
+        """An estimator under which the sample itself has no fit is left out.
+
+        As in the analysis, exploratory factors take their order and signs from NML's fit, or
+        without NML from that of the first estimator in alphabetical order.
+        """
         needs_gamma = method in _WEIGHTED_BY_GAMMA
         stage_ones = moments_or_reason(
             sample, estimators, needs_gamma, unweighted, predictors=table.conditioned
         )
-        for moments in stage_ones.values():
-            if isinstance(moments, Moments):
+        baseline = "NML" if "NML" in estimators else min(estimators)
+        found: dict[str, tuple[Fitted, Moments]] = {}
+        for name in sorted(estimators, key=lambda name: name != baseline):
+            follows = table.efa and baseline in found
+            reference = found[baseline][0].reported.values if follows else None
+            if isinstance(moments := stage_ones[name], Moments):
                 with suppress(EstimationError, ModelError):
-                    fits.append((fit_table(table, moments, method), moments))
+                    found[name] = fit_table(table, moments, method, reference=reference), moments
+        fits = [found[name] for name in estimators if name in found]
         return cls(sample, table, fits)
 
     def run(self, draws: Iterable[int], seed: int) -> Record:

@@ -149,3 +149,20 @@ def test_improper_draws_are_counted_and_kept(chain):
     rows = table_of(bootstrap_of(sample_from_frame(chain, None), "f =~ x + m + y"), 20)
     assert 0 < rows["improper"].iloc[0] < 20 and (rows["used"] == 20).all()
     assert rows.loc["m", "~~", "m"]["ci_lower"] < 0
+
+
+def test_every_estimators_rotated_factors_follow_those_of_nml():
+    """The second factor's loadings sum to 0, so each estimator's own rule may reverse it."""
+    random = np.random.default_rng(7)
+    loadings = 0.7 * np.array([[1, 0, 0, 1, 1, 0, 0, 1], [0, 1, -1, 0, 0, 1, -1, 0]])
+    values = random.normal(size=(300, 2)) @ loadings + 0.7 * random.normal(size=(300, 8))
+    frame = pd.DataFrame(values).add_prefix("x")
+    syntax, estimators = 'efa("e")*f1 + efa("e")*f2 =~ ' + " + ".join(frame), ("MH(0.10)", "NML")
+    alone = [rsem.fit(syntax, rsem.estimate_moments(frame, name)) for name in estimators]
+    robust, plain = (fit.parameters.query("op == '=~'").est.to_numpy() for fit in alone)
+    assert np.abs(robust - plain).max() > 1
+
+    table = table_of(bootstrap_of(sample_from_frame(frame), syntax, estimators), 4)
+    for _, found in table.query("op == '=~'").groupby("estimator"):
+        np.testing.assert_allclose(found.est, plain, atol=0.06)
+        np.testing.assert_allclose(found.ci_lower, plain, atol=0.25)

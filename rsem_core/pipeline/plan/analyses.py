@@ -157,7 +157,8 @@ class Plan:
     def fit_inputs(self, wildcards: Wildcards) -> dict[str, str | list[str]]:
         """Exploratory factors take their order and signs from a baseline estimator's fit."""
         source, dataset, model = self.source(wildcards), wildcards.dataset, wildcards.model
-        baseline = NML.folder if NML.folder in source.estimators else next(iter(source.estimators))
+        first = min(source.estimators, key=source.estimators.__getitem__)  # as in the bootstrap
+        baseline = NML.folder if NML.folder in source.estimators else first
         follows = wildcards.estimator != baseline and model in source.exploratory
         baseline_fit = paths.FIT.format(dataset=dataset, estimator=baseline, model=model)
         return {
