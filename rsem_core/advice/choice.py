@@ -123,7 +123,8 @@ class _Findings:
         """With no errors and no group, weights help only where the tails are symmetric."""
         sample = self._sample
         if sample.ordinal:
-            reason = "The screens find nothing that matters."
+            which = " that could run" if self.screening.notes else ""
+            reason = f"The screens{which} find nothing that matters."
             return Advice(reason=reason, cause="items", culprit=self._careless_rows())
         unweighted = unweighted_columns(sample, USUAL_HUBER, self._unweighted)
         skipped = {*unweighted, *two_valued(sample.values, sample.names)}  # a dummy has no tail

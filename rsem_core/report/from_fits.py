@@ -11,7 +11,7 @@ from rsem_core.notices import SUBJECT_SEPARATOR, as_notice
 from rsem_core.report.results import Results
 from rsem_core.stage_one.moments import Moments
 
-FIT_TABLES = ("parameters", "tests", "indices", "effects", "conditional_effects")
+FIT_TABLES = ("parameters", "tests", "indices", "effects", "conditional_effects", "simple_slopes")
 
 
 def results_of(
@@ -64,7 +64,7 @@ def _fit_frames(fit: Fit) -> dict[str, pd.DataFrame]:
         for notice in map(as_notice, fit.warnings)
     ]
     return {
-        **{name: getattr(fit, name) for name in FIT_TABLES if hasattr(Fit, name)},
+        **{name: getattr(fit, name) for name in FIT_TABLES},
         "wald_tests": fit.wald(),
         "status": pd.DataFrame([status]),
         "warnings": pd.DataFrame(warnings, columns=["level", "message", "code", "subject"]),

@@ -230,8 +230,12 @@ class Results:
 
     def subjects(self, code: str, model: str) -> set[str]:
         """What the model's warnings of one kind are about, under any estimator."""
+        return {name for subject in self.each_subject(code, model) for name in subject}
+
+    def each_subject(self, code: str, model: str) -> list[list[str]]:
+        """As `subjects`, with the names of each warning apart."""
         rows = [r for r in self.all("warnings") if r.get("code") == code and r["model"] == model]
-        return {name for row in rows for name in (row["subject"] or "").split(SUBJECT_SEPARATOR)}
+        return [(row["subject"] or "").split(SUBJECT_SEPARATOR) for row in rows]
 
     def messages(self) -> list[Message]:
         return messages_of(self.all("warnings"), self.working, self.reported)

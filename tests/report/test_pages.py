@@ -116,6 +116,8 @@ def test_moderated_mediation(study):
     assert effects == pytest.approx([0.10, 0.25, 0.40, 0.15], abs=0.08)
     assert "the index of moderated mediation by w" in answers(page)
     assert "mediated-conditional-effects.svg" in page
+    assert "m ~ x (a) (where w is 0)" in [row[0] for row in table(page, "Main estimates")]
+    assert "The effect of x on m, at the mean of w, is" in answers(page)
 
 
 def test_invariance_its_ties_and_the_latent_means(study):
@@ -195,7 +197,7 @@ def test_the_stray_cells_are_listed_with_their_values(study):
     assert [(int(row[0]), row[1], as_number(row[2])) for row in rows] == list(
         cells[["row", "variable", "value"]].itertuples(index=False, name=None)
     )
-    assert "The screen for careless rows needs" in page
+    assert "The screen for careless rows did not run" in page
 
 
 def test_careless_rows_are_listed_and_ordinal_is_suggested():
@@ -257,7 +259,7 @@ def test_the_methods_paragraph_says_what_was_run(study):
     assert "Missing values (14.1%)" in exams
     assert "Lange, K. L." in hostile and "Lange" not in exams
     assert "We report RD(0.10), because a group" in study.text("datasets/clump.html")
-    assert "and 36 had none" in study.text("datasets/clump.html")
+    assert "and 36 had no weight" in study.text("datasets/clump.html")
     assert "scalar (equal intercepts)" in study.text("datasets/survey.html")
     assert "saturated by generalised least squares." in hostile
     assert "Huber" not in hostile

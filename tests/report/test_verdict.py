@@ -1,5 +1,6 @@
 """Which changes raise the headline, and how the advice is worded."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -191,3 +192,19 @@ def test_the_checks_of_a_fit(study):
     assert "RML does not reject the model, unlike RF (p = .010)" in text
     assert "1 main estimate: `closed =~ Vectors`" in text
     assert "MH(0.10) is the most efficient estimator, with 40% of NML's variance" in text
+
+
+def test_an_effect_at_a_moderators_zero_is_never_given_as_the_effect():
+    """The slope of x is -1 where w is 0, and 1 at w's mean of 4."""
+    x, w, error, y_error = np.random.default_rng(1).normal(size=(4, 2000))
+    m = (-1 + 0.5 * (w + 4)) * x + 0.1 * error
+    frame = pd.DataFrame({"x": x, "w": w + 4, "m": m, "y": m + 0.1 * y_error})
+    moments = rsem.estimate_moments(frame, "NML", variables=[*frame, "x:w"])
+    fit = rsem.fit("m ~ a*x + w + x:w; y ~ b*m; ab := a*b", moments)
+
+    def answers(**keys):
+        return plain_answers(results_of({"NML": moments}, {"NML": fit}, None, keys))
+
+    assert re.search(r"The indirect effect of x on y is (0\.9|1\.0).*At the mean of w", answers())
+    assert re.search(r"The effect of x on m, at the mean of w, is (0\.9|1\.0)", answers())
+    assert re.search(r"`ab` \(where w is 0\) is −(0\.9|1\.0)", answers(report=["ab"]))

@@ -30,9 +30,9 @@ def screen_rows(
                     "same_answers",
                     f"The same answer to all {len(items)} items of a scale ({listing(items, 3)}) "
                     f"in {counted(len(rows), 'row')}, more than chance explains: "
-                    f"{name_rows(rows)}. Such rows distort correlations, and robust weights do "
-                    "not find them. If they are careless, drop them with `exclude: {same_answers: "
-                    "true}`.",
+                    f"{name_rows(rows)}. They may be honest. If they are careless, they distort "
+                    "correlations, and MH and RD do not find them: use the estimator `screened`, "
+                    "or drop them with `exclude: {same_answers: true}`.",
                     items,
                 )
             )

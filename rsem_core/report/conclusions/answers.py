@@ -8,7 +8,7 @@ from rsem_core.report.conclusions.estimates import Estimate, Value
 from rsem_core.report.conclusions.fit import ModelFit
 from rsem_core.report.conclusions.invariance import Ladder
 from rsem_core.report.conclusions.verdict import judge
-from rsem_core.report.results import Results
+from rsem_core.report.results import Parameter, Results, Row
 from rsem_core.report.text import capitalised, fixed, in_group, joined, known
 from rsem_core.wording import counted, listed
 
@@ -110,23 +110,45 @@ def _estimate_sentences(analysis: Analysis, model: str) -> Iterator[str]:
     means = [one for one in analysis.estimates[model] if one.kind == "latent mean"]
     if all(one.estimated for one in means) and not facts.report and facts.type != "growth":
         quoted.sort(key=lambda one: one.kind == "latent mean")
+    conditional = analysis.results.rows("conditional_effects", model, estimator)
+    index = next((r for r in conditional if r["effect"] == "index" and r["structural"]), None)
+    if index and not facts.report:
+        # A product's indirect effect is that index. What holds only at a moderator's 0 comes last.
+        quoted = [one for one in quoted if one.kind != "indirect" or ":" not in one.parameter.rhs]
+        quoted.sort(key=lambda one: one.kind == "defined" and bool(one.moderators))
     for estimate in quoted[:MOST_NAMED]:
         value = estimate.values[estimator]
+        if slope := _slope_at_the_mean(analysis.results, model, estimate):
+            subject = capitalised(replace(estimate, moderators=()).in_words)
+            at_mean = f"at the mean of {slope['moderator']}"
+            yield f"{subject}, {at_mean}, is {Value.of(slope).in_numbers}."
+            continue
         if estimate.kind == "latent mean" and analysis.results.n_groups == 1:
             value = replace(value, std=None)  # which says something only of a difference
         yield _estimate_sentence(estimate, value)
-    conditional = analysis.results.rows("conditional_effects", model, estimator)
-    if row := next((r for r in conditional if r["effect"] == "index" and r["structural"]), None):
+    if index:
         subject = (
-            f"For the indirect effect of {row['source']} on {row['target']}, the index of "
-            f"moderated mediation by {row['moderator']} ({row['level']})"
+            f"For the indirect effect of {index['source']} on {index['target']}, the index of "
+            f"moderated mediation by {index['moderator']} ({index['level']})"
         )
-        yield f"{in_group(subject, row['group'])} is {Value.of(row).in_numbers}."
+        yield f"{in_group(subject, index['group'])} is {Value.of(index).in_numbers}."
     loadings = [one.values[estimator].std for one in main if one.kind == "loading"]
     sizes = [abs(loading) for loading in loadings if known(loading)]
     if sizes and len(quoted) < MOST_NAMED and not (facts.report or facts.family):
         smallest, largest = fixed(min(sizes)), fixed(max(sizes))
         yield f"The standardised loadings range in size from {smallest} to {largest}."
+
+
+def _slope_at_the_mean(results: Results, model: str, path: Estimate) -> Row | None:
+    """A moderated path is the effect where its moderator is 0, which may be far from the data."""
+    slopes = (
+        results.rows("simple_slopes", model, results.featured(model)) if path.moderators else []
+    )
+    for row in slopes:
+        key = Parameter(row["group"] or "", row["outcome"], "~", row["predictor"])
+        if key == path.parameter and row["level"] == "mean" and known(row["est"]):
+            return row
+    return None
 
 
 def _estimate_sentence(estimate: Estimate, value: Value) -> str:

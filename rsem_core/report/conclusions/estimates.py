@@ -9,6 +9,7 @@ from rsem_core.model.draft import key_of
 from rsem_core.model.lavaan.formulas import keys_in
 from rsem_core.report.results import EFFECTS, PARAMETER, Parameter, Results, Row
 from rsem_core.report.text import fixed, in_group, interval, known, number
+from rsem_core.wording import listed
 
 Kind = Literal[
     "defined",
@@ -130,12 +131,19 @@ class Estimate:
     either_sign: bool = False  # its factor may point either way by chance
     residual: bool = False  # a variance or covariance of what predictors leave unexplained
     effect: Parameter | None = None  # the indirect or total effect that a defined parameter equals
+    moderators: tuple[str, ...] = ()  # the estimate is an effect only where these are 0
+
+    @property
+    def condition(self) -> str:
+        """As in " (where w is 0)". Empty unless the effect is moderated."""
+        verb = "are" if len(self.moderators) > 1 else "is"
+        return f" (where {listed(self.moderators)} {verb} 0)" if self.moderators else ""
 
     @property
     def title(self) -> str:
         """With the label, and without the group."""
         labelled = self.label and self.kind != "defined"
-        return self.parameter.syntax + (f" ({self.label})" if labelled else "")
+        return self.parameter.syntax + (f" ({self.label})" if labelled else "") + self.condition
 
     @property
     def name(self) -> str:
@@ -149,11 +157,11 @@ class Estimate:
         _, lhs, op, rhs = self.effect or self.parameter
         moment = f"variance of {lhs}" if lhs == rhs else f"covariance of {lhs} and {rhs}"
         words = {
-            "~": f"the effect of {rhs} on {lhs}",
+            "~": f"the effect of {rhs} on {lhs}{self.condition}",
             "=~": f"the loading of {rhs} on {lhs}",
             "~~": f"the {'residual ' * self.residual}{moment}",
             "~1": f"the {'mean' if self.kind == 'latent mean' else 'intercept'} of {lhs}",
-            ":=": f"the parameter `{lhs}`",
+            ":=": f"the parameter `{lhs}`{self.condition}",
         }
         words |= {kind: f"the {kind} effect of {rhs} on {lhs}" for kind in EFFECTS}
         return in_group(words.get(op, f"`{self.parameter.syntax}`"), self.parameter.group)
@@ -202,7 +210,8 @@ def main_estimates(estimates: Sequence[Estimate], asked: Sequence[str] = ()) -> 
     present = {estimate.kind for estimate in estimated}
     kinds = {"defined", "path", "latent mean"}
     indirect = {one.parameter.syntax for one in estimated if one.kind == "indirect"}
-    if "defined" not in present and len(indirect) <= MOST_UNASKED_EFFECTS:
+    defines_its_effects = any(one.kind == "defined" and not one.moderators for one in estimated)
+    if not defines_its_effects and len(indirect) <= MOST_UNASKED_EFFECTS:
         kinds.add("indirect")
     if "path" not in present:  # a measurement model is about its loadings
         kinds |= {"factor covariance", "loading"}
@@ -243,6 +252,7 @@ def _parameters(results: Results, model: str) -> Iterator[Estimate]:
     with_means = factors - predicted if results.n_groups == 1 else factors
     bases = {Parameter.of(row): row["basis"] for row in results.rows("bases", model, None)}
     undirected = results.subjects("weak_direction", model)
+    moderators = _moderators(results, model)
     first_with_number: dict[tuple[int, float], Parameter] = {}
     for key, rows in results.across("parameters", model, *PARAMETER).items():
         parameter, row = Parameter(*key), next(iter(rows.values()))
@@ -260,7 +270,19 @@ def _parameters(results: Results, model: str) -> Iterator[Estimate]:
             tied_to=None if first == parameter else first,
             residual=parameter.op == "~~" and bool({parameter.lhs, parameter.rhs} & explained),
             either_sign=bool({parameter.lhs, parameter.rhs} & undirected),
+            moderators=moderators.get(parameter.lhs if parameter.op == ":=" else parameter, ()),
         )
+
+
+def _moderators(results: Results, model: str) -> dict[Parameter | str, tuple[str, ...]]:
+    """Of each moderated path, and by name of each defined parameter that uses such a path alone."""
+    found: dict[Parameter | str, list[str]] = {}
+    for slope in results.rows("simple_slopes", model, results.baseline(model)):
+        path = Parameter(slope["group"] or "", slope["outcome"], "~", slope["predictor"])
+        found.setdefault(path, []).append(slope["moderator"])
+    for name, *moderators in results.each_subject("defined_at_zero", model):
+        found.setdefault(name, []).extend(moderators)
+    return {key: tuple(dict.fromkeys(names)) for key, names in found.items()}
 
 
 def kind_of(parameter: Parameter, factors: set[str], with_means: set[str]) -> Kind:

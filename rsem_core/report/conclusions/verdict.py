@@ -23,7 +23,7 @@ BECAUSE = {
     "group": "a group of rows lies apart from the rest",
     "heavy_tails": "the tails are heavy and symmetric, so weights gain precision",
     "lopsided": "the long tails look real, and weights would remove them",
-    "items": "extreme answers to items are real, and the screens find nothing that matters",
+    "items": "extreme answers to items are real, and should keep their weight",
     "none": "no other estimator has an advantage on these rows",
 }
 

@@ -156,11 +156,13 @@ def _choice(results: Results, cases: Mapping[str, Cases]) -> Iterator[str]:
         blanked = len(advice.cells) if advice and reported == "screened" else 0
         if blanked:
             yield f"It treated {counted(blanked, 'stray cell')} as missing."
-        yield (
-            f"It lowered the weight of {counted(lowered, 'case')} "
-            f"({percent(lowered / len(weights))}): {light:,} had less than half weight, and "
-            f"{none:,} had none."
-        )
+        amounts = {"less than half weight": light, "no weight": none}
+        details = listed([f"{n:,} had {amount}" for amount, n in amounts.items() if n])
+        share = f"{counted(lowered, 'case')} ({percent(lowered / len(weights))})"
+        if lowered:
+            yield f"It lowered the weight of {share}" + (f": {details}." if details else ".")
+        else:
+            yield "Every case had full weight."
 
 
 def _stage_two(analysis: Analysis) -> Iterator[str]:

@@ -74,7 +74,13 @@ def _findings(results: Results, advice: Advice) -> list[str]:
     sentences = [joined(screens, *advice.notes)]
     if advice.drivers:
         shares = [f"{name} ({percent(share)})" for name, share in advice.drivers.items()]
-        sentences.append(f"The weight that rows lose is due above all to {listed(shares, most=5)}.")
+        under = advice.estimator if advice.cause == "group" else USUAL_HUBER.name
+        sentences.append(
+            f"Under {under}, the columns that cost rows the most weight are "
+            f"{listed(shares, most=5)}."
+            if len(shares) > 1
+            else f"Under {under}, the column that costs rows the most weight is {shares[0]}."
+        )
         models = results.fitted_models
         if outside := [m for m in models if set(advice.drivers) & set(results.auxiliaries(m))]:
             sentences[-1] += (
@@ -91,7 +97,7 @@ def _stray_cells(advice: Advice, links: Mapping[str, str]) -> list[Block]:
             *_who(cell),
             *(
                 cell["variable"],
-                f"{cell['value']:,.8g}".replace("-", "−"),
+                f"{cell['value']:,.7g}".replace("-", "−"),
                 number(cell["expected"]),
             ),
             "the whole row is wrong" if cell["whole_row"] else "",

@@ -1,11 +1,13 @@
 """Tables of estimates with their intervals, under one estimator and across all of them."""
 
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 
 from rsem_core.report.conclusions.estimates import HEADINGS, Estimate, Value
 from rsem_core.report.results import Parameter
 from rsem_core.report.tables.table import MOST_ROWS, Cell, Table, plain_table, with_headings
 from rsem_core.report.text import MISSING, fixed, joined, known, number, p_value
+from rsem_core.wording import listed
 
 VALUE_HEADS = ("Estimate", "95% CI", "SE", "p", "Standardised")
 MONTE_CARLO = "† A Monte Carlo interval, which allows for the skew of a product. It replaces p."
@@ -26,13 +28,24 @@ def notes_on(values: Collection[Value]) -> str:
     return joined(MONTE_CARLO * monte_carlo, *dict.fromkeys(value.note for value in values))
 
 
+def _notes_by_name(estimates: Sequence[Estimate], estimator: str) -> str:
+    """As `notes_on`, but each remark names the estimates that it is about."""
+    values, about = list[Value](), dict[str, list[str]]()
+    for estimate in estimates:
+        if value := estimate.values.get(estimator):
+            values.append(replace(value, note=""))
+            about.setdefault(value.note, []).append(estimate.name)
+    remarks = (f"{listed(names, most=3)}: {note}" for note, names in about.items() if note)
+    return joined(notes_on(values), *remarks)
+
+
 def estimate_table(
     title: str, estimates: Sequence[Estimate], estimator: str, note: str = ""
 ) -> list[Table]:
     estimates = _by_group([estimate for estimate in estimates if estimator in estimate.values])
     values = [estimate.values[estimator] for estimate in estimates]
     rows = [[e.title, *value_cells(value)] for e, value in zip(estimates, values, strict=True)]
-    note = joined(note, notes_on(values))
+    note = joined(note, _notes_by_name(estimates, estimator))
     sections = [_heading(estimate) for estimate in estimates]
     return plain_table(title, ["Parameter", *VALUE_HEADS], rows, note=note, sections=sections)
 
@@ -50,7 +63,7 @@ def across_estimators(
     note = joined(
         "Each estimate has its standardised value in parentheses, and its 95% interval below it.",
         note,
-        notes_on([one.values[advised] for one in estimates if advised in one.values]),
+        _notes_by_name(estimates, advised),
     )
     tables = []
     for start in range(0, len(estimators) if estimates else 0, MOST_ESTIMATORS):

@@ -82,8 +82,7 @@ def fit_across_estimators(analysis: Analysis) -> list[Table]:
         [Cell(subject, "key")]
         + [
             Cell(
-                p_value(by_estimator[name].p if name in by_estimator else None),
-                "first advised" if name == reported else "first",
+                _marked_p(by_estimator.get(name)), "first advised" if name == reported else "first"
             )
             for name in estimators
         ]
@@ -91,7 +90,18 @@ def fit_across_estimators(analysis: Analysis) -> list[Table]:
     ]
     heads = [Cell("Test", "key"), *estimator_heads(estimators, reported)]
     title = "The p of each test of fit, under each estimator"
-    return [Table(title, heads, rows, "A dash means no fit, or no test.")] if rows else []
+    kinds = {test.statistic for by_estimator in tests.values() for test in by_estimator.values()}
+    note = joined(
+        "A dash means no fit, or no test.",
+        "A p marked c is calibrated by simulation. Where the others are not, that alone can "
+        "explain a difference." * (CALIBRATED in kinds),
+    )
+    return [Table(title, heads, rows, note)] if rows else []
+
+
+def _marked_p(test: ChiSquare | None) -> str:
+    mark = " c" if test and test.statistic == CALIBRATED else ""
+    return p_value(test.p if test else None) + mark
 
 
 def hypothesis_table(analysis: Analysis, model: str) -> list[Table]:

@@ -29,9 +29,9 @@ def weight_warnings(
             yield Notice(
                 "many_downweighted",
                 f"{name} downweights {share:.0%} of the rows{where}, where normal data "
-                f"would give {phi:.0%}. The tails are very heavy, or the rows mix populations or "
-                f"hold a missing code. With {q} variables, Huber weights withstand gross errors "
-                f"in about {1 / (q + 1):.0%} of the rows at most.",
+                f"would give {phi:.0%}. Skewed items and long tails do that, and so do "
+                f"mixed populations and missing codes. With {q} variables, Huber weights withstand "
+                f"gross errors in about {1 / (q + 1):.0%} of the rows at most.",
             )
         if kept <= m < len(weights):
             yield Notice(
