@@ -37,7 +37,7 @@ if TYPE_CHECKING:
     from rsem_core.inference.fit import Fit
     from rsem_core.stage_one.moments import Moments
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "Advice",
     "ArtifactError",

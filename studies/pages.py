@@ -6,6 +6,7 @@ python -m studies.pages
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
@@ -30,6 +31,10 @@ def span(values: pd.Series, digits: int = 1) -> str:
     return f"{values.min():.{digits}f} to {values.max():.{digits}f}"
 
 
+def geometric_mean(values: pd.Series) -> float:
+    return float(np.exp(np.log(values).mean()))
+
+
 def render(name: str, **context: object) -> str:
     environment = Environment(
         loader=FileSystemLoader(HERE),
@@ -37,7 +42,7 @@ def render(name: str, **context: object) -> str:
         trim_blocks=True,
         keep_trailing_newline=True,
     )
-    environment.filters |= {"table": table, "span": span}
+    environment.filters |= {"table": table, "span": span, "geometric_mean": geometric_mean}
     return environment.get_template(f"{name}.md.jinja").render(context)
 
 

@@ -61,7 +61,7 @@ def cell(rotation: str, n: int, tails: str, replications: int) -> dict[str, floa
         "fitted": len(covered),
         "loadings": loadings.mean(),
         "worst_loading": loadings.min(),
-        "correlations": correlations.mean(),
+        "correlations": np.nan if rotation == "varimax" else correlations.mean(),  # fixed at 0
     }
 
 

@@ -106,7 +106,7 @@ def outcomes(kind: Kind, samples: int) -> dict[str, float]:
     return {name: np.sqrt(mean) if "error" in name else mean for name, mean in means.items()}
 
 
-def main(samples: int = 200) -> None:
+def main(samples: int = 300) -> None:
     rows = []
     for name, kind in KINDS.items():
         rows.append({"data": name, "samples": samples, **outcomes(kind, samples)})

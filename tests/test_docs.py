@@ -57,7 +57,8 @@ def test_tutorial(checkout, monkeypatch, capsys):
     assert "MH(0.20)" in capsys.readouterr().out
     cases = rsem.Moments.load("results/marks/mh0.10/moments.npz").cases
     assert sorted(cases.nsmallest(5, "w1").row) == [84, 85, 86, 87, 88]
-    assert Path("reports/latex/marks.tex").is_file()
+    assert rsem.Advice.load("results/marks/advice.json").estimator == "screened"
+    assert Path("reports/journal/marks.docx").is_file()
 
 
 def test_rsem_fit_commands(checkout):

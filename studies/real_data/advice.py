@@ -56,7 +56,7 @@ def cell(population: pd.DataFrame, model: str, fault: str, n: int, samples: int)
     return {**ratios, **means[["advises_NML", "raised"]]}
 
 
-def main(folder: str, samples: str = "20") -> None:
+def main(folder: str, samples: str = "10") -> None:
     rows = []
     for name, settings in POPULATIONS.items():
         population, is_items = load(name, Path(folder)), name in ITEMS

@@ -8,7 +8,7 @@ import pandas as pd
 from rsem_core.stage_one.screens.stray_cells import measured_columns
 
 Fault = Callable[[np.ndarray, np.ndarray, np.random.Generator], None]  # also gets the population
-CARELESS, WRONG_CELLS, WRONG_ROWS = 0.1, 0.015, 0.04  # shares
+CARELESS, WRONG_ANSWERS, WRONG_CELLS, WRONG_ROWS = 0.1, 0.003, 0.015, 0.04  # shares
 
 
 def _careless(answers: Callable[[int, int, int, np.random.Generator], np.ndarray]) -> Fault:
@@ -29,6 +29,11 @@ def _tiring(values: np.ndarray, population: np.ndarray, random: np.random.Genera
     """Attentive for the first half of the items, and then any answer."""
     half = values.shape[1] // 2
     FOR_ITEMS["any answer"](values[:, half:], population[:, half:], random)
+
+
+def _doubled_key(values: np.ndarray, population: np.ndarray, random: np.random.Generator) -> None:
+    """A few answers are typed twice, as 33 for 3."""
+    values[random.random(values.shape) < WRONG_ANSWERS] *= 11
 
 
 def _wrong_cells(population: np.ndarray, n: int, random: np.random.Generator) -> np.ndarray:
@@ -63,6 +68,7 @@ FOR_ITEMS: dict[str, Fault] = {
     "agreeing": _careless(lambda n, q, k, random: random.integers(k - 2, k, size=(n, q))),
     "zigzag": _careless(lambda n, q, k, _: np.abs(np.arange(q) % (2 * k - 2) - (k - 1))),
     "tiring": _tiring,
+    "doubled key": _doubled_key,
 }
 FOR_MEASURES: dict[str, Fault] = {
     "decimal point": _decimal_point,
