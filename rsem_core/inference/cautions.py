@@ -1,19 +1,21 @@
 """What a user must know about one fit before reading its numbers."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from rsem_core.inference.estimates.comparable import depends_on_scale, shrinks_sigma
 from rsem_core.inference.products import product_warnings
 from rsem_core.inference.sandwich import Sandwich
 from rsem_core.notices import Notice
-from rsem_core.stage_two.diagnosis import near_collinearity
+from rsem_core.stage_two.diagnosis import improper_values, near_collinearity
 from rsem_core.stage_two.grouped import is_definite, plus_diagonal
 
 
 def fit_warnings(sandwich: Sandwich) -> tuple[str, ...]:
     solution, problem = sandwich.solution, sandwich.problem
     return (
-        *solution.faults,
+        *_faults(sandwich),
         *solution.warnings,
         *near_collinearity(problem),
         *_active_bounds(sandwich),
@@ -26,6 +28,14 @@ def fit_warnings(sandwich: Sandwich) -> tuple[str, ...]:
         *product_warnings(problem.table, problem.moments),
         *problem.table.notes,
     )
+
+
+def _faults(sandwich: Sandwich) -> Sequence[str]:
+    """What makes the solution improper, in the values that the tables show."""
+    faults, implied = sandwich.solution.faults, sandwich.reported.implied
+    if faults and sandwich.problem.table.efa:  # the optimiser's are of the unrotated factors
+        return improper_values(sandwich.problem, implied, implied) or faults
+    return faults
 
 
 def _active_bounds(sandwich: Sandwich) -> list[Notice]:

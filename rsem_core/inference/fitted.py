@@ -12,7 +12,12 @@ from rsem_core.inference.conventions import CONVENTIONS, NOT_WITH_A_DESIGN, Conv
 from rsem_core.inference.estimates.parameters import few_rows_warnings, parameter_table
 from rsem_core.inference.few_rows import require_identified_levels
 from rsem_core.inference.reported import Reported
-from rsem_core.inference.rotation.solution import BlockRotation, find_rotations, rotated
+from rsem_core.inference.rotation.solution import (
+    BlockRotation,
+    find_rotations,
+    rival_warnings,
+    rotated,
+)
 from rsem_core.inference.sandwich import Information, Sandwich
 from rsem_core.inference.testing.fit_tests import FitTest, fit_tests
 from rsem_core.model.table import ParameterTable
@@ -61,7 +66,7 @@ class Fitted:
         return (
             *fit_warnings(self.sandwich),
             *few_rows_warnings(self.sandwich),
-            *self.reported.warnings,
+            *rival_warnings(self.sandwich, self.rotations),
         )
 
     @cached_property

@@ -36,7 +36,6 @@ class Reported:
     # the derivatives (k, rows) of those values. Only `moment_directions` reads them.
     stable_implied: Sequence[ram.Implied]
     stable_jacobian: np.ndarray
-    warnings: tuple[str, ...] = ()  # from the steps after the optimiser
 
     @classmethod
     def at(cls, problem: Problem, point: Point) -> "Reported":
@@ -47,13 +46,7 @@ class Reported:
             problem, point.values, jacobian, problem.free, point.implied, point.working, stable
         )
 
-    def transformed(
-        self,
-        values: np.ndarray,
-        jacobian: np.ndarray,
-        free: np.ndarray,
-        warnings: Sequence[str] = (),
-    ) -> "Reported":
+    def transformed(self, values: np.ndarray, jacobian: np.ndarray, free: np.ndarray) -> "Reported":
         """Other values of the same rows, which imply the same moments of the observed variables."""
         problem = self.problem
         by_group = zip(problem.cells, problem.rows, problem.scales, strict=True)
@@ -66,7 +59,6 @@ class Reported:
             implied=implied,
             stable_implied=implied,
             stable_jacobian=jacobian,
-            warnings=(*self.warnings, *warnings),
         )
 
     @property

@@ -1,8 +1,11 @@
 """What is wrong with a fit, by name: collinear data, or values out of bounds."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from rsem_core.matrices import identity, in_weakest_direction, is_positive_definite
+from rsem_core.model.ram import Implied
 from rsem_core.notices import Notice
 from rsem_core.stage_two.problem import Point, Problem
 
@@ -62,10 +65,15 @@ def runaway_cause(problem: Problem, point: Point) -> str:
     return "The model may be far from these data, or a factor barely measured."
 
 
-def improper_values(problem: Problem, point: Point) -> list[Notice]:
-    """A sentence for each negative variance, and each correlation beyond 1."""
+def improper_values(
+    problem: Problem, implied: Sequence[Implied], stable: Sequence[Implied]
+) -> list[Notice]:
+    """A sentence for each negative variance, and each correlation beyond 1.
+
+    `stable` is `implied` in the working parameters, where they differ. Both are by group.
+    """
     faults = []
-    for g, (at, working) in enumerate(zip(point.implied, point.working, strict=True)):
+    for g, (at, working) in enumerate(zip(implied, stable, strict=True)):
         units = np.outer(problem.scales[g], problem.scales[g])
         # The working matrix has eigenvalues of the same signs, and has lost fewer digits.
         unmixed = working.residual_cov / units

@@ -170,7 +170,8 @@ def _solution(problem: Problem, descent: Descent) -> Solution | None:
         point = problem.at(x)
     if point is None or len(flat_rows(problem, point)):
         return None
-    return Solution(problem, point, descent.held, tuple(improper_values(problem, point)))
+    faults = improper_values(problem, point.implied, point.working)
+    return Solution(problem, point, descent.held, tuple(faults))
 
 
 def _warnings(search: Search, solution: Solution) -> Iterator[Notice]:

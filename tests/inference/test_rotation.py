@@ -144,6 +144,24 @@ def test_a_rival_rotation_is_named():
     assert "epsilon = 0.001" in fit.rotations.description[0]
 
 
+def test_a_rival_is_close_only_within_sampling_error(pupils):
+    """Geomin has two minima for these correlations, which a large sample would tell apart."""
+    sigma = pupils[pupils.school == "Grant-White"][TESTS].cov()
+    small, large = (rsem.fit(THREE, rsem.Moments.from_summary(sigma, n)) for n in (145, 10**6))
+    assert large.rotations.rival_criterion[0] > large.rotations.criterion[0]
+    assert [w.code for w in small.warnings] == ["rival_rotation"] and not large.warnings
+
+
+def test_an_improper_solution_is_described_as_it_is_reported():
+    loadings = 0.7 * np.kron(np.eye(3), np.ones((3, 1)))
+    phi = np.array([[1, 0.5, 1.05], [0.5, 1, 0.5], [1.05, 0.5, 1]])
+    sigma = pd.DataFrame(loadings @ phi @ loadings.T + 0.5 * np.eye(9), TESTS, TESTS)
+    syntax = f'efa("e")*f1 + efa("e")*f2 =~ {"+".join(TESTS[:6])}; g =~ {"+".join(TESTS[6:])}'
+    fit = rsem.fit(syntax, rsem.Moments.from_summary(sigma, n=500))
+    (warning,) = fit.warnings
+    assert f"'f1 ~~ g' is beyond 1 ({row(fit.parameters, 'f1', '~~', 'g').std_all:.4f})" in warning
+
+
 def test_sorted_loadings_with_communalities(moments):
     fit = rsem.fit(THREE, moments, rotation="oblimin")
     primary = fit.loadings.query("primary").set_index("item")

@@ -5,29 +5,39 @@ where T rotates the standardised loadings. That changes every row which touches 
 T is itself an estimate, so its derivatives enter those of the rows, and so every standard error.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from rsem_core.errors import EstimationError, ModelError
 from rsem_core.inference.reported import Reported
 from rsem_core.inference.rotation.criteria import (
+    COMPLEX_STEP,
     Criterion,
     local_minima,
     polished,
     rotate,
     rotation_jacobian,
 )
+from rsem_core.inference.sandwich import Sandwich
 from rsem_core.model.settings import Rotation
 from rsem_core.model.table import EfaBlock
 from rsem_core.notices import Notice
 from rsem_core.stage_two.exploratory import BlockRows, block_rows
-from rsem_core.stage_two.problem import Problem
 
 LARGE = 0.8  # of a factor's largest loading; such loadings decide the order of the factors
-CLOSE = 0.02  # a rival's criterion is at most this much higher, relative to the best
+CLOSE = 1.645  # standard errors; a rival that is behind by more wins in under 5% of samples
 DIFFERENT = 0.1  # a rival has a standardised loading that differs by at least this
+
+
+class Rival(NamedTuple):
+    """The next best local minimum of the criterion."""
+
+    criterion: float
+    change: float  # the most by which a standardised loading differs from the best solution's
+    gradient: np.ndarray  # (k,): of its criterion less the best one's, in the coordinates
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +49,7 @@ class BlockRotation:
     jacobian: np.ndarray  # (k, m, m): its derivatives in the coordinates
     pattern: np.ndarray  # (p, m): the rotated standardised loadings
     minima: np.ndarray  # (starts,): the criterion that each start reached, lowest first
-    rival: tuple[float, float] | None  # the next solution's criterion, and how far a loading moves
+    rival: Rival | None
 
 
 def find_rotations(unrotated: Reported, reference: np.ndarray | None) -> list[BlockRotation]:
@@ -71,7 +81,7 @@ def find_rotations(unrotated: Reported, reference: np.ndarray | None) -> list[Bl
             loadings, matrix, criterion
         )
         pattern = rotate(loadings, matrix)
-        rival = _rival(pattern, rotate(loadings, candidates), minima)
+        rival = _rival(loadings, d_loadings, candidates, criterion)
         jacobian = jacobian.reshape(problem.k, *matrix.shape)
         found.append(BlockRotation(blocks, matrix, jacobian, pattern, minima, rival))
     return found
@@ -106,8 +116,7 @@ def rotated(unrotated: Reported, rotations: Sequence[BlockRotation]) -> Reported
         else:
             free[correlations] = free.max() + 1 + np.arange(correlations.shape[1])
     _require_restrictions_kept(unrotated, values, free)
-    warnings = [notice for one in rotations for notice in _rival_warning(problem, one)]
-    return unrotated.transformed(values, jacobian, _renumbered(free), warnings)
+    return unrotated.transformed(values, jacobian, _renumbered(free))
 
 
 def _standardised_loadings(
@@ -169,28 +178,37 @@ def _matching(similarity: np.ndarray) -> np.ndarray:
 
 
 def _rival(
-    best: np.ndarray, patterns: np.ndarray, minima: np.ndarray
-) -> tuple[float, float] | None:
-    for pattern, value in zip(patterns[1:], minima[1:], strict=True):
-        if value > minima[0] + 1e-7 * (1 + abs(minima[0])):
+    loadings: np.ndarray, d_loadings: np.ndarray, candidates: np.ndarray, criterion: Criterion
+) -> Rival | None:
+    """The simplest of the `candidates` (starts, m, m) that differs visibly from the first."""
+    patterns = rotate(loadings, candidates)
+    values, best = criterion.value_and_gradient(patterns)[0], patterns[0]
+    for matrix, pattern, value in zip(candidates, patterns, values, strict=True):
+        if value > values[0] + 1e-7 * (1 + abs(values[0])):
             change = np.abs(pattern @ _arrangement(pattern, best, True) - best).max()
             if change >= DIFFERENT:
-                return float(value), float(change)
+                # Both rotations are minima, so their own derivatives do not move the criterion.
+                stepped = loadings + 1j * COMPLEX_STEP * d_loadings
+                lead = criterion.value_and_gradient(rotate(stepped, matrix))[0]
+                lead -= criterion.value_and_gradient(rotate(stepped, candidates[0]))[0]
+                return Rival(float(value), float(change), lead.imag / COMPLEX_STEP)
     return None
 
 
-def _rival_warning(problem: Problem, rotation: BlockRotation) -> list[Notice]:
-    best, block = rotation.minima[0], rotation.blocks[0]
-    if rotation.rival is None or rotation.rival[0] - best > CLOSE * abs(best):
-        return []
-    value, change = rotation.rival
-    message = (
-        f"Another rotation of the block '{block.name}'{problem.in_group(block.group)} is nearly as "
-        f"simple (criterion {value:.4g} against {best:.4g}), and changes a standardised loading by "
-        f"{change:.2f}. A similar sample may prefer it, which the standard errors do not allow "
-        "for. Compare another rotation, or fewer factors."
-    )
-    return [Notice("rival_rotation", message, block.factors)]
+def rival_warnings(sandwich: Sandwich, rotations: Sequence[BlockRotation]) -> Iterator[Notice]:
+    """One for each rotation whose lead over its rival is within sampling error."""
+    for rotation in rotations:
+        best, block, rival = rotation.minima[0], rotation.blocks[0], rotation.rival
+        if not rival or rival.criterion - best > CLOSE * sandwich.errors(rival.gradient[None])[0]:
+            continue
+        where = sandwich.problem.in_group(block.group) if len(rotation.blocks) == 1 else ""
+        message = (
+            f"Another rotation of the block '{block.name}'{where} is nearly as simple (criterion "
+            f"{rival.criterion:.4g} against {best:.4g}), and changes a standardised loading by "
+            f"{rival.change:.2f}. A similar sample or another estimator may prefer it, which the "
+            "standard errors do not allow for. Compare another rotation, or fewer factors."
+        )
+        yield Notice("rival_rotation", message, block.factors)
 
 
 def _rotate_rows(

@@ -71,7 +71,7 @@ def rotation_table(problem: Problem, rotations: Sequence[BlockRotation]) -> pd.D
         searched = len(rotation.minima) > 1
         starts = len(rotation.minima) * searched
         at_best = int((rotation.minima <= best + 1e-6 * (1 + abs(best))).sum())
-        rival = rotation.rival[0] if rotation.rival else np.nan
+        rival = rotation.rival.criterion if rotation.rival else np.nan
         description = _description(settings, starts, at_best) if searched else "Not rotated."
         rows += [
             (
