@@ -158,10 +158,12 @@ class Bootstrap:
             chosen &= self.quantities.scale_free(fit) & varies
         logs = pd.DataFrame(np.log(np.array(variances)[:, chosen]), index=list(self.fits))
         variance = np.exp(logs.mean(axis=1))
+        # `screened` is NML where its screens find nothing. Of such twins, the first is named.
+        is_least = variance <= variance.min() * (1 + 1e-6)
         columns = {
             "variance": variance,
             "relative_to_nml": variance / variance.get("NML", np.nan),
-            "most_efficient": (variance == variance.min()) & (len(variance) > 1),
+            "most_efficient": is_least & (is_least.cumsum() == 1) & (not is_least.all()),
             "parameters": int(chosen.sum()),
         }
         return pd.DataFrame(columns).rename_axis("estimator").reset_index()

@@ -166,3 +166,12 @@ def test_every_estimators_rotated_factors_follow_those_of_nml():
     for _, found in table.query("op == '=~'").groupby("estimator"):
         np.testing.assert_allclose(found.est, plain, atol=0.06)
         np.testing.assert_allclose(found.ci_lower, plain, atol=0.25)
+
+
+def test_of_two_estimators_with_the_same_draws_neither_is_the_more_efficient():
+    values = np.random.default_rng(1).normal(size=(3, 200)).cumsum(axis=0)
+    sample = sample_from_frame(pd.DataFrame(values.T, columns=["x", "m", "y"]))
+    bootstrap = bootstrap_of(sample, "m ~ x; y ~ m", ("NML", "screened"))
+    efficiency = bootstrap.efficiency(bootstrap.run(range(3), 1))
+    assert efficiency.relative_to_nml.tolist() == pytest.approx([1, 1])
+    assert not efficiency.most_efficient.any()
