@@ -8,6 +8,7 @@ from rsem_core.inference.invariance.ladder import Reach, Step, how_far
 from rsem_core.report.conclusions.estimates import Value
 from rsem_core.report.results import Results, Row
 from rsem_core.report.text import degrees, fixed, in_group, known, p_equals
+from rsem_core.wording import listed
 
 
 class MeanDifference(NamedTuple):
@@ -65,7 +66,11 @@ class Ladder:
     def sentence(self) -> str:
         holds, failed, untested = self.reach
         extent = "no further than" if holds is self.steps[0] else "up to"
-        opening = f"For {self.family}, invariance holds {extent} the {holds.name} step"
+        released = self.results.models[self.holding_model].group_partial
+        kind = "partial invariance" if released else "invariance"
+        opening = f"For {self.family}, {kind} holds {extent} the {holds.name} step"
+        if released:
+            opening += f", with {listed([f'`{entry}`' for entry in released])} released"
         if untested:
             return f"{opening}. The {untested.name} step could not be tested."
         if not failed and len(self.steps) == 1:

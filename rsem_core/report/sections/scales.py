@@ -19,6 +19,15 @@ from rsem_core.report.text import degrees, fixed, in_group, joined, known, p_val
 MOST_EIGENVALUES, MOST_TIES = 15, 5
 ITEMS_PER_PICTURE = 30
 MEASURES = {"alpha": "Alpha", "omega": "Omega", "ave": "AVE"}
+TOO_MANY_FACTORS = (
+    "Parallel analysis counts the leading eigenvalues that lie above the dashed line. The "
+    "difference tests lean to more factors: a model with a factor too many is not identified, so a "
+    "test against it rejects too often."
+)
+OF_ORDINAL_ITEMS = (
+    "For ordinal items, alpha and omega are of the answers as they are scored, whereas AVE and "
+    "HTMT are of the latent responses."
+)
 
 
 def invariance(ladder: Ladder) -> list[Block]:
@@ -92,7 +101,8 @@ def scree(analysis: Analysis, family: str) -> list[Block]:
         "what unrelated variables with the same gaps would rarely exceed."
     )
     legend = {"Observed": PALETTE[1], "Parallel analysis": PALETTE[0]}
-    return [Figure(f"{family} scree", "Scree plot", pictures, caption, legend)] if pictures else []
+    figure = Figure(f"{family} scree", "Scree plot", pictures, caption, legend)
+    return [figure, Paragraph(TOO_MANY_FACTORS)] if pictures else []
 
 
 def sorted_loadings(analysis: Analysis, model: str) -> list[Table]:
@@ -170,15 +180,22 @@ def measurement_tables(results: Results, model: str) -> list[Table]:
         [factor, *(_with_se(measures.get(name)) for name in MEASURES)]
         for (_, factor), measures in by_factor.items()
     ]
-    notes = [  # one for each factor, since those of its measures say much the same
-        f"{factor}: {said[0]}"
-        for (_, factor), measures in by_factor.items()
-        if (said := [row["note"] for row in measures.values() if row["note"]])
-    ]
+    remarks = {  # one for each factor, since those of its measures say much the same
+        key: next((row["note"] for row in measures.values() if row["note"]), "")
+        for key, measures in by_factor.items()
+    }
+    in_last_group = {factor: said for (_, factor), said in remarks.items()}
+    varies = {factor for (_, factor), said in remarks.items() if said != in_last_group[factor]}
+    notes = dict.fromkeys(
+        f"{in_group(factor, group) if factor in varies else factor}: {said}"
+        for (group, factor), said in remarks.items()
+        if said
+    )
     note = joined(
         "Alpha and omega are the reliability of the sum of a factor's items. AVE is the average "
         "variance that the factor extracts from them. Standard errors are in parentheses.",
-        *dict.fromkeys(notes),
+        OF_ORDINAL_ITEMS if results.ordinal else "",
+        *notes,
     )
     heads, groups = ["Factor", *MEASURES.values()], [group for group, _ in by_factor]
     return [
