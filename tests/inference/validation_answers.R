@@ -23,7 +23,7 @@ three <- block("e", c("f1", "f2", "f3"), tests)
 esem <- paste(block("e", c("f1", "f2"), tests[1:6]), "speed =~ addition + dots + capitals",
               "speed ~ f1 + f2", sep = "\n")
 # The standard errors are the delta method, with the derivatives of lavaan's rotated estimates taken
-# numerically at the fitted covariances. Those that lavaan prints differ: see docs/validation.md.
+# numerically at the fitted covariances. Those that lavaan prints differ: see docs/differences.md.
 rotated <- function(syntax, method, ..., data = pupils, ordered = NULL) {
   arguments <- modifyList(list(std.ov = TRUE, row.weights = "none", rstarts = 0, gpa.tol = 1e-6),
                           list(...))

@@ -4,7 +4,7 @@
 # The same analyses are in ../studies_with_answers.py, as ORDINAL.
 suppressMessages({library(lavaan); library(semTools)})
 read <- function(name) read.csv(file.path("tests/reference/data", name))
-items <- read("items.csv"); mixed <- read("mixed.csv"); calm <- read("calm.csv")
+items <- read("items.csv"); mixed <- read("mixed.csv"); calm <- read.csv("data/calm.csv")
 tables <- list()
 keep <- function(table, dataset, rows) {
   tables[[table]] <<- rbind(tables[[table]], cbind(dataset, estimator = "NML", rows))
@@ -18,7 +18,7 @@ keep_fit <- function(dataset, model, fit, estimates = TRUE) {
   ours <- c(cfi_scaled = "cfi.scaled", tli_scaled = "tli.scaled", rmsea_scaled = "rmsea.scaled")
   if (length(lavNames(fit, "ov.x")) == 0) ours <- c(ours, srmr = "srmr")
   # lavaan's robust indices ignore tied thresholds, and do not exist with continuous variables or
-  # predictors. With groups its baseline lacks their shares: see docs/methods.md.
+  # predictors. For its CFI with groups, see docs/differences.md.
   if (estimates && !is.na(found["rmsea.robust"]) && "srmr" %in% names(ours)) {
     ours <- c(ours, rmsea = "rmsea.robust", rmsea_lower = "rmsea.ci.lower.robust",
               rmsea_upper = "rmsea.ci.upper.robust")
@@ -60,7 +60,8 @@ two <- "care =~ C1 + C2 + C3 + C4; worry =~ N1 + N2 + N3 + N4"
 simple <- keep_fit("items", "two", cfa(two, items, ordered = TRUE))
 keep_fit("items", "theta", cfa(two, items, ordered = TRUE, parameterization = "theta", std.lv = TRUE))
 keep_fit("items", "uls", cfa(two, items, ordered = TRUE, estimator = "ULSMV"))
-# lavaan's difference test is right only if both models name their variables in the same order.
+# Both models name their variables in the same order, or lavaan's difference test would change: see
+# docs/differences.md.
 crossed <- keep_fit("items", "crossed", cfa(paste(two, "; care =~ N4; N1 ~~ N2"), items, ordered = TRUE))
 keep_comparison("items", "two", "crossed", simple, crossed)
 scores <- modindices(simple)
