@@ -1,6 +1,7 @@
 """From a file to one `Sample` for each part of a dataset: the way in for the pipeline."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 
 import pandas as pd
@@ -21,8 +22,8 @@ from rsem_core.errors import DataError
 from rsem_core.wording import naming, quote
 
 _NOT_CASES = (
-    "It holds a matrix of summary statistics, not cases. Give it as a dataset in a study's config, "
-    "with the key `summary: {n: ...}` (or `summary: {}` if the file has its own n)."
+    "It holds a matrix of summary statistics, not cases. Read it with the key `summary: {n: ...}`, "
+    "or `summary: {}` if the file has its own n. On the command line: --set 'summary={n: ...}'."
 )
 
 
@@ -44,12 +45,13 @@ def load_parts(
         check_variable_count(len(variables))
         expected = [*variables, *role_names(settings).values()]
         expected += [settings.wide.time, *settings.wide.columns] if settings.wide else []
-        table = _open_cases(plain, expected)
-        try:
-            records = prepare_file(table, settings, wanted)
-        except DataError:
-            _refuse_matrix(table)  # That would be the real cause.
-            raise
+        with _blaming_a_matrix(plain):
+            table = _open_cases(plain, expected)
+            try:
+                records = prepare_file(table, settings, wanted)
+            except DataError:
+                _refuse_matrix(table)  # That would be the real cause.
+                raise
         if is_short(len(records.rows), len(table.names)):
             _refuse_matrix(table)
         members = split(records, settings.split_by)
@@ -97,6 +99,19 @@ def _open_cases(settings: DataSettings, expected: Sequence[str] = ()) -> Table:
     if settings.summary or is_matrix_file((table := open_table(settings, expected)).names):
         raise DataError(_NOT_CASES)
     return table
+
+
+@contextmanager
+def _blaming_a_matrix(settings: DataSettings) -> Iterator[None]:
+    """If a file that cannot be read as cases reads as a matrix, that is the fault to report."""
+    try:
+        yield
+    except DataError:
+        from rsem_core.data.summary.load import holds_matrix  # no sound file of cases needs it
+
+        if holds_matrix(settings):
+            raise DataError(_NOT_CASES) from None
+        raise
 
 
 def _refuse_matrix(table: Table) -> None:

@@ -146,6 +146,15 @@ def test_a_range_of_missing_texts_and_an_rds_packed_by_zstd(tmp_path, load):
     )
 
 
+@pytest.mark.parametrize("ending", ["RData", "rds"])
+def test_an_r_file_with_the_other_kinds_ending(ending, tmp_path):
+    path = FILES / ("na_in_last_row.rds" if ending == "RData" else "one_frame.rda")
+    misnamed = tmp_path / f"data.{ending}"
+    misnamed.write_bytes(path.read_bytes())
+    found, expected = (read_columns(DataSettings(path=str(one))) for one in (misnamed, path))
+    pd.testing.assert_frame_equal(found, expected)
+
+
 def test_a_hidden_sheet_is_passed_over(load):
     sample = load(FILES / "hidden_first_sheet.xlsx", [*"abc"])
     twin = load(FILES / "text_with_na_range.rds", [*"abc"])

@@ -255,6 +255,45 @@ def test_a_variable_may_be_named_as_the_means_are(text, read):
     assert summary.means[order].tolist() == [3, 2, 1]
 
 
+JOURNALS = {
+    "M (SD)": "Scale,M (SD),1,2,3\n1. a,10 (2),—\n2. b,.5 (1.5),.5,—\n3. c,-3 (4),-.25,.3,—\n",
+    "M ± SD below": ",a,b,c\na,1,,\nb,.5,1,\nc,-.25,.3,1\nMean ± SD,10 ± 2,.5 ± 1.5,-3 ± 4\n",
+    "dashes for minus": ",M,SD,a,b,c\na,10,2,1\nb,.5,1.5,.5,1\nc,– 3,4,–.25,.3,1\n",
+    "numbers in brackets": ",M,SD,(1),(2),(3)\n(1) a,10,2,1\n(2) b,.5,1.5,.5,1\n"
+    "(3) c,-3,4,-.25,.3,1\n",
+    "numbers without points": ",M,SD,1,2,3\n1 a,10,2,1\n2 b,.5,1.5,.5,1\n3 c,-3,4,-.25,.3,1\n",
+    "a column of numbers": "No,Scale,1,2,3\n1,a,1\n2,b,.5,1\n3,c,-.25,.3,1\n"
+    ",M,10,.5,-3\nSD,,2,1.5,4\n",
+    "numbers among spaces": "M SD 1 2 3\n1. a 10 2 1\n2. b .5 1.5 .5 1\n3. c -3 4 -.25 .3 1\n",
+    "no first column": "Scale,M,SD,2,3\n1. a,10,2,.5,-.25\n2. b,.5,1.5,,.3\n3. c,-3,4,,\n",
+    "other statistics": ",a,b,c\na,1\nb,.5,1\nc,-.25,.3,1\nM,10,.5,-3\nStd. Dev,2,1.5,4\n"
+    "α,.8,.7,.9\nSkewness,.1,.2,.3\n",
+}
+
+
+@pytest.mark.parametrize("text", JOURNALS.values(), ids=JOURNALS)
+def test_the_conventions_of_journals(text, read, refusal):
+    summary = read(text, [*"abc"])
+    np.testing.assert_allclose(summary.covariances, S)
+    np.testing.assert_array_equal(summary.means, MEANS)
+    assert not summary.warnings
+    assert "with the key `summary" in refusal(text, [*"abc"])
+
+
+def test_an_upper_triangle_may_lack_its_first_column(read):
+    summary = read("Variable,2,3\n1. a,.5,-.25\n2. b,,.3\n3. N,,\n")
+    np.testing.assert_allclose(summary.covariances, R)
+
+
+@pytest.mark.parametrize(
+    ("note", "warned"),
+    [("N = 150.", True), ("N = 1,050", True), ("N = 50", False), ("N = 45–52", False)],
+)
+def test_a_note_that_gives_another_n_is_warned_of(note, warned, read):
+    summary = read(f"{S.to_csv()}Note. {note}\n")
+    assert (summary.n, codes(summary)) == (50, ["summary_conflict"] * warned)
+
+
 def test_dashes_on_the_diagonal_need_no_sds(read):
     summary = read("Variable,1,2,3\n1. X,—,,\n2. W,.3,—,\n3. Y,.2,.4,—\n", [*"XWY"])
     np.testing.assert_allclose(summary.covariances, [[1, 0.3, 0.2], [0.3, 1, 0.4], [0.2, 0.4, 1]])

@@ -1,6 +1,9 @@
 """R's .rds and .rda files, holding a data frame (a tibble or data.table too)."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+import bz2
+import gzip
+import lzma
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -16,7 +19,13 @@ from rsem_core.data.settings import DataSettings
 from rsem_core.errors import DataError
 from rsem_core.wording import quoted
 
-_ZSTD_START = b"\x28\xb5\x2f\xfd"
+_WORKSPACE_START = b"RD"  # of what `save()` writes, and not `saveRDS()`
+_UNPACK_BY_START: dict[bytes, Callable[[bytes], bytes]] = {
+    b"\x1f\x8b": gzip.decompress,
+    b"BZh": bz2.decompress,
+    b"\xfd7zXZ": lzma.decompress,
+    b"\x28\xb5\x2f\xfd": lambda data: pa.input_stream(pa.py_buffer(data), "zstd").read(),
+}
 
 
 @dataclass(frozen=True)
@@ -58,11 +67,10 @@ def open_table(settings: DataSettings, expected: Collection[str]) -> Table:
 
 def _frames(settings: DataSettings) -> dict[str, _Frame]:
     """The data frames by name. The other objects are not converted, since many cannot be."""
-    is_single = settings.file_format == "RDS"
+    content = _content(settings.path)
+    is_single = not content.startswith(_WORKSPACE_START)  # `save()` is often given the ending .rds
     try:
-        parsed = rdata.parser.parse_data(
-            _content(settings.path), extension=".rds" if is_single else ".rda"
-        )
+        parsed = rdata.parser.parse_data(content, extension=".rds" if is_single else ".rda")
     except (NotImplementedError, ValueError) as error:
         if "RObjectType" not in str(error):
             raise
@@ -98,12 +106,12 @@ def _frames(settings: DataSettings) -> dict[str, _Frame]:
 
 
 def _content(path: str) -> bytes:
-    """rdata unpacks all of R's compressions but zstd, which R has offered since version 4.5."""
+    """The file, unpacked if R has compressed it."""
     data = Path(path).read_bytes()
-    if not data.startswith(_ZSTD_START):
-        return data
-    with pa.input_stream(path, compression="zstd") as stream:
-        return bytes(stream.read())
+    for start, unpack in _UNPACK_BY_START.items():
+        if data.startswith(start):
+            return unpack(data)
+    return data
 
 
 def _pairs(node: Any) -> Iterator[tuple[Any, Any]]:

@@ -1,6 +1,8 @@
 """From a file to a `Summary`: the way in for the pipeline."""
 
+import os
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -29,10 +31,17 @@ _LABELS = {
     "n": ("n",),
     "means": ("m", "mean", "means"),
     "sds": (
-        *("sd", "sds", "s.d.", "std", "stddev", "stdev", "std.dev."),
-        *("std.deviation", "standarddeviation"),
+        *("sd", "sds", "(sd)", "s.d.", "s.d", "std", "std.", "stddev", "stdev", "std.dev."),
+        *("std.dev", "st.dev.", "st.dev", "std.deviation", "standarddeviation"),
     ),
 }
+# Rows that papers print below a matrix, and that a model has no use for.
+_UNUSED_LABELS = (
+    *("α", "alpha", "cronbach'sα", "cronbach'salpha", "cronbach’sα", "cronbach’salpha"),
+    *("ω", "omega", "reliability", "skew", "skewness", "kurtosis", "median"),
+    *("min", "minimum", "max", "maximum", "range"),
+)
+_LARGEST_PRINTED = 2**18  # bytes; no larger file is looked at as a matrix that lacks its key
 _ROUNDING = 0.0051  # by which a key may differ from the file's row, as papers print two decimals
 
 
@@ -56,6 +65,19 @@ def load_summary(settings: DataSettings, variables: Sequence[str]) -> Summary:
     return replace(summary, warnings=(*doubts, *summary.warnings, *conflicts, *warnings))
 
 
+def holds_matrix(settings: DataSettings) -> bool:
+    """Whether an unpacked file, which was given as cases, reads as a symmetric matrix."""
+    if os.path.getsize(settings.path) > _LARGEST_PRINTED:
+        return False
+    try:
+        matrix = _read(settings, SummarySettings())[0].matrix
+    except DataError:
+        return False
+    values = matrix.loc[matrix.columns].to_numpy()
+    is_symmetric = not (np.abs(values - values.T) > _ROUNDING).any()
+    return is_symmetric and np.isfinite(values[~np.eye(len(values), dtype=bool)]).sum() > 1
+
+
 def _read(settings: DataSettings, keys: SummarySettings) -> tuple[Printed, list[str]]:
     unrenamed = settings.model_copy(update={"rename": {}})
     if settings.file_format not in ("text", "Excel"):
@@ -73,11 +95,20 @@ def _read(settings: DataSettings, keys: SummarySettings) -> tuple[Printed, list[
             layout = {"header_row": line, "skip_rows": settings.skip_rows or 0}
             table = open_table(unrenamed.model_copy(update=layout))
             return _read_matrix_file(table, settings.decimal), warnings
-    margins = [label for labels in _LABELS.values() for label in labels]
+    margins = [label for labels in (*_LABELS.values(), _UNUSED_LABELS) for label in labels]
     margins += [fold(label) for label in (keys.sds, keys.means) if isinstance(label, str)]
-    if settings.file_format == "text":
-        settings = settings.model_copy(update={"separator": separator_of(settings)})
-    return read_printed(rows, settings, margins), warnings
+    if settings.file_format != "text":
+        return read_printed(rows, settings, margins), warnings
+    found = settings.model_copy(update={"separator": separator_of(settings)})
+    try:
+        return read_printed(rows, found, margins), warnings
+    except DataError:
+        # A triangle's rows differ in width, so spaces within its cells can pass for separators.
+        for separator in "\t;," if found.separator == " " and not settings.separator else "":
+            other = settings.model_copy(update={"separator": separator})
+            with suppress(DataError):
+                return read_printed(read_rows(other)[0], other, margins), warnings
+        raise
 
 
 def _read_matrix_file(table: Table, decimal: str | None) -> Printed:
@@ -159,8 +190,8 @@ def _one_count(counts: list[float]) -> int | None:
 def _conflicts(printed: Printed, keys: SummarySettings, used: list[int]) -> list[Notice]:
     """A warning for each key that contradicts the file's own row or column. The key is used."""
     names, found = list(printed.matrix.columns), {}
-    for margin in _labelled(printed, _LABELS["n"]):
-        counts = _counts(margin, used)
+    in_file = [_counts(margin, used) for margin in _labelled(printed, _LABELS["n"])]
+    for counts in in_file or [[printed.stated_count] if printed.stated_count else []]:
         if keys.n is not None and counts and not counts[0] <= keys.n <= counts[-1]:
             found["n"] = f"is {keys.n}, but the file says {listing(map(spell, counts))}"
     for key, given in {"means": keys.means, "sds": keys.sds}.items():

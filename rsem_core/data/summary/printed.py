@@ -17,12 +17,14 @@ from rsem_core.data.reading.cells import MISSING_WORDS, Notation, number_cells
 from rsem_core.data.reading.header import filled_width, looks_numeric
 from rsem_core.data.reading.notation import matrix_notation
 from rsem_core.data.settings import DataSettings
+from rsem_core.data.summary.typography import plain_cells
 from rsem_core.errors import DataError
 from rsem_core.wording import counted, quote, quoted, spell
 
 _BLANK = {*MISSING_WORDS, "-", "--", "\N{EN DASH}", "\N{EM DASH}"}
 _NUMBERING = re.compile(r"\(?\d+[.)]\s*(?=[^\W\d])")  # as in "1. Anxiety"
 _REMARK = re.compile(r"Table [A-Z]?\d+(?![.,]\d)|Notes?[.:]|[*†]|[nN] ?= ?\d")
+_STATED_COUNT = re.compile(r"\b[nN] ?= ?(\d{1,3}(?:[, ]\d{3})+|\d+)( ?(?:[-–]|to) ?\d)?")
 _BRACKETED = re.compile(r"[(\[](.*)[)\]]")
 
 
@@ -31,13 +33,15 @@ class Printed:
     matrix: pd.DataFrame  # labelled, NaN where empty
     margins: list[tuple[str, pd.Series]]  # the other rows and columns, with their labels
     bracketed_diagonal: bool = False  # as in (.85), which marks a value as no part of the matrix
+    stated_count: int | None = None  # the number of cases, if a title or a note has "N = 200"
 
 
 def read_printed(
     cells: Sequence[Sequence[Any]], settings: DataSettings, margins: Collection[str]
 ) -> Printed:
     """`margins` are the folded labels under which a row or a column may be no variable."""
-    header, labels, rows = _split(_labels_first(_trimmed(cells, settings)), settings)
+    rows = _labels_first(plain_cells(_trimmed(cells, settings)))
+    header, labels, rows = _split(rows, settings)
     if labels is None:
         if header is None:
             raise DataError("The matrix has no labels. Name its variables, in order, by `columns`.")
@@ -54,7 +58,13 @@ def read_printed(
         # A triangle without its diagonal needs no last column.
         names, column_is_variable = [*names, variables[-1]], [*column_is_variable, True]
         columns.append(variables[-1])
-    if sorted(columns) != sorted(variables) or len(set(variables)) < len(variables):
+    # If it is the upper one, it needs no first column, and its last row is empty.
+    lacks_first = bool(columns) and columns == variables[1:]
+    if lacks_first:
+        last_row = _chosen(numbers, row_is_variable)[-1]
+        lacks_first = bool(np.isnan(last_row[column_is_variable.index(True) :]).all())
+    needed = variables[1:] if lacks_first else variables
+    if sorted(columns) != sorted(needed) or len(set(variables)) < len(variables):
         raise DataError(
             f"The matrix needs a row and a column for each variable, once. Its rows are "
             f"{quoted(variables)}, and its columns {quoted(names)}. If it holds cases, remove "
@@ -74,7 +84,20 @@ def read_printed(
     found = [(labels[at], pd.Series(grid[at, in_columns], columns)) for at in _where_not(in_rows)]
     found += [(names[at], pd.Series(grid[in_rows, at], variables)) for at in _where_not(in_columns)]
     matrix = pd.DataFrame(grid[block], variables, columns)
-    return Printed(matrix, found, bool(bracketed[on_diagonal].any()))
+    if lacks_first:
+        matrix = matrix.reindex(columns=variables)
+        found = [(label, values.reindex(variables)) for label, values in found]
+    return Printed(matrix, found, bool(bracketed[on_diagonal].any()), _stated_count(cells))
+
+
+def _stated_count(cells: Sequence[Sequence[Any]]) -> int | None:
+    """The number of cases that the table's title or notes give, if they give just one."""
+    lines = (" ".join(map(spell, row)) for row in cells)
+    stated = {found for line in lines for found in _STATED_COUNT.findall(line)}
+    if len(stated) != 1:
+        return None
+    ((digits, end_of_range),) = stated
+    return None if end_of_range else int(re.sub(r"\D", "", digits))
 
 
 def without_numbering(label: str) -> str:
@@ -100,7 +123,7 @@ def _variable_rows(
     if header is None:  # The longest row has a value for each variable, and margins come last.
         return [fold(label) not in margins or at < width for at, label in enumerate(labels)]
     if _is_numbered(header):
-        numbered = {cell.rstrip(".") for cell in header}
+        numbered = set(map(_ordinal, header))
         return [
             fold(label) not in margins or str(at) in numbered for at, label in enumerate(labels, 1)
         ]
@@ -116,7 +139,8 @@ def _columns(
     if header is None:
         return variables, [True] * len(variables)
     if _is_numbered(header):
-        known = {f"{at}{dot}": name for at, name in enumerate(variables, 1) for dot in ("", ".")}
+        by_number = {str(at): name for at, name in enumerate(variables, 1)}
+        known = {cell: by_number[_ordinal(cell)] for cell in header if _ordinal(cell) in by_number}
     else:
         known = {fold(name): name for name in variables} | {name: name for name in variables}
     matches = [known.get(cell) or known.get(fold(cell)) for cell in header]
@@ -155,7 +179,8 @@ def _aligned(
     """The numbers in their columns, NaN where there is none, and which of them are in brackets."""
     lengths = [len(row) for row in _chosen(numbers, is_variable)]
     # Among spaces, nothing holds the empty places of an upper triangle.
-    is_upper = lengths in ([*range(width, 0, -1)], [*range(width - 1, -1, -1)])
+    falling = [*range(width, -1, -1)]
+    is_upper = lengths in (falling, falling[:-1], falling[1:])
     grid, bracketed = np.full((len(rows), width), np.nan), np.zeros((len(rows), width), bool)
     for at, row in enumerate(rows):
         if len(row) > width:
@@ -233,7 +258,9 @@ def _split(
     start, end = with_values[0] if header is None else header + 1, with_values[-1] + 1
     # In a triangle without its diagonal, the first or the last row holds only its label.
     named = {fold(cell) for cell in filled[header]} if header is not None else set()
-    end += any(len(cells) == 1 and fold(cells[0]) in named - starts for cells in filled[end:][:1])
+    if end < len(rows) and len(filled[end]) == 1:
+        is_counted_off = _ordinal("".join(rows[end]).split()[0]) == str(end - start + 1)
+        end += is_counted_off or fold(filled[end][0]) in named - starts
     if header is None and start and len(filled[start - 1]) == 1 and len(filled[start]) == 2:
         _refuse_lone_word(filled[start - 1][0], filled[start:end])
     body = rows[start:end]
@@ -259,9 +286,15 @@ def _refuse_lone_word(word: str, triangle: list[list[str]]) -> None:
 
 
 def _is_numbered(cells: list[str]) -> bool:
-    """Whether a row is a header whose columns are called 1, 2, 3, ..."""
-    numbers = [cell.rstrip(".") for cell in cells if _is_value(cell)]
-    return len(numbers) > 1 and numbers == [str(at + 1) for at in range(len(numbers))]
+    """Whether a row is a header whose columns are called 1, 2, 3, ... or 2, 3, ..."""
+    numbers = [_ordinal(cell) for cell in cells if _is_value(cell)]
+    ordinals = [str(at + 1) for at in range(len(numbers) + 1)]
+    return len(numbers) > 1 and numbers in (ordinals[:-1], ordinals[1:])
+
+
+def _ordinal(cell: str) -> str:
+    """'2.' and '(2)' are '2'."""
+    return cell.lstrip("(").rstrip(".)")
 
 
 def _numbers(
