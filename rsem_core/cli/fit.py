@@ -46,6 +46,8 @@ def run(arguments: Namespace) -> int:
     model, grouped = _model(arguments, ordinal), settings.group is not None
     variables = sorted({*model.checked_variables(grouped, ordinal), *settings.auxiliary})
     estimators, data = config.estimators, _data(settings, model, variables)
+    if isinstance(data, Sample):
+        model.table_for(data)  # A model that is too large is refused before stage one's work.
     if settings.summary:
         estimators = ["NML"]
     elif ordinal:

@@ -4,7 +4,7 @@ from rsem_core.errors import DataError
 
 MAX_VARIABLES = 150
 MAX_CATEGORIES = 20  # of an ordinal variable
-MAX_LEVELS = 150  # of a `categorical` column
+MAX_LEVELS = 75  # of a `categorical` column; no model could hold more dummies' covariances
 MAX_GROUPS = 2000
 MAX_PARTS = 5000  # under `split_by`
 MAX_TIMES = 1000  # under `wide`

@@ -6,7 +6,7 @@ import pytest
 
 ROWS = np.arange(14_000)
 LARGE = pd.DataFrame({"x": np.sin(ROWS), "y": np.cos(ROWS), "each": ROWS, "id": ROWS // 3})
-TEXT = LARGE.assign(a=ROWS % 50, b=ROWS % 49).round(3).to_csv(index=False)
+TEXT = LARGE.assign(a=ROWS % 50, b=ROWS % 49, c=ROWS % 100).round(3).to_csv(index=False)
 
 
 @pytest.mark.parametrize(
@@ -14,7 +14,7 @@ TEXT = LARGE.assign(a=ROWS % 50, b=ROWS % 49).round(3).to_csv(index=False)
     [
         (["x"], {"group": "each"}, "14,000 groups, and the limit is 2,000"),
         (["x"], {"split_by": "each"}, "14,000 values, and the limit is 5,000"),
-        (["x", "each"], {"categorical": {"each": 0}}, "needs 2 to 150 levels"),
+        (["x", "c"], {"categorical": {"c": 0}}, "needs 2 to 75 levels"),
         (["x", "a:b"], {"categorical": {"a": 0, "b": 0}}, "at most 150 variables"),
         (["x0"], {"id": "id", "wide": {"time": "each", "columns": "x"}}, "takes 1 to 1,000"),
     ],
