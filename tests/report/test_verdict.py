@@ -15,6 +15,7 @@ from rsem_core.report.conclusions.changes import notable_changes
 from rsem_core.report.conclusions.checks import checks
 from rsem_core.report.conclusions.verdict import judge
 from rsem_core.report.from_fits import results_of
+from tests.examples import TESTS, grant_white
 from tests.report.conftest import FACTORS, two_factors
 
 
@@ -124,6 +125,12 @@ def test_a_factor_that_may_point_either_way_is_no_sign_of_odd_rows():
         results = analysed(frame, f"f =~ {first} + x1 + x2 + x3")
         loading(results, "model")["std_all"] *= -1
         assert judge(results).depends == raised
+
+
+def test_a_rival_rotation_is_not_put_down_to_odd_rows():
+    block = 'efa("e")*f1 + efa("e")*f2 + efa("e")*f3 =~ ' + " + ".join(TESTS)
+    verdict = judge(analysed(grant_white(), block, ("NML", "RD(0.10)")))
+    assert "The cause may be the rotation" in str(verdict)
 
 
 def test_what_cannot_be_compared_is_said(study):

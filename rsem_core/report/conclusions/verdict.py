@@ -126,6 +126,10 @@ def _raised(results: Results, lead: Differences) -> str:
 
 
 def _cause(results: Results, lead: Differences) -> str:
+    for change in lead.changes[:1]:
+        _, lhs, _, rhs = change.estimate.parameter
+        if {lhs, rhs} & set(results.subjects("rival_rotation", change.model)):
+            return "The cause may be the rotation, which has a close rival. Try another rotation."
     advice = results.advice
     if advice is None or not advice.culprit:
         return ""

@@ -104,7 +104,7 @@ class Generator:
             is_careless = random.random(n) < careless.rate
             n_answers = np.array([len(cuts) + 1 for cuts in thresholds])
             answers = _careless_answers(random, careless, int(is_careless.sum()), n_answers)
-            values[np.ix_(np.flatnonzero(is_careless), self._items)] = answers
+            values[np.ix_(np.flatnonzero(is_careless), np.array(self._items))] = answers
             hit |= is_careless
         if missing := self.sampling.missing:
             if self._cause:
