@@ -142,7 +142,8 @@ def _estimates(group: str) -> Rows:
             if row["label"] and row["op"] != ":=" and not row["label"].startswith(".eq"):
                 label += f" [{row['label']}]"
             se = f"({number(row['se'])})" if row["se"] > 0 else ""
-            yield label, number(row["est"]), se + "*" * (row["p"] < 0.05)
+            few_rows = " [few rows]" if row["note"] else ""
+            yield label, number(row["est"]), se + "*" * (row["p"] < 0.05) + few_rows
 
     return rows
 

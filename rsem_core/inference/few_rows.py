@@ -1,4 +1,4 @@
-"""Which estimates rest on too few rows for a sandwich. See docs/few_rows.md.
+"""Which estimates rest on too few rows for a sandwich. See docs/warnings.md.
 
 Suppose that a share s of an estimate's variance comes from the mean of a set of m rows. The
 sandwich measures that part by the rows' scatter about their own mean. So it misses a share
@@ -21,12 +21,13 @@ from scipy.special import chdtrc, chdtri, fdtrc, ndtr, ndtri, stdtr, stdtrit
 
 from rsem_core.errors import EstimationError
 from rsem_core.layout import Layout
+from rsem_core.notices import Notice
 from rsem_core.stage_one.moments import Moments
-from rsem_core.stage_one.small_sets import SmallSet, unidentified
+from rsem_core.stage_one.small_sets import ORDINARY_ROWS, SmallSet, unidentified
 from rsem_core.stage_two.grouped import Square, quadratic_forms
 from rsem_core.stage_two.problem import Problem
 from rsem_core.vech import halved_diagonal, unvech
-from rsem_core.wording import counted
+from rsem_core.wording import counted, listing, quoted
 
 LEVEL = 0.05
 # How often a z test at that level would reject a true null: it is corrected above the first
@@ -34,7 +35,18 @@ LEVEL = 0.05
 CORRECTED_SIZE, WITHHELD_SIZE = 0.075, 0.20
 FEWEST_UNITS = 15
 ROWS_PER_SLOPE = 2  # a slope or a variance needs this many times the rows that a mean needs
+ROWS_PER_OVERLAP = 3  # and a covariance of two columns that are seldom observed together, this many
 MANY_DF = 1e6
+MOST_WARNINGS = 10  # More sets than this share one warning.
+_WITHHELD = (
+    "Too few rows: {}. Some estimates rest on them, and have no standard error, test or interval. "
+    "The table of estimates notes which. Merge a small level or group with another by `recode`, or "
+    "leave it out."
+)
+_CORRECTED = (
+    "Few rows: {}. The estimates that rest on them have wider intervals and larger p values than "
+    "their standard errors imply, from a t distribution. The table of estimates notes which."
+)
 
 
 def require_identified_levels(moments: Moments) -> None:
@@ -50,13 +62,15 @@ class Support:
     """How well the rows support the sandwich of e estimates. Each field has the shape (e,)."""
 
     cause: np.ndarray  # the rows that are too few, as text; empty where z can be trusted
+    small_set: np.ndarray  # the whole set of those rows, as text that no model or estimator changes
     withheld: np.ndarray
     bias: np.ndarray  # the share of the variance that the sandwich misses
     df: np.ndarray
 
     @classmethod
     def full(cls, e: int) -> "Support":
-        return cls(np.full(e, "", object), np.zeros(e, bool), np.zeros(e), np.full(e, MANY_DF))
+        cause, small_set = np.full((2, e), "", object)
+        return cls(cause, small_set, np.zeros(e, bool), np.zeros(e), np.full(e, MANY_DF))
 
     @property
     def corrected(self) -> np.ndarray:
@@ -74,6 +88,20 @@ class Support:
     def notes(self) -> list[str]:
         """For a table's `note`."""
         return list(map(_note, self.cause, self.withheld))
+
+    @property
+    def warnings(self) -> list[Notice]:
+        """One for each set of rows. It names no estimate, so that other fits have the same one."""
+        withheld = set(self.small_set[self.withheld])
+        corrected = set(self.small_set[self.corrected]) - withheld
+        found = []
+        for code, text, sets in (
+            ("too_few_rows", _WITHHELD, sorted(withheld)),
+            ("few_rows", _CORRECTED, sorted(corrected)),
+        ):
+            for named in [sets] if len(sets) > MOST_WARNINGS else ([one] for one in sets):
+                found.append(Notice(code, text.format(listing(named, 3)), named))
+        return found
 
     def p_values(self, z: np.ndarray) -> np.ndarray:
         p, at = 2 * ndtr(-np.abs(z)), self.corrected
@@ -180,6 +208,7 @@ class FewRows:
         for e in np.flatnonzero(size > CORRECTED_SIZE):
             source = self._sources[missed[:, e].argmax()]
             support.cause[e] = self._described(source, steps[e])
+            support.small_set[e] = self._named(source.small_set)
             support.withheld[e] = _is_hopeless(source, size[e])
         return replace(support, bias=bias, df=df), missed / total
 
@@ -264,7 +293,11 @@ class FewRows:
         on_mean, on_cov = on_mean[:, None, variables], on_cov[:, :, variables]
         # A whole group has a slope on every variable. Each covariance is then met twice.
         slopes = small_set.slopes if small_set.label else np.linalg.cholesky(sigma / 2).T
-        rows = np.maximum(small_set.observed_rows[1:][variables], 1)
+        rows = small_set.observed_rows[1:]
+        if small_set.unit == "row":  # Where a few rows have most of the weight, others add little.
+            is_lopsided = is_small & (2 * small_set.effective_counts[1:] < rows)
+            rows = np.where(is_lopsided, small_set.effective_counts[1:], rows)
+        rows = np.maximum(rows[variables], 1)
         usual = residual / (small_set.share * moments.sizes[small_set.group])
         if not small_set.label:
             # Rows that happen to lie close together must not pass for a precise group.
@@ -272,10 +305,10 @@ class FewRows:
         covariance = residual / np.maximum.outer(rows, rows)
         leverage = (is_small / np.maximum(small_set.effective_counts[1:], 1))[variables]
         per_slope = ROWS_PER_SLOPE if small_set.unit == "row" else 1
-        for response, h in (
-            (on_mean + small_set.centre[None] @ on_cov, leverage),
-            (slopes @ on_cov, np.minimum(per_slope * leverage, 1.0)),
-        ):
+        per_slope = ROWS_PER_OVERLAP if small_set.is_overlap else per_slope
+        of_means = on_mean + small_set.centre[None] @ on_cov, leverage
+        of_slopes = slopes @ on_cov, np.minimum(per_slope * leverage, 1.0)
+        for response, h in [of_slopes] if small_set.is_overlap else [of_means, of_slopes]:
             if response.size:
                 missed = covariance * np.minimum.outer(h, h)
                 response = small_set.share * response
@@ -330,17 +363,36 @@ class FewRows:
         small_set, moments = source.small_set, self._problem.moments
         response = np.tensordot(step[source.columns], source.response, 1)
         j = source.variables[((response**2).sum(axis=0) * source.missed.diagonal()).argmax()]
-        count, group = small_set.counts[1 + j], moments.groups[small_set.group]
+        count = small_set.counts[1 + j]
         size = counted(int(count), small_set.unit)
         if count < small_set.counts[0]:
             size += f" with '{moments.names[j]}'"
+        return f"{self._place(small_set)} ({size})"
+
+    def _named(self, small_set: SmallSet) -> str:
+        """With the rows that the data hold, whatever an estimator has set aside."""
+        moments, size = self._problem.moments, counted(small_set.rows, "row")
+        is_sample = not small_set.label and len(moments.groups) == 1
+        if small_set.unit == "cluster":
+            size += f" in {counted(int(small_set.counts[0]), 'cluster')}"
+        elif small_set.is_small[0] and small_set.counts[0] >= ORDINARY_ROWS:
+            size += ", few of which have most of the weight"
+        if is_sample or not small_set.is_small[0]:
+            thin = np.array(moments.names)[small_set.is_small[1:]]
+            size += f", few of them with {quoted(sorted(thin))}"
+        return f"{self._place(small_set)} ({size})"
+
+    def _place(self, small_set: SmallSet) -> str:
+        group = self._problem.moments.groups[small_set.group]
         places = [small_set.label, f"group '{group}'" if group else ""]
-        return f"{' in '.join(filter(None, places)) or 'the sample'} ({size})"
+        return " in ".join(filter(None, places)) or "the sample"
 
 
 def _is_hopeless(source: _Source, size: float) -> bool:
     """Whether a test that would reject too often is withheld, and not corrected."""
-    return bool(source.small_set.counts[0] < FEWEST_UNITS or size > WITHHELD_SIZE)
+    small_set = source.small_set
+    units = small_set.counts[small_set.is_small if small_set.is_overlap else [0]].max()
+    return bool(units < FEWEST_UNITS or size > WITHHELD_SIZE)
 
 
 def _spelling(name: str) -> tuple[str, ...]:

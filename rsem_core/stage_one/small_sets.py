@@ -1,4 +1,4 @@
-"""The small sets of rows that some estimates may rest on: rare levels, tiny groups, thin columns.
+"""The small sets of rows that some estimates may rest on: rare levels, tiny groups, thin coverage.
 
 A sandwich measures an estimate's variance by the scatter of the rows that inform it. A level with
 one row has no scatter, however large the sample. Stage two does not see the rows, so stage one
@@ -18,6 +18,7 @@ from rsem_core.stage_one.weighting.products import find_products
 from rsem_core.wording import counted
 
 ORDINARY_ROWS, ORDINARY_CLUSTERS = 30, 15  # a set that reaches both is never small
+FEW_EFFECTIVE_ROWS = 10  # unless its sampling weights make it worth fewer rows than this
 PROBE_ROWS = 64  # enough to show that most columns have no levels
 FILLED = 0.75  # a column with one value in this share of its rows has a level: all its other rows
 
@@ -41,6 +42,9 @@ class SmallSet:
     # (b, q): a root of the set's covariance matrix, along the b predictors that have a slope of
     # their own in it, such as x in a product of x and the level's dummy
     slopes: np.ndarray
+    # True for the rows that observe one variable. They bear only on its covariances with the
+    # variables that few of them observe.
+    is_overlap: bool = False
 
     def select(self, kept: Sequence[int]) -> "SmallSet":
         """For the variables at these positions."""
@@ -77,7 +81,8 @@ def find_small_sets(
     n, design = len(sample.rows), sample.design
     levels, observed = _levels(sample), ~np.isnan(sample.values)
     is_plain = not (levels or design) and len(sample.groups) == 1
-    if is_plain and observed.sum(axis=0).min() >= 2 * ORDINARY_ROWS:  # even with half set aside
+    least_overlap = n - np.sort(n - observed.sum(axis=0))[-2:].sum()  # of any two columns
+    if is_plain and least_overlap >= 2 * ORDINARY_ROWS:  # even with half set aside
         return ()
     sampling_weights = design.weight if design else np.ones(n)
     weights, clusters = weights * sampling_weights, design.cluster if design else None
@@ -106,7 +111,40 @@ def find_small_sets(
                 **counts,
             )
             found.append(small_set)
+        for j, is_thin in _thin_overlaps(observed[in_group], sample.names):
+            rows = in_group[observed[in_group, j]]
+            seen = np.column_stack([np.ones(len(rows), dtype=bool), observed[rows]])
+            counts = _counted(seen, weights[rows], clusters, rows)
+            counts["is_small"] = np.append(False, is_thin)
+            counts["observed_rows"][~counts["is_small"]] = len(in_group)
+            small_set = SmallSet(
+                label=f"the rows with '{sample.names[j]}'",
+                group=g,
+                columns=(sample.names[j],),
+                rows=len(rows),
+                share=1.0,
+                centre=np.zeros(len(is_thin)),
+                slopes=np.sqrt(sigma[g, j, j]) * np.eye(1, len(is_thin), j),
+                is_overlap=True,
+                **counts,
+            )
+            found.append(small_set)
     return tuple(found)
+
+
+def _thin_overlaps(observed: np.ndarray, names: Sequence[str]) -> list[tuple[int, np.ndarray]]:
+    """Each column, with the (q,) others that few rows observe beside it, though many observe each.
+
+    A pair is listed under the name that sorts first, whatever the order of the columns.
+    """
+    if observed.all():
+        return []
+    ones = observed.astype(np.float32)
+    together = ones.T @ ones
+    alone = np.minimum.outer(together.diagonal(), together.diagonal())
+    rank = np.argsort(np.argsort(names))
+    is_thin = (together < ORDINARY_ROWS) & (2 * together <= alone) & np.less.outer(rank, rank)
+    return [(j, is_thin[j]) for j in np.argsort(names).tolist() if is_thin[j].any()]
 
 
 def unidentified(small_set: SmallSet, names: Sequence[str], group: str) -> str:
@@ -114,7 +152,7 @@ def unidentified(small_set: SmallSet, names: Sequence[str], group: str) -> str:
 
     A level needs a row for its mean of each variable, and one more for each slope of its own.
     """
-    if not small_set.label:
+    if not small_set.label or small_set.is_overlap:
         return ""
     needed = 1 + len(small_set.slopes) * (len(small_set.columns) > 0)
     observed = small_set.observed_rows[1:]
@@ -160,10 +198,13 @@ def _counted(
         is_small |= np.count_nonzero(by_cluster, axis=0) <= limit
         unit, by_unit = "cluster", by_cluster
     squares = (by_unit**2).sum(axis=0)
+    effective_counts = by_unit.sum(axis=0) ** 2 / np.where(squares > 0, squares, 1.0)
+    if clusters is None:
+        is_small |= effective_counts < FEW_EFFECTIVE_ROWS
     return {
         "unit": unit,
         "counts": np.count_nonzero(by_unit, axis=0),
-        "effective_counts": by_unit.sum(axis=0) ** 2 / np.where(squares > 0, squares, 1.0),
+        "effective_counts": effective_counts,
         "observed_rows": observed_rows,
         "is_small": is_small,
     }

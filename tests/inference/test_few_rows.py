@@ -98,6 +98,54 @@ def test_a_middling_level_gets_the_t_test_of_its_rows():
     assert (found.ci_lower, found.ci_upper) == pytest.approx(welch.confidence_interval(), rel=0.02)
 
 
+def test_a_level_has_one_warning_whatever_the_model_and_the_estimator():
+    """The 15 women of one level were each seen in only some years."""
+    variables, found = [*WAGES, "schooling", "race"], set()
+    for estimator in ("NML", "MH(0.10)"):
+        moments = moments_of(ROOT / "data/nls_long.csv", variables, estimator, **LONG)
+        for model in (GROWTH, f"{GROWTH}\nlogwage77 ~~ logwage80"):
+            fit = rsem.fit(model, moments, type="growth")
+            (warning,) = fit.warnings
+            found.add(warning)
+    assert found == {warning} and "the level 'other' of 'race' (15 rows)" in warning
+    assert row(fit.parameters, "level", "~", "race_other").note.startswith("Corrected for few rows")
+    assert row(fit.parameters, "level", "~", "race_black").note == ""
+
+
+def test_many_small_groups_share_a_warning():
+    moments = rsem.estimate_moments(with_level(0).eval("d = index // 10"), "NML", group="d")
+    (warning,) = rsem.fit("y ~ x", moments).warnings
+    assert (warning.code, len(warning.subject)) == ("too_few_rows", 15)
+
+
+@pytest.mark.parametrize("order", ["xyz", "zyx"])
+@pytest.mark.parametrize(("rows", "codes"), [(5, ["too_few_rows"]), (20, ["few_rows"]), (30, [])])
+def test_two_columns_that_few_rows_observe_together(rows, codes, order):
+    frame = with_level(0, 200).assign(z=np.random.default_rng(1).normal(size=200))
+    frame = frame.assign(x=frame.x[100 - rows :], y=frame.y[:100])[list(order)]
+    moments = rsem.estimate_moments(frame, "NML")
+    fit = rsem.fit("y ~ x; z ~ x", moments)
+    assert [warning.code for warning in fit.warnings] == codes
+    assert all("the rows with 'x'" in warning and "'y'" in warning for warning in fit.warnings)
+    assert np.isnan(row(fit.parameters, "y", "~", "x").p) == (rows == 5)
+    assert row(fit.parameters, "z", "~", "x").note == ""
+    assert not rsem.fit("z ~ y", moments).warnings
+
+
+def test_a_level_whose_weight_lies_on_two_rows():
+    frame = with_level(40).eval("w = 1 + 199 * (index < 2)")
+    fit = rsem.fit("y ~ x + d", rsem.estimate_moments(frame, "NML", design={"weight": "w"}))
+    assert np.isnan(row(fit.parameters, "y", "~", "d").p)
+    assert "'d' = 1 (40 rows, few of which have most of the weight)" in fit.warnings[0]
+
+
+@pytest.mark.parametrize(("clusters", "codes"), [(5, ["few_clusters"]), (15, [])])
+def test_few_clusters_are_warned_of(clusters, codes):
+    frame = with_level(0).eval(f"d = index % {clusters}")
+    fit = rsem.fit("y ~ x", rsem.estimate_moments(frame, "NML", design={"cluster": "d"}))
+    assert [warning.code for warning in fit.warnings] == codes
+
+
 def test_an_ordinary_level_is_left_alone():
     moments = rsem.estimate_moments(with_level(30))
     fits = [rsem.fit("y ~ x + d", one) for one in (moments, unguarded(moments))]

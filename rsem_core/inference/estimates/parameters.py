@@ -9,11 +9,9 @@ from rsem_core.inference.reported import Reported
 from rsem_core.inference.sandwich import Sandwich
 from rsem_core.inference.tables import by_column, frame_of
 from rsem_core.notices import Notice
-from rsem_core.stage_one.small_sets import ORDINARY_ROWS
-from rsem_core.wording import listing
+from rsem_core.stage_one.small_sets import ORDINARY_CLUSTERS, ORDINARY_ROWS
 
 Z95 = float(ndtri(0.975))
-MOST_NAMED = 4  # parameters in one warning
 
 
 def normal_inference(
@@ -40,7 +38,7 @@ def parameter_table(sandwich: Sandwich) -> pd.DataFrame:
     std, std_gradients = reported.standardised
     errors = both_errors(sandwich, gradients)
     se = errors[f"se_{sandwich.information}"]
-    groups = problem.moments.groups
+    groups, support = problem.moments.groups, sandwich.few_rows.support(gradients)
     keys = [
         (groups[row.group], row.lhs, row.op, row.rhs, row.label, free)
         for row, free in zip(table.parameters, reported.free.tolist(), strict=True)
@@ -50,51 +48,35 @@ def parameter_table(sandwich: Sandwich) -> pd.DataFrame:
     return frame_of(
         {
             **by_column(names, keys),
-            **normal_inference(est, se, sandwich.few_rows.support(gradients)),
+            **normal_inference(est, se, support),
             "std_all": std,
             "std_all_se": sandwich.errors(std_gradients),
             "se_naive": sandwich.naive_errors(gradients),
             "se_corrected": se * (sandwich.se_correction if sandwich.method == "adf" else np.nan),
             **errors,
+            "note": support.notes,
         }
     )
 
 
 def few_rows_warnings(sandwich: Sandwich) -> list[Notice]:
-    """For each set of rows that is too small, the parameters whose tests it affects."""
-    problem, moments = sandwich.problem, sandwich.problem.moments
+    """One for each set of rows that is too small for some parameter's test."""
+    moments, warnings = sandwich.problem.moments, []
+    if 0 < moments.design_df < ORDINARY_CLUSTERS - 1:
+        message = (
+            f"The design has few clusters: their number less the strata is {moments.design_df}. "
+            "Standard errors are then too small, and tests reject too often."
+        )
+        warnings.append(Notice("few_clusters", message))
     if not moments.rows.small_sets:
-        return []
-    table, warnings = problem.table, []
+        return warnings
     if len(moments.groups) == 1 and sandwich.n < ORDINARY_ROWS:
         message = (
             f"The sample has only {sandwich.n} rows. Sandwich standard errors are then too small, "
             "and tests reject too often."
         )
         warnings.append(Notice("small_sample", message))
-    support = sandwich.few_rows.support(sandwich.reported.raw.gradients)
-    names = [problem.name(row) for row in range(len(table.parameters))]
-    names += [f"'{definition.name}'" for definition in table.definitions]
-    is_minor = [row.op == "~~" for row in table.parameters] + [False] * len(table.definitions)
-    for cause, withheld in sorted(set(zip(support.cause, support.withheld, strict=True))):
-        if not cause:
-            continue
-        affected = np.flatnonzero((support.cause == cause) & (support.withheld == withheld))
-        in_order = sorted((is_minor[row], names[row]) for row in affected)
-        listed = listing([name for _, name in in_order], MOST_NAMED)
-        if withheld:
-            message = (
-                f"Too few rows for a sandwich standard error: {cause}. Standard errors, tests and "
-                f"intervals are withheld for {listed}. Merge small levels or groups by `recode`, "
-                "or leave them out."
-            )
-        else:
-            message = (
-                f"Few rows: {cause}. The standard errors of {listed} are somewhat too small. Their "
-                "p values and intervals are corrected for that, by a t distribution."
-            )
-        warnings.append(Notice("too_few_rows" if withheld else "few_rows", message, cause))
-    return warnings
+    return warnings + sandwich.few_rows.support(sandwich.reported.raw.gradients).warnings
 
 
 def r_squared_table(reported: Reported) -> pd.DataFrame:

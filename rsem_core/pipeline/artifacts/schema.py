@@ -20,7 +20,7 @@ TABLES = {
         "mardia": "dataset estimator sample group skewness skewness_df skewness_p kurtosis_z "
         "kurtosis_p smallest_passing note",
         "parameters": f"{_FIT} {_PARAMETER} label free {_NORMAL} std_all std_all_se se_naive "
-        "se_corrected se_expected se_observed",
+        "se_corrected se_expected se_observed note",
         "tests": f"{_FIT} statistic value df df2 p note p_mcse",
         "indices": f"{_FIT} index value note",
         "r_squared": f"{_FIT} group variable r2",
