@@ -2,9 +2,12 @@
 
 import io
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
+from rsem_core.pipeline.jobs.reports import verdict
+from rsem_core.pipeline.running.run import Job
 from snakemake_logger_plugin_rsem.failures import describe_failure, without_frames
 from snakemake_logger_plugin_rsem.screen import Screen
 
@@ -56,6 +59,18 @@ def test_a_fault_of_the_data_ends_with_its_message_alone(rsem, snakemake, monkey
 def crashing_rule():
     Path("Snakefile").write_text("rule divide:\n  log: 'divide.log'\n  run: 1 / 0\n")
     return ("--logger", "rsem", "--force-use-threads")
+
+
+def test_a_message_is_told_once_however_many_fits_share_it(tmp_path):
+    rows = [f"d,{m},{e},warning,Few rows." for m in ("one", "two") for e in ("NML", "RD")]
+    rows += ["d,,NML,warning,Never seen.", "d,one,NML,failure,Never seen."]
+    (tmp_path / "w.csv").write_text("\n".join(["dataset,model,estimator,level,message", *rows]))
+    files = SimpleNamespace(warnings=tmp_path / "w.csv", verdict=tmp_path / "verdict.txt")
+    verdict.run(Job(files, files, {"results": "reports"}))
+    assert files.verdict.read_text().splitlines()[:-1] == [
+        "Failure [d, one, NML]: Never seen.",
+        "Warning [d, one, two, NML, RD]: Few rows.",
+    ]
 
 
 def test_a_crash_is_shown_with_its_log(snakemake, crashing_rule):

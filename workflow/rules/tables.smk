@@ -37,7 +37,6 @@ rule tables_verdict:
     input:
         warnings=paths.TABLE.format(table="warnings"),
         tables=rules.write_tables.output.tables,
-        collected=plan.for_datasets(paths.COLLECTED),
     output:
         verdict=paths.VERDICT.format(target="tables"),
     log:

@@ -5,12 +5,10 @@ import logging
 import os
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from typing import Any
 
 from rsem_core import storage
 from rsem_core.errors import RsemError
-from rsem_core.pipeline.artifacts import paths
 from rsem_core.pipeline.running.run import Job
 
 MOST_LINES = 20
@@ -18,7 +16,6 @@ ALL_UP_TO = 10  # datasets
 
 
 def run(job: Job) -> None:
-    _remove_stale_verdicts(getattr(job.input, "collected", ()))
     with open(job.input.warnings, encoding="utf-8", newline="") as file:
         rows = list(csv.DictReader(file))
     lines = {level: _lines(rows, level) for level in ("failure", "warning", "error")}
@@ -34,14 +31,6 @@ def run(job: Job) -> None:
     if faults:
         raise RsemError(faults)
     storage.write_text(job.output.verdict, text + "\n")
-
-
-def _remove_stale_verdicts(collected: Sequence[str]) -> None:
-    """They are made with the report, and must not stand among newer tables as if current."""
-    table = paths.TABLE.format(table="verdicts")
-    with suppress(FileNotFoundError):
-        if any(os.path.getmtime(path) > os.path.getmtime(table) for path in collected):
-            os.remove(table)
 
 
 def _verdicts(files: Sequence[str]) -> list[str]:
@@ -61,12 +50,16 @@ def _brief(summary: Mapping[str, Any]) -> str:
 
 
 def _lines(rows: list[dict[str, str]], level: str) -> list[str]:
-    """One line for a message that several estimators share."""
-    estimators = defaultdict(list)
+    """One line for a message that several estimators share, or several models under them all."""
+    failures = {(row["dataset"], row["message"]) for row in rows if row["level"] == "failure"}
+    estimators, models = defaultdict(list), defaultdict(list)
     for row in rows:
-        if row["level"] == level:
+        is_told = level == "warning" and (row["dataset"], row["message"]) in failures
+        if row["level"] == level and not is_told:
             estimators[row["dataset"], row["model"], row["message"]].append(row["estimator"])
+    for (dataset, model, message), names in estimators.items():
+        models[dataset, tuple(names), message].append(model)
     return [
-        f"{level.capitalize()} [{', '.join(filter(None, (dataset, model, *names)))}]: {message}"
-        for (dataset, model, message), names in estimators.items()
+        f"{level.capitalize()} [{', '.join(filter(None, (dataset, *shared, *names)))}]: {message}"
+        for (dataset, names, message), shared in models.items()
     ]
