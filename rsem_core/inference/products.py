@@ -2,6 +2,8 @@
 
 from itertools import combinations
 
+import numpy as np
+
 from rsem_core.inference.estimates.paths import (
     Paths,
     centred_products,
@@ -13,11 +15,13 @@ from rsem_core.notices import Notice
 from rsem_core.stage_one.moments import Moments
 
 CENTRED = 0.1  # SDs; a moderator whose mean is nearer to 0 than this counts as centred
+FAR_FROM_CENTRED = 0.5  # SDs; from here on, a product can be told by its moments
 
 
 def product_warnings(table: ParameterTable, moments: Moments) -> list[Notice]:
+    unnamed = _unnamed_products(table, moments)
     if not any(":" in name for name in table.observed):
-        return []
+        return unnamed
     doubtful = [
         Notice(
             "centred_product",
@@ -37,7 +41,42 @@ def product_warnings(table: ParameterTable, moments: Moments) -> list[Notice]:
         )
         for name in ordinal_products(moments)
     ]
-    return [*_missing_covariances(table), *doubtful, *_defined_at_zero(table, moments)]
+    return [*_missing_covariances(table), *doubtful, *_defined_at_zero(table, moments), *unnamed]
+
+
+def _unnamed_products(table: ParameterTable, moments: Moments) -> list[Notice]:
+    """A product under a name such as `xw` is one more predictor to the table of effects."""
+    steps = {(row.rhs, row.lhs) for row in table.parameters if row.op == "~"}
+    causes, outcomes = {cause for cause, _ in steps}, {outcome for _, outcome in steps}
+    if causes.isdisjoint(outcomes) or not moments.has_means:
+        return []
+    mu, sigma = (by_group[0] for by_group in moments.stacked()[:2])
+    names, sd = moments.names, np.sqrt(sigma.diagonal())
+    found: dict[str, tuple[str, str]] = {}
+    for c in (j for j, name in enumerate(names) if name in causes and ":" not in name):
+        has_its_mean = np.abs(mu[c] - np.outer(mu, mu) - sigma) < 0.01 * np.outer(sd, sd)
+        for x, w in np.argwhere(has_its_mean & (np.abs(mu) > FAR_FROM_CENTRED * sd)).tolist():
+            shared = {b for a, b in steps if a == names[x] and (names[c], b) in steps}
+            is_on_a_route = shared & causes or (shared and names[x] in outcomes)
+            if is_on_a_route and c not in (x, w) and _follows_as_product(mu, sigma, c, [x, w]):
+                found.setdefault(names[c], (names[x], names[w]))
+    return [
+        Notice(
+            "unnamed_product",
+            f"'{name}' looks like the product of '{x}' and '{w}'. The model does not say so, and "
+            f"so the effects that pass along a path from '{x}' are those at {w} = 0. Write "
+            f"'{x}:{w}' in its place to get them at the mean.",
+            (name, x, w),
+        )
+        for name, (x, w) in found.items()
+    ]
+
+
+def _follows_as_product(mu: np.ndarray, sigma: np.ndarray, c: int, factors: list[int]) -> bool:
+    """A product's slope on either factor is near the other's mean, unless they are very skewed."""
+    among = sigma[np.ix_(factors, factors)]
+    slopes = np.linalg.lstsq(among, sigma[factors, c])[0]
+    return bool((np.abs(slopes - mu[factors][::-1]) < 0.4 * np.sqrt(among.diagonal()[::-1])).all())
 
 
 def _missing_covariances(table: ParameterTable) -> list[Notice]:

@@ -142,6 +142,29 @@ def test_a_product_of_unknown_origin_says_where_its_effect_is_taken(frame):
         assert indirect.note.startswith("At w = 0") and fit.conditional_effects.empty
 
 
+def test_the_models_of_the_docs_fit():
+    page = (CASES.parents[2] / "docs/preparing.md").read_text(encoding="utf-8")
+    first, second = re.findall(r"^```lavaan\n(.*?)^```", page, re.M | re.S)
+    for syntax, file, product in ((first, "first", "x:w"), (second, "second", "m:w")):
+        fit, _ = fitted(syntax, pd.read_csv(CASES / f"{file}_stage.csv"), [product])
+        assert not fit.warnings and fit.tests.set_index("statistic").p["RML"] > 0.05
+    assert f'"{effect(fit.effects, "indirect").note}"' in page
+
+
+def test_a_product_under_another_name_is_warned_of(frame):
+    both = frame.eval("xw = x * w").eval("mv = m * v")
+    both["other"] = both.xw.to_numpy()[::-1]  # It has the product's mean, and no more.
+    moments = rsem.estimate_moments(both, "NML")
+
+    def named(syntax):
+        return [warning.subject for warning in rsem.fit(syntax, moments).warnings]
+
+    assert named("m ~ x + w + xw; y ~ m + x") == [("xw", "x", "w")]
+    assert named("m ~ x; y ~ x + m + v + mv") == [("mv", "m", "v")]
+    assert named("m ~ x + w + other; y ~ m + x") == []
+    assert named("m ~ x + w + xw") == []  # There is no table of effects.
+
+
 def test_a_definition_that_ignores_the_moderator_is_named(frame):
     fit, _ = fitted("m ~ a*x + w + x:w; y ~ b*m; ab := a*b", frame, ["x:w"])
     assert [w.subject for w in fit.warnings if w.code == "defined_at_zero"] == [("ab", "w")]
