@@ -3,6 +3,7 @@ import re
 import subprocess
 import sys
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -161,6 +162,14 @@ def test_a_fault_gives_a_short_message_and_no_numbers(rsem, arguments, message):
     assert status == 1
     assert text.startswith("Error: ") and message in text
     assert len(text.splitlines()) <= 3
+
+
+def test_too_many_groups_for_a_model_are_refused_before_stage_one(rsem, tmp_path, monkeypatch):
+    frame = pd.DataFrame(np.random.default_rng(1).normal(size=(6000, 4)), columns=[*"abcd"])
+    frame.assign(g=frame.index % 1000).to_csv(tmp_path / "many.csv", index=False)
+    monkeypatch.delattr("rsem_core.cli.fit.estimate")
+    status, text = rsem("fit", "many.csv", "f =~ a + b + c + d", "--group", "g")
+    assert status == 1 and "in its 1,000 groups, and the limit is 10,000" in text
 
 
 def test_a_model_that_is_not_identified_fails_with_the_reason(rsem):

@@ -67,6 +67,10 @@ def test_a_journal_gets_the_same_few_tables_in_word_and_in_latex(study):
     assert "We report NML, because" in word.paragraphs[1].text and "We report NML" in latex
 
 
+def test_a_sign_in_a_label_is_a_latex_command():
+    assert escape("≥ 50k") == r"$\geq$ 50k"
+
+
 def test_the_latex_compiles_and_a_journals_tables_fit_the_page(study, tmp_path):
     for name in ("journal/survey", "latex/hostile"):
         source = study.folder / f"reports/{name}.tex"
