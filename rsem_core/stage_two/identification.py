@@ -147,7 +147,21 @@ def _remedy(problem: Problem, flat: np.ndarray) -> str:
             "Thresholds and a mean cannot all be free. In a growth model, tie each threshold over "
             "time, as in 'y1 + y2 + y3 | a*t1 + b*t2', and fix the first mean: 'i ~ 0*1'."
         )
-    return _bifactor_remedy(problem, rows) or "Fix or constrain one of them."
+    remedy = _lone_item_remedy(problem, rows) or _bifactor_remedy(problem, rows)
+    return remedy or "Fix or constrain one of them."
+
+
+def _lone_item_remedy(problem: Problem, rows: list[Parameter]) -> str:
+    """An ordinal item has no variance of its own, from which a factor could take one."""
+    loadings = [row for row in problem.table.parameters if row.op == "=~" and row.group == 0]
+    for factor in dict.fromkeys(row.lhs for row in rows):
+        items = [row.rhs for row in loadings if row.lhs == factor]
+        if len(items) == 1 and items[0] in problem.table.ordinal:
+            return (
+                f"'{factor}' has the one ordinal indicator '{items[0]}', which cannot give it a "
+                f"variance. Use '{items[0]}' itself in place of '{factor}'."
+            )
+    return ""
 
 
 def _bifactor_remedy(problem: Problem, rows: list[Parameter]) -> str:

@@ -173,3 +173,8 @@ def test_least_squares_on_summary_statistics_scales_by_normal_theory():
     ml, dwls = (rsem.fit("f =~ " + "+".join(frame), moments, method=m) for m in ("ml", "dwls"))
     assert statistics(dwls.tests)["shifted"] == pytest.approx(ml.tests.value[0], rel=0.2)
     np.testing.assert_allclose(dwls.parameters.se, ml.parameters.se, rtol=0.2)
+
+
+def test_a_factor_of_one_ordinal_item_is_refused_with_the_remedy():
+    with pytest.raises(rsem.EstimationError, match="Use 'C1' itself in place of 'f'"):
+        rsem.fit("worry =~ N1 + N2 + N3; f =~ C1; f ~ worry", plain_moments())
