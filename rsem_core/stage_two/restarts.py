@@ -1,7 +1,8 @@
 """The sequence of starts to try, from the likeliest to random ones.
 
 Each aimed family yields values for the table's rows, meant for one known kind of minimum.
-benchmarks/search_parts.py counts the fits that are lost when a family is left out.
+benchmarks/search_parts.py counts the random fits that are lost when a family is left out. Those
+are rare, so tests/stage_two holds a fit that needs each family.
 """
 
 from collections.abc import Iterator

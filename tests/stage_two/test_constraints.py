@@ -83,3 +83,14 @@ def test_a_zero_product_takes_the_better_branch():
     syntax = "X =~ v0 + v1 + v2; M =~ v3 + v4 + v5; Y =~ v6 + v7 + v8; M ~ a*X; Y ~ b*M + X; "
     product, a, b = (rsem.fit(f"{syntax}{zero} == 0", moments) for zero in ("a*b", "a", "b"))
     assert product.discrepancy == pytest.approx(min(a.discrepancy, b.discrepancy))
+
+
+def test_the_better_branch_may_be_that_of_the_larger_coefficient():
+    """x is nearly collinear with z, so its large slope costs little to drop."""
+    z, error, u, v = np.random.default_rng(0).normal(size=(4, 200))
+    x = z + 0.1 * error
+    m = 0.8 * x + u
+    moments = rsem.estimate_moments(pd.DataFrame({"x": x, "z": z, "m": m, "y": 0.3 * m + v}), "NML")
+    syntax = "m ~ a*x + z; y ~ b*m; "
+    product, a, b = (rsem.fit(f"{syntax}{zero} == 0", moments) for zero in ("a*b", "a", "b"))
+    assert product.discrepancy == pytest.approx(a.discrepancy) and a.discrepancy < b.discrepancy

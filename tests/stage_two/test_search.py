@@ -170,3 +170,13 @@ def test_rows_set_aside_count_against_gamma():
     moments = rsem.estimate_moments(pd.DataFrame(values).add_prefix("x"), "RD(0.01)")
     with pytest.raises(rsem.EstimationError, match="of 25 rows that keep weight cannot support 21"):
         rsem.fit("f =~ x0 + x1 + x2 + x3 + x4 + x5", moments, method="adf")
+
+
+@pytest.mark.parametrize("seed", [113, 1193], ids=["beyond infinity", "a reversed factor"])
+def test_a_minimum_that_only_an_aimed_start_reaches(monkeypatch, seed):
+    """Without the start that is named, these fits do not converge."""
+    monkeypatch.syspath_prepend(ROOT / "benchmarks")
+    case = import_module("random_models").random_case(seed, "factors")
+    moments = rsem.estimate_moments(case.frame, "NML")
+    fit = rsem.fit(case.syntax, moments, type=case.type, std_lv=case.std_lv)
+    assert any("'f0 ~~ f0' is negative" in warning for warning in fit.warnings)
