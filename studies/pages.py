@@ -23,7 +23,7 @@ def markdown(head: Sequence[object], rows: Iterable[Sequence[object]]) -> str:
 
 def table(frame: pd.DataFrame) -> str:
     """The index gives the first columns."""
-    frame = frame.fillna("").reset_index()
+    frame = frame.astype(object).fillna("").reset_index()
     return markdown(frame.columns, frame.to_numpy())
 
 
