@@ -31,6 +31,11 @@ def frame_of(columns: Mapping[str, Any]) -> pd.DataFrame:
     return create_dataframe_from_blocks(blocks, pd.RangeIndex(n_rows), header.view())
 
 
+def frame_of_rows(names: Sequence[str], rows: Sequence[Sequence[Any]] = ()) -> pd.DataFrame:
+    """There may be no rows. Each column holds only texts, or only numbers."""
+    return frame_of(by_column(names, rows)) if rows else _empty(tuple(names)).copy()
+
+
 def by_column(names: Sequence[str], rows: Iterable[Sequence[Any]]) -> dict[str, Any]:
     return dict(zip(names, zip(*rows, strict=True), strict=True))
 
@@ -39,6 +44,11 @@ def _texts(column: Sequence[str], text: Any) -> Any:
     if isinstance(text, pd.StringDtype):
         return text.__from_arrow__(pa.array(column, pa.large_string()))
     return np.array([column], dtype=object)  # pandas' string type was switched off
+
+
+@cache
+def _empty(names: tuple[str, ...]) -> pd.DataFrame:
+    return pd.DataFrame(np.empty((0, len(names)), dtype=object), columns=_header(names))
 
 
 @cache

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -59,6 +59,7 @@ class ModelFacts:
     parameterization: str | None = None
     group_equal: Sequence[str] = ()
     group_partial: Sequence[str] = ()
+    repeated: Collection[str] = ()  # the factors that are measured on several occasions
     report: Sequence[str] = ()  # the estimates to lead with, as the user typed them
     family: str = ""  # the config's name for a ladder or a range of factor counts
     step: str = ""  # of an invariance ladder

@@ -74,4 +74,7 @@ def capitalised(text: str) -> str:
 
 
 def in_group(text: str, group: str | None) -> str:
-    return f"{text} in {group}" if group else text
+    """A label that is a number gets the word "group", or "2 factors in 1" would be a riddle."""
+    if not group:
+        return text
+    return f"{text} in {'group ' * group.replace('.', '').lstrip('-').isdigit()}{group}"

@@ -22,6 +22,7 @@ from rsem_core.inference.estimates.paths import (
 )
 from rsem_core.inference.reported import Estimates, Reported
 from rsem_core.inference.sandwich import Sandwich, standard_errors
+from rsem_core.inference.tables import frame_of_rows
 from rsem_core.matrices import identity, inverse
 from rsem_core.model.table import ParameterTable
 from rsem_core.stage_one.moments import Moments
@@ -130,7 +131,7 @@ def effect_table(sandwich: Sandwich, monte_carlo: bool = True) -> pd.DataFrame:
     for g in range(sandwich.problem.table.n_groups):
         rows = _EffectRows(sandwich, g, monte_carlo)
         parts += [rows.of(rows.pairs, AT_MEANS)] if rows.pairs else []
-    return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=COLUMNS)
+    return pd.concat(parts, ignore_index=True) if parts else frame_of_rows(COLUMNS)
 
 
 def conditional_effect_table(sandwich: Sandwich) -> pd.DataFrame:
@@ -156,7 +157,7 @@ def conditional_effect_table(sandwich: Sandwich) -> pd.DataFrame:
             if mediated := [pair for pair in pairs if moderated[pair, moderator]]:
                 parts += _index_rows(rows, mediated, moderator)
     if not parts:
-        return pd.DataFrame(columns=CONDITIONAL_COLUMNS)
+        return frame_of_rows(CONDITIONAL_COLUMNS)
     whole = pd.concat(parts, ignore_index=True)
     blocks = whole.groupby(["group", "source", "target", "moderator"], sort=False).ngroup()
     order = np.lexsort((whole["effect"].map([*KINDS, "index"].index), blocks))

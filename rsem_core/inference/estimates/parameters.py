@@ -7,7 +7,7 @@ from scipy.special import ndtri
 from rsem_core.inference.few_rows import Support
 from rsem_core.inference.reported import Reported
 from rsem_core.inference.sandwich import Sandwich
-from rsem_core.inference.tables import by_column, frame_of
+from rsem_core.inference.tables import by_column, frame_of, frame_of_rows
 from rsem_core.notices import Notice
 from rsem_core.stage_one.small_sets import ORDINARY_CLUSTERS, ORDINARY_ROWS
 
@@ -87,7 +87,7 @@ def r_squared_table(reported: Reported) -> pd.DataFrame:
         for i in np.unique(cells.i[cells.is_path]):
             share = 1 - at.residual_cov[i, i] / at.cov[i, i] if at.cov[i, i] > 0 else np.nan
             rows.append((group, problem.variables[i], share))
-    return pd.DataFrame(rows, columns=["group", "variable", "r2"])
+    return frame_of_rows(["group", "variable", "r2"], rows)
 
 
 def constraint_table(sandwich: Sandwich) -> pd.DataFrame:
@@ -100,4 +100,4 @@ def constraint_table(sandwich: Sandwich) -> pd.DataFrame:
     ]
     for constraint, held in zip(problem.table.constraints, sandwich.solution.held, strict=True):
         rows.append(("equality" if constraint.equality else "bound", constraint.text, bool(held)))
-    return pd.DataFrame(rows, columns=["kind", "constraint", "active"])
+    return frame_of_rows(["kind", "constraint", "active"], rows)

@@ -15,6 +15,7 @@ from rsem_core.inference.estimates.sum_scores import (
 )
 from rsem_core.inference.reported import Reported
 from rsem_core.inference.sandwich import Sandwich
+from rsem_core.inference.tables import frame_of_rows
 from rsem_core.stage_one.moments import Moments
 
 COLUMNS = ("group", "factor", "measure", "est", "se", "note")
@@ -59,7 +60,7 @@ def reliability_table(sandwich: Sandwich) -> pd.DataFrame:
         # Rows that are too few for omega's standard error are too few for alpha's.
         alpha_se = np.nan if np.isnan(omega_se) else alpha_se
         rows.append((*key, "alpha", alpha, alpha_se, notes["alpha"]))
-    return pd.DataFrame(rows, columns=COLUMNS)
+    return frame_of_rows(COLUMNS, rows)
 
 
 def validity_table(reported: Reported) -> pd.DataFrame:
@@ -82,7 +83,7 @@ def validity_table(reported: Reported) -> pd.DataFrame:
             htmt = sizes[np.ix_(a.items, b.items)].mean() / np.sqrt(within[a] * within[b])
             names = (problem.variables[a.factor], problem.variables[b.factor])
             rows.append((group, *names, fitted[a.factor, b.factor], htmt, roots[a], roots[b]))
-    return pd.DataFrame(rows, columns=VALIDITY_COLUMNS)
+    return frame_of_rows(VALIDITY_COLUMNS, rows)
 
 
 def item_table(reported: Reported) -> pd.DataFrame:
@@ -99,7 +100,7 @@ def item_table(reported: Reported) -> pd.DataFrame:
         key = (problem.moments.groups[scale.group], problem.variables[scale.factor])
         by_item = zip(scale.items, with_rest / np.sqrt(cov.diagonal() * rest), alphas, strict=True)
         rows += [(*key, problem.variables[item], *numbers) for item, *numbers in by_item]
-    return pd.DataFrame(rows, columns=ITEM_COLUMNS)
+    return frame_of_rows(ITEM_COLUMNS, rows)
 
 
 def scales(reported: Reported) -> list[Scale]:

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from rsem_core.inference.sandwich import Sandwich
+from rsem_core.inference.tables import by_column, frame_of
 from rsem_core.stage_two.grouped import submatrix
 
 REPRODUCED = 1e-9  # a residual with less of its statistic's variance than this is always zero
@@ -17,14 +18,15 @@ def residual_table(sandwich: Sandwich) -> pd.DataFrame:
     se = np.concatenate(_standard_errors(sandwich))
     keys = [(group, *key) for group in problem.moments.groups for key in layout.keys]
     sds = np.sqrt(problem.moments.stacked()[1].diagonal(axis1=1, axis2=2))
-    return pd.DataFrame(keys, columns=["group", "lhs", "op", "rhs"]).assign(
-        observed=observed,
-        implied=observed - residual,
-        residual=residual,
-        std=residual / np.concatenate([layout.units(sd) for sd in sds]),
-        se=se,
-        z=residual / se,
-    )
+    numbers = {
+        "observed": observed,
+        "implied": observed - residual,
+        "residual": residual,
+        "std": residual / np.concatenate([layout.units(sd) for sd in sds]),
+        "se": se,
+        "z": residual / se,
+    }
+    return frame_of(by_column(("group", "lhs", "op", "rhs"), keys) | numbers)
 
 
 def _standard_errors(sandwich: Sandwich) -> list[np.ndarray]:

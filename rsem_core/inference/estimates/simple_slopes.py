@@ -9,6 +9,7 @@ import pandas as pd
 from rsem_core.inference.estimates.parameters import normal_inference
 from rsem_core.inference.estimates.paths import Paths, column_of, doubtful_products, levels
 from rsem_core.inference.sandwich import Sandwich
+from rsem_core.inference.tables import frame_of_rows
 
 KEYS = ("group", "outcome", "predictor", "moderator", "level", "at")
 COLUMNS = (*KEYS, "est", "se", "z", "p", "ci_lower", "ci_upper", "predicted")
@@ -21,7 +22,7 @@ def simple_slope_table(sandwich: Sandwich) -> pd.DataFrame:
     """
     reported, problem, moments = sandwich.reported, sandwich.problem, sandwich.problem.moments
     if not any(":" in name for name in moments.names):
-        return pd.DataFrame(columns=COLUMNS)
+        return frame_of_rows(COLUMNS)
     keys, slopes, gradients, predicted = [], [], [], []
     doubtful = frozenset(doubtful_products(moments))
     for g, group in enumerate(moments.groups):
@@ -52,7 +53,7 @@ def simple_slope_table(sandwich: Sandwich) -> pd.DataFrame:
                 coefficients = reported.values[[term.row for term in equation]]
                 predicted.append(means[outcome] + coefficients @ shifts)
     if not keys:
-        return pd.DataFrame(columns=COLUMNS)
+        return frame_of_rows(COLUMNS)
     stacked = np.array(gradients)
     support = sandwich.few_rows.support(stacked)
     columns = normal_inference(np.array(slopes), sandwich.errors(stacked), support)

@@ -8,6 +8,7 @@ import pandas as pd
 from rsem_core.inference.estimates.sum_scores import correlations
 from rsem_core.inference.rotation.solution import BlockRotation
 from rsem_core.inference.sandwich import Sandwich
+from rsem_core.inference.tables import frame_of_rows
 from rsem_core.model.settings import Rotation
 from rsem_core.stage_two.exploratory import block_rows
 from rsem_core.stage_two.problem import Problem
@@ -60,7 +61,7 @@ def loading_table(sandwich: Sandwich) -> pd.DataFrame:
                         communalities[i],
                     )
                 )
-    return pd.DataFrame(rows, columns=LOADING_COLUMNS)
+    return frame_of_rows(LOADING_COLUMNS, rows)
 
 
 def rotation_table(problem: Problem, rotations: Sequence[BlockRotation]) -> pd.DataFrame:
@@ -81,7 +82,7 @@ def rotation_table(problem: Problem, rotations: Sequence[BlockRotation]) -> pd.D
             )
             for block in rotation.blocks
         ]
-    return pd.DataFrame(rows, columns=ROTATION_COLUMNS)
+    return frame_of_rows(ROTATION_COLUMNS, rows)
 
 
 def _description(settings: Rotation, starts: int, at_best: int) -> str:

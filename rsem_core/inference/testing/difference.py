@@ -10,6 +10,7 @@ from rsem_core.errors import EstimationError
 from rsem_core.inference.few_rows import JointSupport
 from rsem_core.inference.fitted import Fitted, fit_table
 from rsem_core.inference.sandwich import EXACT, Sandwich
+from rsem_core.inference.tables import frame_of_rows
 from rsem_core.inference.testing.fit_tests import NOT_CHI_SQUARE, FitTest, shifted
 from rsem_core.layout import Parts
 from rsem_core.model.table import ParameterTable
@@ -46,7 +47,7 @@ def compare(restricted: Fitted, general: Fitted) -> pd.DataFrame:
 def withheld(reason: str, with_shifted: bool = False) -> pd.DataFrame:
     names = (*STATISTICS, "shifted") if with_shifted else STATISTICS
     rows = [(name, np.nan, np.nan, np.nan, np.nan, reason) for name in names]
-    return pd.DataFrame(rows, columns=COLUMNS)
+    return frame_of_rows(COLUMNS, rows)
 
 
 def sb2001(restricted: Fitted, general: Fitted) -> FitTest:
@@ -82,7 +83,7 @@ def difference_tests(restricted: Fitted, general: Fitted) -> pd.DataFrame:
     p = np.nan if reason else chdtrc(df, difference)
     rows = [("unscaled", difference, float(df), 1.0, p, f"{note} {reason}".strip())]
     if sandwich.normal_theory:
-        return pd.DataFrame(rows, columns=COLUMNS)
+        return frame_of_rows(COLUMNS, rows)
     for name, at in (("SB2001", general.sandwich), ("SB2010", twin)):
         value, scale = _scaled(restricted, general, at) if at else (np.nan, np.nan)
         reason = NOT_POSITIVE if at else "This statistic needs it identified."
@@ -94,7 +95,7 @@ def difference_tests(restricted: Fitted, general: Fitted) -> pd.DataFrame:
         test = shifted(difference, df, trace, trace_of_square)
         scale = np.nan if test.note else np.sqrt(trace_of_square / df)
         rows.append(row("shifted", test.value, scale, test.note))
-    return pd.DataFrame(rows, columns=COLUMNS)
+    return frame_of_rows(COLUMNS, rows)
 
 
 def _exploratory_factors(table: ParameterTable) -> int:

@@ -8,6 +8,7 @@ import pandas as pd
 from scipy.special import chdtrc
 
 from rsem_core.inference.sandwich import Sandwich
+from rsem_core.inference.tables import frame_of_rows
 from rsem_core.inference.testing.releasing import Release, Releasing
 from rsem_core.model.read import read_hypothesis
 from rsem_core.model.table import Constraint, Parameter
@@ -26,7 +27,7 @@ def score_table(sandwich: Sandwich) -> pd.DataFrame:
     """
     releasing = Releasing(sandwich)
     rows = _released_constraints(sandwich, releasing) + _released_parameters(sandwich, releasing)
-    return pd.DataFrame(rows, columns=SCORE_COLUMNS)
+    return frame_of_rows(SCORE_COLUMNS, rows)
 
 
 def wald_table(sandwich: Sandwich, hypotheses: Sequence[str], joint: bool) -> pd.DataFrame:
@@ -39,7 +40,7 @@ def wald_table(sandwich: Sandwich, hypotheses: Sequence[str], joint: bool) -> pd
             term, _, number = name.partition(" in group number ")
             where = sandwich.problem.in_group(int(number) - 1) if number else ""
             rows.append((term + where, *wald_test(sandwich, hypothesis)[1:]))
-    return pd.DataFrame(rows, columns=WALD_COLUMNS)
+    return frame_of_rows(WALD_COLUMNS, rows)
 
 
 def wald_test(sandwich: Sandwich, hypothesis: Sequence[Constraint]) -> tuple[object, ...]:

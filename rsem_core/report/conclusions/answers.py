@@ -56,10 +56,12 @@ def _factors_sentence(analysis: Analysis, model: str, rivals: Sequence[str]) -> 
     family, counts = facts[model].family, analysis.suggested_factors(facts[model].family)
     suggested = listed([in_group(counted(n, "factor"), group) for group, n in counts.items()])
     favoured = counted(facts[analysis.best_fitting(rivals)].n_factors, "factor")
+    by_tests = f"Of the counts tried for {family}, the tests of fit favour {favoured}."
+    if all(analysis.fit(rival).test.rejects for rival in rivals):
+        by_tests = f"The tests of fit reject every count that was tried for {family}."
     return joined(
         f"For {family}, parallel analysis suggests {suggested}." if counts else "",
-        f"Of the counts tried for {family}, the tests of fit favour {favoured}."
-        * (len(rivals) > 1),
+        by_tests * (len(rivals) > 1),
         f"With {counted(facts[model].n_factors, 'factor')}, the model "
         f"{_fit_clause(analysis.fit(model))}.",
     )

@@ -24,6 +24,7 @@ ESTIMATORS = {
     "S": "the biweight S-estimator ({}; Lopuhaä, 1989; extended to missing values in rsem-core)",
     "screened": "screening for stray cells and careless rows ({}; rsem-core's own estimator)",
 }
+ORDINAL_NML = "maximising the likelihood of each variable and of each pair ({})"
 METHODS = {
     "ml": "the normal-theory maximum likelihood discrepancy",
     "gls": "generalised least squares",
@@ -80,13 +81,15 @@ def methods(
 
 
 def _stage_one(results: Results, sample: Sample, settings: Mapping[str, Any]) -> Iterator[str]:
+    source = "Muthén, 1984" if sample.ordinal else "Yuan & Zhang, 2012"
     yield (
         f"We analysed {results.n:,} cases with the two-stage procedure for structural equation "
-        f"models (Yuan & Zhang, 2012), as implemented in rsem-core {__version__}."
+        f"models ({source}), as implemented in rsem-core {__version__}."
     )
+    estimators = ESTIMATORS | {"NML": ORDINAL_NML} if sample.ordinal else ESTIMATORS
     ways = [
         text.format(", ".join(names))
-        for family, text in ESTIMATORS.items()
+        for family, text in estimators.items()
         if (names := [name for name in results.working if name.partition("(")[0] == family])
     ]
     within = f" within each group of {settings['group']}" if "group" in settings else ""
@@ -128,6 +131,11 @@ def _missing_values(sample: Sample) -> Iterator[str]:
         )
         return
     yield f"Missing values ({share}) were assumed to be missing at random."
+    if sample.ordinal:
+        yield (
+            "A missing value's part in the estimating equations was replaced by its expectation, "
+            "given the case's other values (rsem-core's own method)."
+        )
     incomplete = (name for name, gap in zip(sample.names, gaps.any(axis=0), strict=True) if gap)
     if products := [name for name in incomplete if ":" in name]:
         yield (
@@ -223,9 +231,14 @@ def _scales(analysis: Analysis) -> Iterator[str]:
     results = analysis.results
     for family, ladder in analysis.ladders.items():
         named = [f"{step.name} ({INVARIANCE_TIES[step.name]})" for step in ladder.steps]
-        partial = results.models[ladder.models[ladder.steps[-1].name]].group_partial
-        free = f", leaving {listed(partial)} free" if partial else ""
-        yield f"We tested the invariance of {family} in the steps {listed(named)}{free}."
+        facts = results.models[ladder.models[ladder.steps[-1].name]]
+        free = f", leaving {listed(facts.group_partial)} free" if facts.group_partial else ""
+        over = listed(["groups"] * (results.n_groups > 1) + ["occasions"] * bool(facts.repeated))
+        yield (
+            f"We tested the invariance of {family} over {over}, in the steps {listed(named)}{free}."
+        )
+        if facts.repeated:
+            yield "Each item's residuals were free to covary over time."
     for family in analysis.explorations:
         if analysis.suggested_factors(family):
             yield f"For {family}, a parallel analysis informed the number of factors."

@@ -28,6 +28,8 @@ REFERENCES = {
     "M-estimators of multivariate location and covariance. Annals of Statistics, 17, 1662–1683.",
     "Mardia, 1970": "Mardia, K. V. (1970). Measures of multivariate skewness and kurtosis with "
     "applications. Biometrika, 57, 519–530.",
+    "Muthén, 1984": "Muthén, B. (1984). A general structural equation model with dichotomous, "
+    "ordered categorical, and continuous latent variable indicators. Psychometrika, 49, 115–132.",
     "Satorra & Bentler, 1994": "Satorra, A., & Bentler, P. M. (1994). Corrections to test "
     "statistics and standard errors in covariance structure analysis. In A. von Eye & C. C. Clogg "
     "(Eds.), Latent variables analysis (pp. 399–419). Sage.",

@@ -19,7 +19,7 @@ RULE = (
     f"changes along with a move of {SMALL_MOVE:.2f}."
 )
 ESTIMATORS = {
-    "NML": "NML is ordinary maximum likelihood: every row has full weight.",
+    "NML": "NML gives every row full weight: it is ordinary ML, or WLSMV for ordinal items.",
     "MH": "MH(phi) gives far rows less weight: a share phi of the rows, if the data are normal.",
     "RD": "RD(phi) gives the farthest rows no weight at all, so it can find a group of them.",
     "screened": "screened blanks stray cells and gives careless rows less weight.",
