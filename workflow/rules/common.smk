@@ -27,6 +27,11 @@ def short_errors():
         sys.exit(f"Error: {error}")
 
 
+def beside_stage_one(wildcards):
+    """A cluster's group for a rule that the profile of an older study does not list."""
+    return workflow.group_settings.overwrite_groups.get("stage_one")
+
+
 with short_errors():
     asked = workflow.config_settings
     study = plan_study(*study_config(config, workflow.configfiles, asked.configfiles, asked.config))

@@ -16,11 +16,6 @@ rule stage_one:
         run_job(input, output, params[0], log, threads)
 
 
-def beside_stage_one(wildcards):
-    """A cluster's group for a rule that the profile of an older study does not list."""
-    return workflow.group_settings.overwrite_groups.get("stage_one")
-
-
 rule advise:
     input:
         patterns=paths.PATTERNS,
