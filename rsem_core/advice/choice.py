@@ -29,12 +29,12 @@ from rsem_core.stage_one.weighting.unweighted import (
 from rsem_core.wording import counted, listed
 
 USUAL_PHIS = ("MH(0.05)", "MH(0.10)", "MH(0.20)")
-REMOTE = 0.0001  # the chance of a row's distance in normal data
-TAIL_ROWS = 2  # remote rows for each row with a stray cell, beyond which the cells are a tail's tip
+REMOTE = 0.0001  # a row is remote if normal data reach its distance with less than this chance
+TAIL_ROWS = 2  # with more remote rows than this for each row with a stray cell, it is a tail
 MOST_NAMED = 3  # columns in one sentence
 NO_SIGN = (
-    "Robust weights would describe only the typical rows, so a difference from NML is no sign of "
-    "errors."
+    "Robust estimates would describe only the typical rows, so their difference from NML is no "
+    "sign of errors."
 )
 
 

@@ -56,7 +56,7 @@ def estimate_moments(
     design : mapping, optional
         The columns of a survey design, under the keys of a dataset's `design`.
     unweighted : str or sequence of str
-        Columns whose values cost no row its weight. "auto" finds dummies and the like.
+        Columns that take no part in the weights. "auto" finds dummies and the like.
     ordinal : sequence of str or "all", optional
         The ordinal and binary variables, as in lavaan's `ordered`. "all" is every variable but
         `predictors` and products.

@@ -54,7 +54,7 @@ class Fit:
     residuals, score_tests : DataFrame
         Where the model misfits: the residual moments, and the modification indices.
     constraints : DataFrame
-        Each `==`, `<` and `>` of the syntax, and whether it binds.
+        Each tie, equality and bound, and whether it binds.
     n, df : int
         The number of rows, and the degrees of freedom.
     discrepancy : float

@@ -216,7 +216,7 @@ def standard_errors(gradients: np.ndarray, covariance: Square) -> np.ndarray:
     NaN where an indefinite Gamma gives a negative variance.
     """
     variances = quadratic_forms(gradients, covariance)
-    # What a constraint holds still has a variance made of rounding errors.
+    # A quantity that a constraint fixes gets a variance that is only rounding error.
     diagonal, lengths = covariance.diagonal().tolist() or [0.0], _squared_lengths(gradients)
     variances[variances < -1e-13 * max(map(abs, diagonal)) * lengths] = np.nan
     return np.sqrt(np.where(variances <= 1e-15 * abs(median(diagonal)) * lengths, 0.0, variances))

@@ -162,7 +162,7 @@ class Moments:
 
     @property
     def unweighted(self) -> Mapping[str, str]:
-        """The columns whose values cost no row its weight, each with the reason."""
+        """The columns that take no part in the weights, each with the reason."""
         return self.rows.unweighted
 
     def stacked(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
