@@ -308,7 +308,7 @@ def _solution_in(rows: GroupRows, moments: Moments, g: int) -> Gaussian:
 
 
 def residuals(sample: Sample, moments: Moments) -> tuple[np.ndarray, np.ndarray]:
-    """What is weighed of each row, and its squared distance: (n, q) and (n,).
+    """Each row's residual, from which its weight follows, and its squared distance: (n, q), (n,).
 
     That is x - mu, less what the row's unweighted values predict. A missing cell stays NaN.
     """
@@ -329,7 +329,8 @@ def distances(sample: Sample, moments: Moments) -> np.ndarray:
 
 
 def _plain_correlations(values: np.ndarray) -> np.ndarray | None:
-    """(q, q) over all groups, with means in the gaps. Large samples leave few close calls."""
+    """(q, q) over all groups, with means in the gaps. They settle a factor's direction in a close
+    call, and are None for a large sample, where such calls are rare."""
     if len(values) > 5000:
         return None
     observed = ~np.isnan(values)

@@ -127,7 +127,8 @@ class Problem(Coordinates):
     def directions(self, point: Point, g: int, parameters: Sequence[Parameter]) -> np.ndarray:
         """(c, m): the derivatives of group g's statistics in c parameters that are not free.
 
-        They need not be in the table. None may be derived, nor lead to a conditioned predictor.
+        They need not be in the table. None may follow from other parameters, or be a path to a
+        conditioned predictor.
         """
         model = Evaluation(point.values, point.implied, point.implied, point.responses)
         return self.row_directions(model, g, ram.Cells.of(parameters, self.variables))
