@@ -57,7 +57,7 @@ def main() -> None:
     medians = dict(zip(readers, np.median(rounds, axis=0), strict=True))
     for name, median in medians.items():
         print(f"{name:<16} {median:6.2f} s (median of {options.repeats})")
-    print(f"{'ratio':<16} {medians['load_parts'] / medians['pandas.read_csv']:6.2f} (at most 2.5)")
+    print(f"{'ratio':<16} {medians['load_parts'] / medians['pandas.read_csv']:6.2f}")
 
 
 if __name__ == "__main__":

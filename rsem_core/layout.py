@@ -9,7 +9,7 @@ covariances become intercepts and residual covariances.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -220,12 +220,12 @@ class Layout:
         )
 
     def without_means(self) -> "Layout":
-        return replace(self, means=False)
+        return shared(replace(self, means=False))
 
     def select(self, kept: Sequence[int]) -> "Layout":
         """For the variables at these positions, in this order. They include every predictor."""
         counts = tuple(self.n_thresholds[i] for i in kept)
-        return replace(self, names=tuple(self.names[i] for i in kept), n_thresholds=counts)
+        return shared(replace(self, names=tuple(self.names[i] for i in kept), n_thresholds=counts))
 
     def positions(self, kept: Sequence[int]) -> np.ndarray:
         """Where the statistics of `select(kept)` are among these."""
@@ -235,6 +235,12 @@ class Layout:
         thresholds = np.concatenate([[], *(np.flatnonzero(self.threshold_items == i) for i in y)])
         slopes, cov = places.slopes[np.ix_(y, x)], places.cov[np.ix_(y, y)]
         return selected.pack(thresholds, places.intercepts[y], slopes, cov).astype(np.intp)
+
+
+@lru_cache(maxsize=64)
+def shared(layout: Layout) -> Layout:
+    """An equal layout that was seen before, so that its indices are not worked out for each fit."""
+    return layout
 
 
 def _after(earlier: slice, length: int) -> slice:

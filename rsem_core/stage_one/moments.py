@@ -12,7 +12,7 @@ import pandas as pd
 from rsem_core import storage
 from rsem_core.data.sample import Sample
 from rsem_core.errors import ArtifactError, EstimationError, ModelError, suggestion
-from rsem_core.layout import Layout
+from rsem_core.layout import Layout, shared
 from rsem_core.model.outline import DataOutline
 from rsem_core.stage_one.facts import ColumnFacts, RowFacts
 from rsem_core.stage_one.normal_theory import summaries_by_group, summary_fields
@@ -144,7 +144,7 @@ class Moments:
     def layout(self) -> Layout:
         """Which statistics there are, in the order of `statistics` and `gamma`."""
         counts = (len(self.ordinal[name]) - 1 if name in self.ordinal else 0 for name in self.names)
-        return Layout(self.names, tuple(counts), self.predictors)
+        return shared(Layout(tuple(self.names), tuple(counts), tuple(self.predictors)))
 
     @property
     def statistics(self) -> np.ndarray:

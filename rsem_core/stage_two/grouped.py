@@ -141,10 +141,10 @@ Part = tuple[np.ndarray, np.ndarray, np.ndarray]  # rows (a,), columns (b,) and 
 def assembled(shape: tuple[int, int], parts: Iterable[Part], sparse: bool = True) -> Rectangle:
     """The sum of the parts."""
     if not sparse:
-        total = np.zeros(shape)
+        total = np.zeros(shape[0] * shape[1])  # flat, since one index is much faster than two
         for of_rows, of_columns, part in parts:
-            total[of_rows[:, None], of_columns] += part
-        return total
+            np.add.at(total, (of_rows[:, None] * shape[1] + of_columns).ravel(), part.ravel())
+        return total.reshape(shape)
     rows, columns, entries = [np.zeros(0, np.intp)], [np.zeros(0, np.intp)], [np.zeros(0)]
     for of_rows, of_columns, part in parts:
         i, j = np.nonzero(part != 0)
