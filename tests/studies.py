@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import signal
 import subprocess
 import sys
 
@@ -44,6 +45,8 @@ class StudyFolder:
             stderr=subprocess.STDOUT,
             text=True,
             start_new_session=True,  # so that a test can signal it with its workers
+            # A shell's background job ignores Ctrl-C, and so would the run.
+            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
         )
 
     def run(self, *arguments, cores=2, fails=False):
