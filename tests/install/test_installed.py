@@ -74,7 +74,7 @@ def test_a_study_from_ones_own_file_runs_as_it_stands(from_wheel, tmp_path):
     from_wheel.run("rsem", "init", ".", "--data", BUNDLED / "data/democracy.csv", cwd=tmp_path)
     from_wheel.run("snakemake", "--cores", "2", cwd=tmp_path)
     status = pd.read_csv(tmp_path / "reports/tables/status.csv")
-    assert status["converged"].all() and list(status["n"]) == [75] * 5
+    assert status["converged"].all() and list(status["n"]) == [75] * 6
 
 
 def test_it_works_as_a_module(from_wheel, tmp_path):
