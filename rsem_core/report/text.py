@@ -77,4 +77,5 @@ def in_group(text: str, group: str | None) -> str:
     """A label that is a number gets the word "group", or "2 factors in 1" would be a riddle."""
     if not group:
         return text
-    return f"{text} in {'group ' * group.replace('.', '').lstrip('-').isdigit()}{group}"
+    is_number = group.replace(".", "").lstrip("-").isdigit()
+    return f"{text} in group {group}" if is_number else f"{text} in {group}"

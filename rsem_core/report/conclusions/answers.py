@@ -108,14 +108,15 @@ def _estimate_sentences(analysis: Analysis, model: str) -> Iterator[str]:
     quoted = [one for one in quoted if facts.report or not one.tied_to]
     if facts.family and not facts.report:  # whose own sentences have said what matters
         quoted = [one for one in quoted if one.kind not in ("factor covariance", "latent mean")]
-    # A latent mean is a difference only where another is fixed, and an answer in a growth model.
+    # Latent means come last, unless they are differences from a fixed mean or describe growth.
     means = [one for one in analysis.estimates[model] if one.kind == "latent mean"]
     if all(one.estimated for one in means) and not facts.report and facts.type != "growth":
         quoted.sort(key=lambda one: one.kind == "latent mean")
     conditional = analysis.results.rows("conditional_effects", model, estimator)
     index = next((r for r in conditional if r["effect"] == "index" and r["structural"]), None)
     if index and not facts.report:
-        # A product's indirect effect is that index. What holds only at a moderator's 0 comes last.
+        # The indirect effect of x:w equals that index, so it is not quoted twice. A defined
+        # parameter that holds only where w is 0 comes last.
         quoted = [one for one in quoted if one.kind != "indirect" or ":" not in one.parameter.rhs]
         quoted.sort(key=lambda one: one.kind == "defined" and bool(one.moderators))
     for estimate in quoted[:MOST_NAMED]:

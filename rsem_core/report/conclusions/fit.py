@@ -15,7 +15,7 @@ USUAL_TEST = {"ml": "RML", "gls": "RML", "adf": "CADF", "dwls": "shifted", "uls"
 USUAL_DIFFERENCES = ("SB2001", "SB2010")
 NOT_CALIBRATED = (
     "With so few rows for so many variables, the test is unsure, and so are RMSEA and CFI. "
-    "For a test that holds its level, set `calibrate: true`, or give `rsem fit` `--calibrate`."
+    "For a test that holds its level, set `calibrate: true`, or run `rsem fit --calibrate`."
 )
 
 

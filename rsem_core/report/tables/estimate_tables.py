@@ -1,7 +1,6 @@
 """Tables of estimates with their intervals, under one estimator and across all of them."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import replace
 
 from rsem_core.report.conclusions.estimates import HEADINGS, Estimate, Value
 from rsem_core.report.results import Parameter
@@ -24,8 +23,11 @@ def value_cells(value: Value) -> list[str]:
 
 
 def notes_on(values: Collection[Value]) -> str:
-    monte_carlo = any(value.monte_carlo and known(value.lower) for value in values)
-    return joined(MONTE_CARLO * monte_carlo, *dict.fromkeys(value.note for value in values))
+    return joined(_monte_carlo_note(values), *dict.fromkeys(value.note for value in values))
+
+
+def _monte_carlo_note(values: Collection[Value]) -> str:
+    return MONTE_CARLO if any(value.monte_carlo and known(value.lower) for value in values) else ""
 
 
 def _notes_by_name(estimates: Sequence[Estimate], estimator: str) -> str:
@@ -33,10 +35,10 @@ def _notes_by_name(estimates: Sequence[Estimate], estimator: str) -> str:
     values, about = list[Value](), dict[str, list[str]]()
     for estimate in estimates:
         if value := estimate.values.get(estimator):
-            values.append(replace(value, note=""))
+            values.append(value)
             about.setdefault(value.note, []).append(estimate.name)
     remarks = (f"{listed(names, most=3)}: {note}" for note, names in about.items() if note)
-    return joined(notes_on(values), *remarks)
+    return joined(_monte_carlo_note(values), *remarks)
 
 
 def estimate_table(

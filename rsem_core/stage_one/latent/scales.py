@@ -14,8 +14,8 @@ _FEWEST_ON_A_SCALE = 3
 # Two answers say too little about a style, and cannot be told from a dummy.
 _FEWEST_ANSWERS, _MOST_ANSWERS = 3, 11
 _RARE = 0.1  # the largest share of the answer next to an end that nobody chose
-_UNUSED = 2  # whole numbers that nobody gave, between a scale and a value that is off it
-_FIRM_END = 10  # answers at the end of a scale, over all its items
+_NEAR_THE_END = 2  # a value is off a scale if it lies more than this many points beyond its end
+_FIRM_END = 10  # a scale ends abruptly if its items together give its last answer this often
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,7 @@ def off_scale_values(values: np.ndarray) -> np.ndarray:
         answers = values[:, scale.items]
         for end, outwards in ((scale.lowest, -1), (scale.lowest + scale.n_answers - 1, 1)):
             if (answers == end).sum() >= _FIRM_END:
-                off_scale[:, scale.items] |= outwards * (answers - end) > _UNUSED
+                off_scale[:, scale.items] |= outwards * (answers - end) > _NEAR_THE_END
     return off_scale
 
 
@@ -76,7 +76,7 @@ def _outside_the_answers(column: np.ndarray) -> np.ndarray:
     if not given.size or (given != np.floor(given)).any():
         return none
     distinct, counts = np.unique(given, return_counts=True)
-    run = np.cumsum(np.diff(distinct, prepend=distinct[0]) > _UNUSED)
+    run = np.cumsum(np.diff(distinct, prepend=distinct[0]) > _NEAR_THE_END)
     is_answer = run == run[counts.argmax()]
     if counts[~is_answer].sum() > _RARE * counts.sum():
         return none
